@@ -1,0 +1,1 @@
+"""Many-objective ask/tell optimization for slow simulators."""

@@ -1,0 +1,1 @@
+"""The clia command: one thin module per command."""

@@ -1,0 +1,1 @@
+"""The optimizer, its ledger of designs, result tables and the checkpoint."""

@@ -1,0 +1,1 @@
+"""Other frameworks' interfaces, each an optional extra."""

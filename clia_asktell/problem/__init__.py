@@ -1,0 +1,1 @@
+"""Variables, objectives, constraints and rules."""

@@ -1,0 +1,1 @@
+"""Keeping an executor's workers busy."""

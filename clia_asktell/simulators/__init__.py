@@ -1,0 +1,1 @@
+"""Running a simulator's command for one design."""

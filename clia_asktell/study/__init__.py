@@ -1,0 +1,1 @@
+"""Studies on disk: the store, the study file and spreadsheets."""

@@ -1,0 +1,1 @@
+"""Published problems for tests, benchmarks and the demo."""
