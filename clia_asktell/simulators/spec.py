@@ -1,0 +1,162 @@
+"""The [simulator] table of a study file: what can be checked without the problem or the disk."""
+
+import os
+import re
+import shlex
+from pathlib import PurePosixPath, PureWindowsPath
+from typing import Annotated, Literal, Self
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    model_validator,
+)
+
+Take = Literal["first", "last", "min", "max", "max_abs", "mean", "sum"]
+_SHELL_OPERATOR = re.compile(r"\|\|?|&&?|;|[12&]?>.*|<.*")
+_SPACED_PLACEHOLDER = re.compile(r"\{\{\s*([^{}]*?)\s*\}\}")
+
+
+def split_command(line: str, *, windows: bool = os.name == "nt") -> list[str]:
+    """Split a command as a shell would, and refuse what only a shell could carry out."""
+    line = _SPACED_PLACEHOLDER.sub(r"{{\1}}", line)
+    unquoted = re.sub(r"""'[^']*'|"(?:\\.|[^"\\])*"|\\.|\{\{[^{}]*\}\}""", "_", line)
+    for word in unquoted.split():
+        if _SHELL_OPERATOR.fullmatch(word):
+            raise ValueError(
+                f"the command runs without a shell, so {word!r} would do nothing. Its output is "
+                "kept in stdout.log, and the key stdin feeds it a file. For several steps, "
+                "run a script"
+            )
+    words = shlex.shlex(line, posix=True)
+    words.whitespace_split = True
+    words.commenters = ""
+    if windows:
+        words.escape = ""  # A backslash there separates folders.
+    return list(words)
+
+
+def _as_words(command: object) -> object:
+    return split_command(command) if isinstance(command, str) else command
+
+
+def _as_list(names: object) -> object:
+    return [names] if isinstance(names, str) else names
+
+
+def _inside_folder(name: str) -> str:
+    path = PureWindowsPath(name)  # Reads both kinds of slash.
+    if path.anchor or ".." in path.parts or not path.parts:
+        raise ValueError(
+            f"{name!r} must name a file inside the design's own folder, "
+            "so that no two runs share it"
+        )
+    return path.as_posix()
+
+
+def place_of(source: str) -> str:
+    """Where a file lands in a design's folder: at the same path, or by name if from outside."""
+    path = PureWindowsPath(source)
+    return path.name if path.anchor or ".." in path.parts else PurePosixPath(*path.parts).as_posix()
+
+
+def _as_targets(templates: object) -> object:
+    templates = _as_list(templates)
+    if not isinstance(templates, list):
+        return templates
+    if not all(isinstance(source, str) for source in templates):
+        raise ValueError('expected file names, or a table such as { "job.inp" = "job.template" }')
+    targets = {place_of(source): source for source in templates}
+    if len(targets) < len(set(templates)):
+        raise ValueError("two templates have the same name. Use a table to give each its own")
+    return targets
+
+
+def _valid_pattern(pattern: str) -> str:
+    try:
+        re.compile(pattern)
+    except (re.error, RecursionError, OverflowError) as error:
+        raise ValueError(f"{pattern!r} is not a regular expression: {error}") from None
+    return pattern
+
+
+def _known_encoding(name: str) -> str:
+    try:
+        "".encode(name)
+    except LookupError:
+        raise ValueError(f"{name!r} is not a text encoding. Try cp1252 or shift_jis") from None
+    return name
+
+
+_LocalFile = Annotated[str, AfterValidator(_inside_folder)]
+_Pattern = Annotated[str, Field(min_length=1), AfterValidator(_valid_pattern)]
+_Names = Annotated[list[Annotated[str, Field(min_length=1)]], BeforeValidator(_as_list)]
+
+
+class _Table(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
+
+
+class OutputSpec(_Table):
+    """Where one output is found, if not under its own name in the results file."""
+
+    file: _LocalFile | None = None
+    key: str | None = None
+    column: str | None = None
+    pattern: _Pattern | None = None
+    formula: str | None = None
+    take: Take | None = None
+
+    @model_validator(mode="after")
+    def _one_way(self) -> Self:
+        ways = [self.key, self.column, self.pattern, self.formula]
+        if sum(way is not None for way in ways) > 1:
+            raise ValueError("give only one of key, column, pattern and formula")
+        if self.formula is not None and (self.file or self.take):
+            raise ValueError("a formula reads no file, so it has no file or take")
+        if self.pattern is not None and re.compile(self.pattern).groups > 1:
+            raise ValueError(
+                "a pattern has at most one (group), around the number. Write others as (?:...)"
+            )
+        return self
+
+
+class Lookup(_Table):
+    """A number or word for each label of a choice, such as a material's price."""
+
+    by: str
+    values: dict[str, int | float | str]
+
+
+class SimulatorSpec(_Table):
+    """How to run the simulator for one design, and how to read what it found."""
+
+    command: Annotated[list[str], BeforeValidator(_as_words), Field(min_length=1)]
+    templates: Annotated[dict[_LocalFile, str], BeforeValidator(_as_targets)] = {}
+    copied: _Names = Field(default=[], alias="copy")
+    linked: _Names = Field(default=[], alias="link")
+    derived: dict[str, str | Lookup] = {}
+    environment: dict[str, str | int] = {}
+    stdin: _LocalFile | None = None
+    dakota: Literal["standard", "aprepro"] | None = None
+    parameters: _LocalFile | None = None
+    results: _LocalFile | None = None
+    outputs: dict[str, OutputSpec] = {}
+    encoding: Annotated[str, AfterValidator(_known_encoding)] | None = None
+    decimal: Literal[".", ","] = "."
+    exit_codes: Annotated[list[int], Field(min_length=1)] | None = None
+    fail_on: _Pattern | None = None
+    timeout: Annotated[float, Field(gt=0, le=1e8)] | None = None
+    retries: Annotated[int, Field(ge=0, le=100)] = 1
+    discard: Annotated[list[_LocalFile], BeforeValidator(_as_list)] = []
+
+    @property
+    def parameters_file(self) -> str:
+        return self.parameters or ("params.in" if self.dakota else "inputs.json")
+
+    @property
+    def results_file(self) -> str:
+        return self.results or ("results.out" if self.dakota else "outputs.json")
