@@ -1,0 +1,52 @@
+"""Limits on a simulator's outputs."""
+
+import math
+from dataclasses import dataclass
+
+from clia_asktell.errors import InputError
+from clia_asktell.problem.numbers import finite
+
+
+@dataclass(frozen=True)
+class AtMost:
+    """The output may not be above `upper`."""
+
+    upper: float
+
+    @property
+    def lower(self) -> float:
+        return -math.inf
+
+    def checked(self) -> "AtMost":
+        return AtMost(finite(self.upper, "the limit"))
+
+
+@dataclass(frozen=True)
+class AtLeast:
+    """The output may not be below `lower`."""
+
+    lower: float
+
+    @property
+    def upper(self) -> float:
+        return math.inf
+
+    def checked(self) -> "AtLeast":
+        return AtLeast(finite(self.lower, "the limit"))
+
+
+@dataclass(frozen=True)
+class Between:
+    """The output must lie from `lower` to `upper`, both included."""
+
+    lower: float
+    upper: float
+
+    def checked(self) -> "Between":
+        lower, upper = finite(self.lower, "the lower limit"), finite(self.upper, "the upper limit")
+        if lower > upper:
+            raise InputError(f"the lower limit {lower!r} is above the upper {upper!r}: swap them.")
+        return Between(lower, upper)
+
+
+Constraint = AtMost | AtLeast | Between

@@ -1,0 +1,70 @@
+"""Which changes to a problem leave the meaning of its stored results alone."""
+
+from collections.abc import Iterator, Mapping
+
+from clia_asktell.errors import InputError
+from clia_asktell.problem.problem import Problem
+from clia_asktell.problem.variables import Choice, Variable
+
+
+def revised(stored: Problem, wanted: Problem) -> Problem:
+    """`wanted` with its names and choices in the stored order, or an error with the difference.
+
+    Bounds, steps, scales, limits and rules may change, and choices may be added.
+    """
+    differences = list(_differences(stored, wanted))
+    if differences:
+        raise InputError(
+            "This change would alter the meaning of stored results:\n"
+            + "".join(f"  {difference}\n" for difference in differences)
+            + "Undo it, or start a new study and import the results that still hold."
+        )
+    return Problem(
+        {name: _in_order(old, wanted.variables[name]) for name, old in stored.variables.items()},
+        stored.objectives,
+        {
+            name: wanted.constraints[name]
+            for name in (*stored.constraints, *stored.objectives)
+            if name in wanted.constraints
+        },
+        wanted.rules,
+        stored.units | wanted.units,
+    )
+
+
+def _differences(stored: Problem, wanted: Problem) -> Iterator[str]:
+    yield from _renames("variable", stored.variables, wanted.variables)
+    yield from _renames("objective", stored.objectives, wanted.objectives)
+    yield from _renames("constraint", _only_limited(stored), _only_limited(wanted))
+    for name, old in stored.variables.items():
+        new = wanted.variables.get(name, old)
+        if type(new) is not type(old):
+            yield f"variable {name!r} was {type(old).__name__} and is now {type(new).__name__}"
+        elif isinstance(old, Choice) and isinstance(new, Choice):
+            for label in old.choices:
+                if label not in new.choices:
+                    yield f"variable {name!r} no longer has the choice {label!r}"
+    for what, before, after in (
+        ("goal", stored.objectives, wanted.objectives),
+        ("unit", stored.units, wanted.units),
+    ):
+        for name, text in before.items():
+            if after.get(name, text) != text:
+                yield f"the {what} of {name!r} was {text!r} and is now {after[name]!r}"
+
+
+def _renames(what: str, old: Mapping[str, object], new: Mapping[str, object]) -> Iterator[str]:
+    yield from (f"{what} {name!r} is gone" for name in old if name not in new)
+    yield from (f"{what} {name!r} is new" for name in new if name not in old)
+
+
+def _only_limited(problem: Problem) -> dict[str, object]:
+    """An objective's value is stored anyway, so its limit may come and go."""
+    return {k: limit for k, limit in problem.constraints.items() if k not in problem.objectives}
+
+
+def _in_order(old: Variable, new: Variable) -> Variable:
+    # Results hold a choice's index, so stored labels keep their places.
+    if isinstance(old, Choice) and isinstance(new, Choice):
+        return Choice(dict.fromkeys(old.choices + new.choices))
+    return new

@@ -1,0 +1,74 @@
+"""The design space: its map to and from the unit cube, where the search works, and its rules."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from clia_asktell.arrays import Floats, Ints, Mask
+from clia_asktell.problem.rules import Rule
+from clia_asktell.problem.variables import Choice, Real, Variable, interpolate
+
+
+class Space:
+    """Rows are designs. In `x` they have the user's units, with a choice as its index.
+
+    Attributes:
+        levels: How many values each variable can take: 0 for a continuum, 1 if it is fixed.
+        categorical: The variables whose values have no order.
+        size: The number of designs before rules, or None if there is no end to them.
+    """
+
+    def __init__(self, variables: Sequence[Variable], rules: Sequence[Rule]) -> None:
+        self._variables = tuple(variables)
+        self._rules = tuple(rules)
+        self.lower: Floats = np.array([variable.lower for variable in variables], dtype=float)
+        self.upper: Floats = np.array([variable.upper for variable in variables], dtype=float)
+        self.levels: Ints = np.array([variable.levels for variable in variables], dtype=np.int64)
+        self.categorical: Mask = np.array([isinstance(v, Choice) for v in variables])
+        self.whole: Mask = np.array([not isinstance(v, Real) for v in variables])
+        self.size: int | None = math.prod(self.levels.tolist()) or None
+        self._span = np.where(self.upper > self.lower, self.upper - self.lower, 1.0)
+        # Plain reals are mapped all at once; only these go column by column.
+        self._special = [
+            (column, variable)
+            for column, variable in enumerate(variables)
+            if variable.levels or (isinstance(variable, Real) and variable.log)
+        ]
+
+    def encode(self, x: Floats) -> Floats:
+        """Designs as points of the unit cube; those from wider, earlier bounds fall outside it."""
+        unit = (x - self.lower) / self._span
+        for column, variable in self._special:
+            unit[:, column] = variable.encode(x[:, column])
+        return unit
+
+    def decode(self, unit: Floats) -> Floats:
+        """The nearest designs that the variables allow."""
+        x = interpolate(unit, self.lower, self.upper)
+        for column, variable in self._special:
+            x[:, column] = variable.decode(np.clip(unit[:, column], 0.0, 1.0))
+        return x
+
+    def snap(self, unit: Floats) -> Floats:
+        return self.encode(self.decode(unit))
+
+    def rule_excess(self, x: Floats) -> Floats:
+        """A column per rule: how far each design is from obeying it."""
+        excess = np.empty((len(x), len(self._rules)))
+        for column, rule in enumerate(self._rules):
+            excess[:, column] = rule.excess(x)
+        return excess
+
+    def allows(self, x: Floats) -> Mask:
+        """Which designs obey every rule."""
+        return np.asarray(~self.rule_excess(x).any(axis=1))
+
+    def every_design(self) -> Floats:
+        """All designs of a finite space that obey the rules. Check `size` first."""
+        numbers = np.arange(self.size or 0)
+        x = np.empty((len(numbers), len(self._variables)))
+        for column, variable in enumerate(self._variables):
+            numbers, level = np.divmod(numbers, variable.levels)
+            x[:, column] = variable.at_levels(level.astype(float))
+        return x[self.allows(x)]
