@@ -1,0 +1,27 @@
+"""The status sampler, which says when the activity of the reference vectors has settled."""
+
+from dataclasses import dataclass
+from math import ceil
+
+import numpy as np
+
+from clia_asktell.arrays import Mask
+
+
+def patience(budget: int) -> int:
+    """The paper's theta: for how many selections the activity must hold."""
+    return min(20, max(5, ceil(budget / 2e4)))
+
+
+@dataclass(frozen=True)
+class Sampler:
+    """An earlier activity, and for how many selections it has held."""
+
+    activity: Mask
+    held: int = 0
+
+    def observe(self, active: Mask, flicker: float = 0.0) -> "Sampler":
+        """Count on if at most the share `flicker` of the active vectors changed, else start anew."""
+        if np.count_nonzero(active != self.activity) <= flicker * np.count_nonzero(active):
+            return Sampler(self.activity, self.held + 1)
+        return Sampler(active)

@@ -1,0 +1,103 @@
+"""CLIA's loop body: select by cascade clustering, then learn the reference points."""
+
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from clia_asktell.algorithm import variation
+from clia_asktell.algorithm.classifier import Classifier
+from clia_asktell.algorithm.clustering import cascade_cluster, round_robin
+from clia_asktell.algorithm.dominance import nondominated
+from clia_asktell.algorithm.sampler import Sampler, patience
+from clia_asktell.algorithm.settings import Settings
+from clia_asktell.arrays import Floats, Ints, Mask
+from clia_asktell.simplex import Lattice
+
+LARGEST_LATTICE = 50_000
+
+
+class Search:
+    """What the search remembers between selections. All objectives are minimised and finite."""
+
+    def __init__(
+        self, n_objectives: int, population_size: int, budget: int, settings: Settings
+    ) -> None:
+        self._size = population_size
+        self._settings = settings
+        self._patience = patience(budget)
+        self._lattice = Lattice.densest(population_size, n_objectives)
+        self._classifier = Classifier.untrained(n_objectives)
+        self.reference_points = self._lattice.points()
+        self.active: Mask = np.zeros(len(self.reference_points), dtype=bool)
+        self._sampler = Sampler(self.active)
+        self.learning_steps = 0
+
+    def select(
+        self, objectives: Floats, violation: Floats, rng: np.random.Generator, progress: float
+    ) -> Ints:
+        """The rows that survive: the feasible ones first, then the least violating."""
+        feasible = np.flatnonzero(violation <= 0)
+        if len(feasible):
+            feasible = feasible[self._select_feasible(objectives[feasible], rng, progress)]
+        infeasible = np.flatnonzero(violation > 0)
+        infeasible = infeasible[np.argsort(violation[infeasible], kind="stable")]
+        return np.concatenate([feasible, infeasible])[: self._size]
+
+    def breed(
+        self, parents: Floats, n: int, levels: Ints, categorical: Mask, rng: np.random.Generator
+    ) -> Floats:
+        """Make `n` children in the unit cube."""
+        return variation.breed(parents, n, levels, categorical, rng)
+
+    def state(self) -> dict[str, Any]:
+        """Everything that `restore` needs, as arrays, numbers and maps of them."""
+        return {
+            "patience": self._patience,
+            "lattice": self._lattice._asdict(),
+            "classifier": asdict(self._classifier),
+            "sampler": asdict(self._sampler),
+            "reference_points": self.reference_points,
+            "active": self.active,
+            "learning_steps": self.learning_steps,
+        }
+
+    def restore(self, state: dict[str, Any]) -> None:
+        self._patience = state["patience"]
+        self._lattice = Lattice(**state["lattice"])
+        self._classifier = Classifier(**state["classifier"])
+        self._sampler = Sampler(**state["sampler"])
+        self.reference_points = state["reference_points"]
+        self.active = state["active"]
+        self.learning_steps = state["learning_steps"]
+
+    def _select_feasible(
+        self, objectives: Floats, rng: np.random.Generator, progress: float
+    ) -> Ints:
+        points = np.clip(objectives, -1e150, 1e150)
+        frontier = nondominated(objectives)
+        if self._settings.variant != "paper":
+            points = points - points.min(axis=0)
+            points /= np.maximum(points[frontier].max(axis=0), 1e-12 * points.max(axis=0) + 1e-300)
+        clusters = cascade_cluster(points, frontier, self.reference_points, self._settings.metric)
+        self.active = np.bincount(clusters.vector, minlength=len(self.reference_points)) > 0
+        self._sampler = self._sampler.observe(self.active)
+        stable = self._sampler.held >= self._patience
+        if self._settings.learning and stable and self.active.sum() < self._size:
+            self._learn()
+        return round_robin(clusters, self._size, rng)
+
+    def _learn(self) -> None:
+        lattice = self._lattice.denser()
+        if lattice.dimensions == 1 or lattice.size > LARGEST_LATTICE:
+            return
+        self._lattice = lattice
+        self._classifier = self._classifier.learn(self.reference_points, self.active)
+        points = lattice.points()
+        if len(self._classifier.vectors):
+            best = np.argsort(-self._classifier.score(points), kind="stable")[: 2 * self._size]
+            points = points[np.sort(best)]
+        self.reference_points = points
+        self.active = np.zeros(len(points), dtype=bool)
+        self._sampler = Sampler(self.active)
+        self.learning_steps += 1
