@@ -1,0 +1,11 @@
+"""What can go wrong with a study's store."""
+
+from clia_asktell.errors import CliaError
+
+
+class StudyError(CliaError):
+    """A study that cannot be opened or written. What it had stored is unharmed."""
+
+
+class StudyLockedError(StudyError):
+    """Another writer has the study open."""
