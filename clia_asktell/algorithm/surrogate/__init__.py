@@ -1,0 +1,1 @@
+"""Few simulations: CLIA evolves on models of the simulator, and only its best finds are run."""

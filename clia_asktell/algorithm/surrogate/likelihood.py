@@ -1,0 +1,132 @@
+"""Choose a Gaussian process's length scales, noise and warp by their posterior probability.
+
+scikit-learn's own likelihood builds an n x n x variables array at every step. This one needs two
+matrix products instead, and solves for the mean, the amplitude and the warp in closed form.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import lapack
+from scipy.optimize import minimize
+
+from clia_asktell.algorithm.surrogate.warping import Warp
+from clia_asktell.arrays import Floats, Ints
+
+_LOG_LENGTH_BOUNDS = (np.log(0.03), np.log(300.0))
+_LOG_NOISE_BOUNDS = (np.log(1e-9), np.log(10.0))
+_FIRST_LOG_NOISE = np.log(1e-3)
+_STEPS = 25
+
+
+@dataclass(frozen=True)
+class Hyperparameters:
+    """A length scale for each group of features, noise over signal variance, and a warp's index."""
+
+    log_lengths: Floats
+    log_noise: float
+    warp: int
+
+    @classmethod
+    def first_guess(cls, n_groups: int) -> "Hyperparameters":
+        return cls(np.full(n_groups, _usual_log_length(n_groups)), _FIRST_LOG_NOISE, 0)
+
+    def to_row(self) -> Floats:
+        return np.append(self.log_lengths, [self.log_noise, self.warp])
+
+    @classmethod
+    def from_row(cls, row: Floats) -> "Hyperparameters":
+        return cls(row[:-2], float(row[-2]), int(row[-1]))
+
+
+def scaled_distances(a: Floats, b: Floats) -> Floats:
+    """sqrt(5) times the distance from each row of `a` to each of `b`."""
+    squares = a @ (-10 * b.T)
+    squares += 5 * np.einsum("ij,ij->i", a, a)[:, None]
+    squares += 5 * np.einsum("ij,ij->i", b, b)
+    return np.sqrt(np.maximum(squares, 0.0, out=squares), out=squares)
+
+
+def matern(a: Floats, b: Floats) -> Floats:
+    """The Matern 5/2 correlations between rows already divided by their length scales."""
+    distance = scaled_distances(a, b)
+    correlation = distance / 3
+    correlation += 1
+    correlation *= distance
+    correlation += 1
+    correlation *= np.exp(np.negative(distance, out=distance), out=distance)
+    return correlation
+
+
+class Posterior:
+    """Minus the log posterior of (log lengths, log noise), under the warp that suits them best."""
+
+    def __init__(self, features: Floats, groups: Ints, values: Floats, warps: list[Warp]) -> None:
+        self._features, self._groups = features, groups
+        warped = np.column_stack([warp(values) for warp in warps])
+        spread = np.maximum(warped.std(axis=0), 1e-300)
+        self._targets = (warped - warped.mean(axis=0)) / spread
+        # Each distinct value counts once in the average slope: else a pile of equal values, such
+        # as a penalty's zeros, would reward a warp without limit for being steep there.
+        distinct = np.unique(values)
+        slopes = np.array([warp.log_slope(distinct).mean() for warp in warps])
+        self._log_jacobian = len(values) * (slopes - np.log(spread))
+        self.best_warp = 0
+
+    def __call__(self, theta: Floats) -> tuple[float, Floats]:
+        n, noise = len(self._features), np.exp(theta[-1])
+        points = self._features * np.exp(-theta[self._groups])
+        distance = scaled_distances(points, points)
+        decay = np.exp(-distance)
+        slope = (1 + distance) * decay
+        covariance = slope + distance * distance * decay / 3
+        np.fill_diagonal(covariance, 1 + noise)
+        factor, failed = lapack.dpotrf(covariance.T, lower=True, overwrite_a=True)
+        if failed:
+            return 1e12, np.zeros(len(theta))
+        solved, _ = lapack.dpotrs(factor, np.column_stack([self._targets, np.ones(n)]), lower=True)
+        means = solved[:, :-1].sum(axis=0) / solved[:, -1].sum()
+        weights = solved[:, :-1] - np.outer(solved[:, -1], means)
+        variances = np.maximum(((self._targets - means) * weights).sum(axis=0) / n, 1e-300)
+        costs = n / 2 * np.log(variances) - self._log_jacobian
+        best = self.best_warp = int(np.argmin(costs))
+        cost = costs[best] + np.log(factor.diagonal()).sum()
+
+        # Rasmussen and Williams, equation 5.9.
+        triangle, _ = lapack.dpotri(factor, lower=True, overwrite_c=True)
+        weight = weights[:, best] / np.sqrt(variances[best])
+        by_noise = noise * (triangle.trace() - weight @ weight) / 2
+        pull = (triangle + triangle.T - np.outer(weight, weight)) * slope
+        np.fill_diagonal(pull, 0.0)
+        by_column = 5 / 3 * (pull.sum(axis=1) @ points**2 - (points * (pull @ points)).sum(axis=0))
+        by_length = np.bincount(self._groups, by_column, len(theta) - 1)
+        prior, by_prior = _length_prior(theta[:-1])
+        return float(cost + prior), np.append(by_length + by_prior, by_noise)
+
+
+def most_probable(posterior: Posterior, start: Hyperparameters) -> Hyperparameters:
+    # Noise near its lower bound has no gradient, and would stay there when the results turn rough.
+    theta = np.append(start.log_lengths, max(start.log_noise, np.log(1e-6)))
+    found = minimize(
+        posterior,
+        theta,
+        jac=True,
+        method="L-BFGS-B",
+        bounds=[_LOG_LENGTH_BOUNDS] * len(start.log_lengths) + [_LOG_NOISE_BOUNDS],
+        options={"maxfun": _STEPS, "maxiter": _STEPS, "ftol": 1e-4},
+    ).x
+    posterior(found)
+    return Hyperparameters(found[:-1], float(found[-1]), posterior.best_warp)
+
+
+def _usual_log_length(n_groups: int) -> float:
+    """Designs lie farther apart in more variables, and so should the length scales."""
+    return float(np.log(0.7 * np.sqrt(n_groups)))
+
+
+def _length_prior(log_lengths: Floats) -> tuple[float, Floats]:
+    """Lengths are alike and near the usual, until results show otherwise."""
+    count, common = len(log_lengths), log_lengths.mean()
+    apart = (log_lengths - common) / 1.2
+    off = (common - _usual_log_length(count)) / 1.5
+    return float(apart @ apart + off**2) / 2, apart / 1.2 + off / (1.5 * count)

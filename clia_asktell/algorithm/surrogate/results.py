@@ -1,0 +1,55 @@
+"""What the simulator has shown so far, in the form that the models take."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import moocore
+import numpy as np
+
+from clia_asktell.arrays import Floats, Ints
+
+
+@dataclass(frozen=True)
+class Results:
+    """Designs are rows in the unit cube, oldest first.
+
+    Attributes:
+        outputs: The objectives, all minimised, then the other limited outputs.
+        limits: The least and the most allowed, a row for each output.
+        violation: 0 for results that meet all limits, rules and bounds.
+    """
+
+    unit: Floats
+    outputs: Floats
+    n_objectives: int
+    limits: Floats
+    violation: Floats
+    failed: Floats
+    pending: Floats
+
+    @cached_property
+    def rank(self) -> Ints:
+        """0 for the front, 1 for the front of the rest, and so on; infeasible results come last."""
+        feasible = self.violation == 0
+        rank = np.zeros(len(feasible), dtype=np.int64)
+        if feasible.any():
+            rank[feasible] = moocore.pareto_rank(self.outputs[feasible, : self.n_objectives])
+        order = np.unique(self.violation[~feasible], return_inverse=True)[1]
+        rank[~feasible] = rank.max() + 1 + order
+        return rank - rank.min()
+
+    def best(self, count: int, rng: np.random.Generator) -> Ints:
+        """Up to `count` rows by rank, ties drawn by lot, but first the best in each objective."""
+        key = self.rank + rng.random(len(self.rank))
+        front = np.flatnonzero(self.rank == 0)
+        key[front[self.outputs[front, : self.n_objectives].argmin(axis=0)]] = -1.0
+        return np.argsort(key, kind="stable")[:count]
+
+    def most_telling(self, count: int, rng: np.random.Generator) -> Ints:
+        """Up to `count` rows to model: the best, the latest, and a sample of the others."""
+        if len(self.unit) <= count:
+            return np.arange(len(self.unit))
+        key = rng.random(len(self.unit))
+        key[self.best(count // 2, rng)] = -1.0
+        key[-count // 4 :] = -1.0
+        return np.sort(np.argsort(key, kind="stable")[:count])
