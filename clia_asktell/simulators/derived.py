@@ -1,0 +1,81 @@
+"""Values worked out from others: look-ups by a choice's label, and formulas."""
+
+import math
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+
+from clia_asktell.errors import InputError, did_you_mean
+from clia_asktell.problem.problem import Problem
+from clia_asktell.problem.rules import Rule
+from clia_asktell.problem.variables import Choice, Real, Value
+from clia_asktell.simulators.errors import RunError
+from clia_asktell.simulators.formats import plain_text
+from clia_asktell.simulators.spec import Lookup
+
+
+class Formula(Rule):
+    """Arithmetic over named numbers, in the syntax of the problem's rules."""
+
+    def __init__(self, text: str, names: Iterable[str], label: str) -> None:
+        self._text, self._names, self._label = text, list(names), label
+        try:
+            super().__init__(f"{text} <= 0", dict.fromkeys(self._names, Real(0, 1)))
+        except InputError as error:
+            raise InputError(f"{label}: {error}") from None
+
+    def __call__(self, values: Mapping[str, object]) -> float:
+        with np.errstate(all="ignore"):
+            result = float(self._sides[0](np.array([[values[n] for n in self._names]], float))[0])
+        if not math.isfinite(result):
+            raise RunError(f"{self._label}: {self._text} is {result}")
+        return float(f"{result:.15g}")  # So that 3 * 0.1 is written as 0.3.
+
+
+class DerivedValues:
+    """The [simulator.derived] table. Each entry may use the variables and the entries above it."""
+
+    def __init__(self, entries: Mapping[str, str | Lookup], problem: Problem) -> None:
+        # Every value that a name can take, where there is a list of them.
+        self.labels: dict[str, tuple[Value, ...]] = {
+            name: variable.choices if isinstance(variable, Choice) else ()
+            for name, variable in problem.variables.items()
+        }
+        self._entries: dict[str, Formula | Lookup] = {}
+        for name, entry in entries.items():
+            label = f"[simulator.derived] {name}"
+            if name in self.labels or name == "id":
+                raise InputError(f"{label}: that name is taken. Choose another.")
+            if isinstance(entry, str):
+                self._entries[name] = Formula(entry, self.numeric_names, label)
+                self.labels[name] = ()
+            else:
+                self._check(entry, label)
+                self._entries[name] = entry
+                self.labels[name] = tuple(entry.values.values())
+
+    @property
+    def numeric_names(self) -> list[str]:
+        return [
+            name
+            for name, labels in self.labels.items()
+            if not any(isinstance(label, str) for label in labels)
+        ]
+
+    def _check(self, lookup: Lookup, label: str) -> None:
+        choices = [name for name, labels in self.labels.items() if labels]
+        if lookup.by not in choices:
+            hint = did_you_mean(lookup.by, choices)
+            raise InputError(f"{label}: {lookup.by!r} is not a variable with choices.{hint}")
+        for choice in map(plain_text, self.labels[lookup.by]):
+            if choice not in lookup.values:
+                raise InputError(f"{label}: give a value for {choice!r} too.")
+
+    def added_to(self, values: Mapping[str, Value]) -> dict[str, Value]:
+        known = dict(values)
+        for name, entry in self._entries.items():
+            if isinstance(entry, Formula):
+                known[name] = entry(known)
+            else:
+                known[name] = entry.values[plain_text(known[entry.by])]
+        return known

@@ -1,0 +1,121 @@
+"""A design's folder: made afresh for every attempt, stocked with support files, tidied after."""
+
+import glob
+import itertools
+import logging
+import shutil
+from collections.abc import Collection, Iterable
+from pathlib import Path, PurePosixPath
+
+from clia_asktell.errors import InputError
+from clia_asktell.simulators.processes import STDERR, STDOUT
+from clia_asktell.simulators.spec import place_of
+
+_log = logging.getLogger(__name__)
+_STUDY_DATA = ("*.runs", "*.clia", "*.clia[-.]*")
+
+
+def new_folder(parent: Path, name: str) -> Path:
+    """A folder that never existed: `name`, or else `name-2` and so on.
+
+    No folder is used twice, so neither old output nor a process that outlived its run can
+    pass for a new result, and workers that share a disk never collide.
+    """
+    parent.mkdir(parents=True, exist_ok=True)
+    names = itertools.chain([name], (f"{name}-{number}" for number in itertools.count(2)))
+    while True:
+        folder = parent / next(names)
+        try:
+            folder.mkdir()
+        except FileExistsError:
+            continue
+        return folder
+
+
+def _found(study_folder: Path, patterns: Iterable[str], key: str) -> dict[str, Path]:
+    """Each file or folder that the patterns name, under its place in a design's folder."""
+    found: dict[str, Path] = {}
+    for pattern in patterns:
+        names = [pattern]
+        if not (study_folder / pattern).exists():
+            names = sorted(glob.glob(pattern, root_dir=study_folder))  # noqa: PTH207 (takes "..")
+        if not names:
+            raise InputError(f"[simulator] {key}: there is no {study_folder / pattern}.")
+        for name in names:
+            source = study_folder / name
+            if study_folder.resolve().is_relative_to(source.resolve()):
+                raise InputError(f"[simulator] {key}: {name!r} holds the runs. Name files in it.")
+            if any(source.match(own) for own in _STUDY_DATA):
+                continue
+            if found.setdefault(place_of(name), source) != source:
+                raise InputError(f"[simulator] {key}: two files are called {place_of(name)}.")
+    return found
+
+
+class SupportFiles:
+    """What is copied or linked into each folder. `own` names the files that each run makes."""
+
+    def __init__(
+        self, study_folder: Path, copy: Iterable[str], link: Iterable[str], own: Collection[str]
+    ) -> None:
+        self._own = own
+        self._copies = _found(study_folder, copy, "copy")
+        self._links = _found(study_folder, link, "link")
+        for name, link_name in itertools.product([*own, *self._copies], self._links):
+            if PurePosixPath(link_name) in PurePosixPath(name).parents:
+                raise InputError(
+                    f"[simulator] link: every run would share {name}, as {link_name} is linked. "
+                    "Copy that folder instead."
+                )
+
+    def source_of(self, name: str) -> Path | None:
+        """Where the file at that place in a design's folder comes from."""
+        for place, source in (self._links | self._copies).items():
+            if PurePosixPath(name).is_relative_to(place):
+                return source / PurePosixPath(name).relative_to(place)
+        return None
+
+    def place(self, folder: Path) -> None:
+        for name, source in (self._links | self._copies).items():
+            target = folder / name
+            target.parent.mkdir(parents=True, exist_ok=True)
+            if name in self._copies or not _linked(source, target):
+                _copy(source, target)
+        # Output of a run by hand may have come along, and a link would be written through.
+        for name in self._own:
+            (folder / name).unlink(missing_ok=True)
+
+
+def _linked(source: Path, target: Path) -> bool:
+    try:
+        target.symlink_to(source, target_is_directory=source.is_dir())
+    except OSError:  # Windows without developer mode, and some network disks
+        return False
+    return True
+
+
+def _copy(source: Path, target: Path) -> None:
+    if source.is_dir():
+        shutil.copytree(source, target, dirs_exist_ok=True)
+    else:
+        shutil.copy2(source, target)
+
+
+def discard(folder: Path, patterns: Iterable[str]) -> None:
+    """Delete bulky files, but never the logs or what a link points at. Trouble only warns."""
+    for pattern in patterns:
+        try:
+            for path in list(folder.glob(pattern)):
+                if path not in (folder, folder / STDOUT, folder / STDERR):
+                    _remove(path, folder)
+        except (OSError, ValueError) as error:
+            _log.warning("Could not discard %s in %s: %s", pattern, folder, error)
+
+
+def _remove(path: Path, folder: Path) -> None:
+    if not path.parent.resolve().is_relative_to(folder.resolve()):
+        return
+    if path.is_dir() and not path.is_symlink():
+        shutil.rmtree(path)
+    else:
+        path.unlink(missing_ok=True)

@@ -1,0 +1,169 @@
+"""Reading a finished run's outputs from its folder, as the [simulator] table describes them."""
+
+import contextlib
+import functools
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from clia_asktell.errors import InputError
+from clia_asktell.problem.names import RESERVED
+from clia_asktell.problem.problem import Problem
+from clia_asktell.problem.variables import Value
+from clia_asktell.simulators import dakota, readers
+from clia_asktell.simulators.derived import Formula
+from clia_asktell.simulators.encoding import read_output
+from clia_asktell.simulators.errors import RunError, quote
+from clia_asktell.simulators.numbers import read_number
+from clia_asktell.simulators.processes import STDOUT
+from clia_asktell.simulators.spec import OutputSpec, SimulatorSpec, Take
+
+_MOST_EXTRAS = 200
+_LONGEST_EXTRA = 1000
+_COMBINE: dict[Take, Callable[[list[float]], float]] = {
+    "min": min,
+    "max": max,
+    "max_abs": lambda numbers: max(map(abs, numbers)),
+    "mean": lambda numbers: sum(numbers) / len(numbers),
+    "sum": sum,
+}
+
+
+@dataclass(frozen=True)
+class Reading:
+    """An output's value, and where it came from."""
+
+    value: Value
+    source: str
+
+
+class _Files:
+    """The files of one run, each read and parsed once."""
+
+    def __init__(self, folder: Path, encoding: str | None) -> None:
+        self.text = functools.cache(lambda name: read_output(folder, name, encoding))
+        self.json = functools.cache(lambda name: readers.parse_json(self.text(name)))
+        self.lines = functools.cache(lambda name: readers.parse_lines(self.text(name)))
+
+    def is_json(self, name: str) -> bool:
+        return name.lower().endswith(".json") or self.text(name).lstrip()[:1] == "{"
+
+    def tokens(self, file: str, name: str, where: OutputSpec) -> list[str]:
+        if where.pattern is not None:
+            return readers.from_pattern(self.text(file), where.pattern)
+        is_table = where.key is None and file.lower().endswith((".csv", ".tsv"))
+        if where.column is not None or is_table:
+            return readers.from_column(self.text(file), where.column or name)
+        if self.is_json(file):
+            return readers.from_json(self.json(file), where.key or name)
+        return readers.from_lines(self.lines(file), where.key or name)
+
+
+class OutputReader:
+    """Reads every output of the problem, and any others that the table or a JSON file offers."""
+
+    def __init__(self, spec: SimulatorSpec, problem: Problem, numeric_names: Iterable[str]) -> None:
+        self._spec = spec
+        self._taken = {name.casefold() for name in (*RESERVED, *problem.variables)}
+        needed = {name.casefold(): name for name in problem.output_names}
+        for name in spec.outputs:
+            if name.casefold() in self._taken or name in spec.derived:
+                raise InputError(f"[simulator.outputs] {name}: that name is taken. Choose another.")
+            if needed.setdefault(name.casefold(), name) != name:
+                raise InputError(
+                    f"[simulator.outputs] {name}: write it as {needed[name.casefold()]!r}."
+                )
+        self._taken |= set(needed)
+        unlisted = [name for name in problem.output_names if name not in spec.outputs]
+        self._from_driver = unlisted if spec.dakota else []
+        self._from_files = {name: OutputSpec() for name in unlisted if not spec.dakota}
+        self._from_files |= {n: where for n, where in spec.outputs.items() if not where.formula}
+        self._formulas: dict[str, Formula] = {}
+        names = [*numeric_names, *self._from_driver, *self._from_files]
+        for name, where in spec.outputs.items():
+            if where.formula:
+                label = f"[simulator.outputs] {name}"
+                self._formulas[name] = Formula(where.formula, [*names, *self._formulas], label)
+
+    def _file_of(self, where: OutputSpec) -> str:
+        by_pattern = where.pattern is not None and (self._spec.dakota or not self._spec.results)
+        return where.file or (STDOUT if by_pattern else self._spec.results_file)
+
+    @property
+    def files(self) -> set[str]:
+        """The files that a run must write."""
+        names = {self._file_of(where) for where in self._from_files.values()}
+        return names | ({self._spec.results_file} if self._from_driver else set())
+
+    def read(self, folder: Path, values: Mapping[str, Value]) -> dict[str, Reading]:
+        files, results = _Files(folder, self._spec.encoding), self._spec.results_file
+        readings: dict[str, Reading] = {}
+        if self._from_driver:
+            text = files.text(results)
+            with _failing_as(results):
+                numbers = dakota.parse_results(text, self._from_driver, self._spec.decimal)
+            readings |= {name: Reading(number, results) for name, number in numbers.items()}
+        for name, where in self._from_files.items():
+            file = self._file_of(where)
+            files.text(file)  # A missing file is reported as such, not as one missing output.
+            with _failing_as(f"{name} in {file}"):
+                tokens = files.tokens(file, name, where)
+                # JSON's own numbers always have a point.
+                is_json = not (where.pattern or where.column) and files.is_json(file)
+                number = _combined(tokens, where.take, "." if is_json else self._spec.decimal)
+            how = f"{where.take} of {len(tokens)}" if where.take else quote(tokens[0].strip())
+            readings[name] = Reading(number, f"{file}: {how}")
+        for name, formula in self._formulas.items():
+            known = {**values, **{other: reading.value for other, reading in readings.items()}}
+            readings[name] = Reading(formula(known), f"= {self._spec.outputs[name].formula}")
+        if results in self.files and results.lower().endswith(".json"):
+            with contextlib.suppress(RunError):
+                readings |= self._extras(files.json(results), results)
+        return readings
+
+    def _extras(self, document: Mapping[str, object], file: str) -> dict[str, Reading]:
+        """The other plain entries of a JSON file. No result is lost over one of them."""
+        extras: dict[str, Reading] = {}
+        taken = self._taken | {w.key.casefold() for w in self._from_files.values() if w.key}
+        for key, value in document.items():
+            name = key.strip()
+            if name.casefold() in taken or len(extras) == _MOST_EXTRAS:
+                continue
+            if isinstance(value, str):
+                value = value[:_LONGEST_EXTRA].encode(errors="replace").decode()
+            elif isinstance(value, int) and abs(value) >= 2**63:
+                value = str(value)
+            elif isinstance(value, float) and not math.isfinite(value):
+                continue
+            if isinstance(value, Value) and name.isprintable() and 0 < len(name) <= 200:
+                taken.add(name.casefold())
+                extras[name] = Reading(value, f"{file}: an extra")
+        return extras
+
+
+@contextlib.contextmanager
+def _failing_as(subject: str) -> Iterator[None]:
+    try:
+        yield
+    except RunError as error:
+        raise RunError(f"{subject}: {error}") from None
+
+
+def _combined(tokens: list[str], take: Take | None, decimal: str) -> float:
+    if not tokens:
+        raise RunError("it has no values")
+    if take in ("first", "last"):
+        return read_number(tokens[0 if take == "first" else -1], decimal)
+    numbers = [read_number(token, decimal) for token in tokens]
+    if take is None:
+        if len(set(numbers)) > 1:
+            raise RunError(
+                f"there are {len(numbers)} values, from {quote(tokens[0])} to {quote(tokens[-1])}. "
+                'Say which under [simulator.outputs], such as take = "last"'
+            )
+        return numbers[0]
+    result = _COMBINE[take](numbers)
+    if not math.isfinite(result):
+        raise RunError(f"the {take} overflows")
+    return result

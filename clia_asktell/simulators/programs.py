@@ -1,0 +1,50 @@
+"""Finding the program of a command, and explaining the usual reasons why it cannot run."""
+
+import os
+import shutil
+from collections.abc import Sequence
+from pathlib import Path
+
+from clia_asktell.errors import InputError
+
+
+def find_program(word: str, folders: Sequence[Path], search_path: str) -> str | None:
+    """A bare name is looked up on PATH first. Any name may be a file in one of the folders."""
+    if Path(word).name == word and (found := shutil.which(word, path=search_path)):
+        return str(Path(found).absolute())
+    for folder in folders:
+        path = folder / word
+        if found := shutil.which(path.name, path=str(path.parent)) or path.is_file():
+            return found if isinstance(found, str) else str(path)
+    return None
+
+
+def require_runnable(word: str, found: str | None) -> None:
+    """Refuse before any design is issued, rather than let each one fail alike."""
+    if found is None:
+        raise InputError(
+            f"The program {word!r} is neither on PATH nor beside the study file. "
+            "Install it, or give its full path in the command."
+        )
+    if not os.access(found, os.X_OK):
+        raise InputError(
+            f"{found} is not executable. Run chmod +x on it, or name its interpreter first."
+        )
+    if os.name == "posix" and os.access(found, os.R_OK):
+        with Path(found).open("rb") as program:
+            first_line = program.readline(300)
+        if first_line.startswith(b"#!") and first_line.endswith(b"\r\n"):
+            raise InputError(f"{found} has Windows line ends, so it cannot run. Save it with LF.")
+
+
+def left_behind(arguments: Sequence[str], study_folder: Path, folder: Path) -> str:
+    """A hint if the command names a file that is beside the study but not in the run's folder."""
+    for word in arguments[1:]:
+        # os.path, as a word may be too long to be a name, and Path would raise.
+        beside, inside = (os.path.isfile(place / word) for place in (study_folder, folder))  # noqa: PTH113
+        if beside and not inside:
+            return (
+                f" (each run has its own folder, without {word}: "
+                f'write {{{{study_dir}}}}/{word}, or add copy = ["{word}"])'
+            )
+    return ""

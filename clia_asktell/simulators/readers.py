@@ -1,0 +1,193 @@
+"""Finding an output's tokens in a text: JSON, `name = value` lines, a column or a pattern.
+
+A reader returns every occurrence, unconverted. A token that may be part of something longer is
+returned with that remainder, so that it fails as a number and is quoted whole.
+"""
+
+import csv
+import json
+import re
+from collections.abc import Iterable
+
+from clia_asktell.errors import did_you_mean
+from clia_asktell.simulators.errors import RunError, quote
+from clia_asktell.simulators.numbers import number_or_none
+
+_JSON_TOKEN = re.compile(r'"(?:\\.|[^"\\])*+"?|([^\s,:\[\]{}"]+)')
+_JSON_LITERAL = re.compile(r"true|false|null|-?(?:0|[1-9]\d{0,300})(?:\.\d+)?(?:[eE][+-]?\d+)?")
+
+# A value runs on through whatever looks like more of a number: "1 234.5", "1.25 D-02", "1,5".
+_VALUE = r"(?:[^\s,;]++|[,;](?=[\d.+-])|[,;]?[^\S\n]++(?=[eEdDx*\u00d7]?[ ]?[+-]?\.?\d))*+"
+_PAIR = re.compile(rf"[\s,;]*+([^=:]++)[=:]\s*+({_VALUE})")
+_NEXT_VALUE = re.compile(rf"[\s=:]*+({_VALUE})")
+_MORE_DIGITS = re.compile(r"\d|\.\d|\.?[eEdDqQ][+-]?\d|[+*-][\d.*]")
+_MAYBE_MORE = re.compile(r"[^\W_]|[,'\u00a0\u202f]\d|\.#")
+_EARLIER_DIGITS = re.compile(r"(?:\d|(?<!\.)\.|(?<!-)[\u2212-]|[\d.][eEdDqQ]\+?|\d\+)\Z")
+_LONGEST_TOKEN = 80
+_HEADER_SEARCH_LINES = 10_000
+
+
+def _plain(name: str) -> str:
+    return " ".join(name.split()).casefold()
+
+
+def matching_name(name: str, names: Iterable[str], kind: str) -> str:
+    """The name itself, or else the only one that differs in case and spacing alone."""
+    names = list(dict.fromkeys(names))
+    if name in names:
+        return name
+    alike = [other for other in names if _plain(other) == _plain(name)]
+    if len(alike) > 1:
+        raise RunError(f"{name!r} could be {alike[0]!r} or {alike[1]!r}")
+    if not alike:
+        raise RunError(f"there is no {kind} {name!r}.{did_you_mean(name, names[:1000])}".strip("."))
+    return alike[0]
+
+
+def _without_repeats(pairs: list[tuple[str, object]]) -> dict[str, object]:
+    found: dict[str, object] = {}
+    for key, value in pairs:
+        if found.setdefault(key, value) != value:
+            raise RunError(f"{quote(key)} stands twice, with different values")
+    return found
+
+
+def parse_json(text: str) -> dict[str, object]:
+    """A JSON map. Bare words, such as the 1.25D-02 of a Fortran program, become strings."""
+
+    def quoted(token: re.Match[str]) -> str:
+        bare = token[1] and not _JSON_LITERAL.fullmatch(token[1])
+        return json.dumps(token[1]) if bare else token[0]
+
+    if not text.strip():
+        raise RunError("it is empty")
+    try:
+        document = json.loads(_JSON_TOKEN.sub(quoted, text), object_pairs_hook=_without_repeats)
+    except json.JSONDecodeError as error:
+        line = text.split("\n")[error.lineno - 1].strip()
+        raise RunError(f"line {error.lineno} is not JSON: {quote(line)}") from None
+    except RecursionError:
+        raise RunError("it is nested too deeply") from None
+    if not isinstance(document, dict):
+        raise RunError(f'expected a map such as {{"mass": 2.5}}, found {quote(text.strip())}')
+    return document
+
+
+def from_json(document: dict[str, object], key: str) -> list[str]:
+    """The value under a key, or under a dotted path of keys. A list gives each of its items."""
+    value: object = document
+    flat = _plain(key) in map(_plain, document)
+    for part in [key] if flat else key.split("."):
+        if not isinstance(value, dict):
+            raise RunError(f"there is no key {key!r}")
+        value = value[matching_name(part, value, "key")]
+    items = value if isinstance(value, list) else [value]
+    return [item if isinstance(item, str) else json.dumps(item) for item in items]
+
+
+def parse_lines(text: str) -> dict[str, list[str]]:
+    """The values of each name in `name = value` or `name: value` lines, several to a line."""
+    found: dict[str, list[str]] = {}
+    for line in text.split("\n"):
+        position = 0
+        while pair := _PAIR.match(line, position):
+            name = re.split(r"[,;]\s", pair[1])[-1] if position else pair[1]  # Drop a unit.
+            found.setdefault(name.strip(), []).append(pair[2])
+            position = pair.end()
+    return found
+
+
+def from_lines(pairs: dict[str, list[str]], key: str) -> list[str]:
+    return pairs[matching_name(key, pairs, "line that sets")]
+
+
+def _cells(line: str, delimiter: str | None) -> list[str]:
+    if delimiter is None:
+        return line.split()
+    try:
+        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+    except csv.Error as error:
+        raise RunError(f"{quote(line)} is not a row of a table: {error}") from None
+    return [cell.strip() for cell in cells]
+
+
+def _find_header(lines: list[str], column: str) -> tuple[int, str | None, list[str]]:
+    """The line, delimiter and names of the first header with that column. Titles may precede it."""
+    found = []
+    for number, line in enumerate(lines[:_HEADER_SEARCH_LINES]):
+        if _plain(column) not in _plain(line):
+            continue
+        for delimiter in ("\t", ";", ",", None):
+            names = _cells(line.lstrip("#% "), delimiter)
+            if _plain(column) not in map(_plain, names):
+                continue
+            if len(names) == 1 and delimiter is not None:
+                delimiter = "\t"  # One column: a comma in a row is part of the value.
+            below = next((row for row in lines[number + 1 : number + 9] if _is_row(row)), "")
+            if any(
+                number_or_none(cell.replace(",", ".")) is not None
+                for cell in _cells(below, delimiter)
+            ):
+                return number, delimiter, names
+            found.append((number, delimiter, names))
+    if not found:
+        raise RunError(f"there is no column {column!r}")
+    return found[-1]
+
+
+def _is_row(line: str) -> bool:
+    return bool(line.strip(' \t,;"-=')) and not line.lstrip().startswith(("#", "%"))
+
+
+def from_column(text: str, column: str) -> list[str]:
+    """A column's cells, in a table split by commas, semicolons, tabs or spaces."""
+    lines = text.split("\n")
+    header, delimiter, names = _find_header(lines, column)
+    name = matching_name(column, names, "column")
+    if names.count(name) > 1:
+        raise RunError(f"there are two columns {name!r}")
+    while not names[-1]:
+        names.pop()
+    tokens = []
+    for number, line in enumerate(lines[header + 1 :], start=header + 2):
+        if not _is_row(line):
+            continue
+        cells = _cells(line, delimiter)
+        if len(cells) < len(names) or any(cells[len(names) :]):
+            raise RunError(
+                f"line {number} has {len(cells)} cells under {len(names)} headings: {quote(line)}"
+            )
+        tokens.append(cells[names.index(name)])
+    return tokens
+
+
+def _captured(match: re.Match[str]) -> str:
+    """What the group caught, with the rest of the number if it caught only a part."""
+    text, token = match.string, (match[1] or "").strip()
+    if not token:
+        return ""
+    start = text.index(token, match.start(1))
+    end = start + len(token)
+    before = text[max(0, start - _LONGEST_TOKEN) : start].replace("\n", " ")
+    after = text[end : end + _LONGEST_TOKEN]
+    rest = re.split(r"[ \t\n;)\]}\"]|,(?!\d)", after, maxsplit=1)[0]
+    if _EARLIER_DIGITS.search(before):
+        whole = before.split()[-1] + token + rest
+        raise RunError(f"the pattern caught only {quote(token)} of {quote(whole)}")
+    # A unit or a comma that the pattern itself goes on to match is meant to be there.
+    if _MORE_DIGITS.match(after) or (match.end() <= end and _MAYBE_MORE.match(after)):
+        return token + rest
+    return token
+
+
+def from_pattern(text: str, pattern: str) -> list[str]:
+    """What the pattern's group catches, or without a group the value after each match."""
+    tokens = []
+    for match in re.finditer(pattern, text, re.MULTILINE):
+        if match.re.groups:
+            tokens.append(_captured(match))
+        elif value := _NEXT_VALUE.match(text, match.end()):
+            tokens.append(value[1])
+    if not tokens:
+        raise RunError(f"nothing matches the pattern {pattern}")
+    return tokens

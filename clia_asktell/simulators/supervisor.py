@@ -1,0 +1,140 @@
+"""A small program that runs one command and answers for every process that it starts.
+
+It reads its job as a line of JSON and writes how it ended as another. When its standard input
+closes, it ends the command's process tree. That happens however the parent ends, SIGKILL included,
+so no simulator keeps a core or a licence for a study that has stopped.
+
+It starts once per run, so it imports little, and nothing of this package.
+"""
+
+import contextlib
+import errno
+import json
+import os
+import signal
+import subprocess
+import sys
+import threading
+import time
+from typing import Any
+
+GRACE_SECONDS = 5.0  # Between asking and killing: time to hand back a licence.
+_PR_SET_CHILD_SUBREAPER = 36
+
+
+def _adopt_orphans() -> None:
+    """Keep processes that detach themselves among our descendants, where the system allows."""
+    if sys.platform == "linux":
+        with contextlib.suppress(ImportError, OSError, AttributeError):
+            import ctypes
+
+            ctypes.CDLL(None).prctl(_PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0)
+
+
+def _start(job: dict[str, Any]) -> "subprocess.Popen[bytes]":
+    with (
+        open(job["stdin"], "rb") as stdin,  # noqa: PTH123 (pathlib is slow to import)
+        open(job["stdout"], "wb") as stdout,  # noqa: PTH123
+        open(job["stderr"], "wb") as stderr,  # noqa: PTH123
+    ):
+
+        def start(arguments: list[str]) -> "subprocess.Popen[bytes]":
+            return subprocess.Popen(
+                arguments,
+                cwd=job["folder"],
+                env=job["environment"],
+                stdin=stdin,
+                stdout=stdout,
+                stderr=stderr,
+                start_new_session=True,
+            )
+
+        try:
+            return start(job["arguments"])
+        except OSError as error:
+            if error.errno != errno.ENOEXEC or sys.platform == "win32":
+                raise
+        # A script without a #! line. Shells and Dakota, through execvp, give it to sh.
+        return start(["/bin/sh", *job["arguments"]])
+
+
+def _wait(child: "subprocess.Popen[bytes]") -> int:
+    if sys.platform == "win32":
+        return child.wait()
+    while True:
+        pid, status = os.wait()  # Also buries adopted processes, which a script may be polling.
+        if pid == child.pid:
+            child.returncode = os.waitstatus_to_exitcode(status)
+            return child.returncode
+
+
+def _kill_group(child: "subprocess.Popen[bytes]") -> None:
+    if sys.platform != "win32":
+        with contextlib.suppress(OSError):
+            os.killpg(child.pid, signal.SIGKILL)
+
+
+def _end_tree(child: "subprocess.Popen[bytes]") -> None:
+    import psutil
+
+    known: set[psutil.Process] = set()
+
+    def living() -> list[psutil.Process]:
+        known.update(psutil.Process().children(recursive=True))
+        alive = []
+        for process in known:
+            with contextlib.suppress(psutil.Error):
+                if process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+                    alive.append(process)
+        return alive
+
+    for process in living():
+        with contextlib.suppress(psutil.Error):
+            process.terminate()
+    asked = time.monotonic()
+    while (alive := living()) and time.monotonic() < asked + 2 * GRACE_SECONDS:
+        if time.monotonic() > asked + GRACE_SECONDS:
+            _kill_group(child)
+            for process in alive:
+                with contextlib.suppress(psutil.Error):
+                    process.kill()
+        time.sleep(0.05)
+
+
+def main() -> None:
+    job = json.loads(sys.stdin.buffer.readline())
+    endings: list[dict[str, object]] = []
+    over = threading.Lock()  # Unlike an Event, safe to release from a signal handler.
+    over.acquire()
+
+    def finish(ending: dict[str, object]) -> None:
+        endings.append(ending)
+        with contextlib.suppress(RuntimeError):
+            over.release()
+
+    def watch_parent() -> None:
+        os.read(0, 1)
+        finish({"how": "stopped"})
+
+    signal.signal(signal.SIGTERM, lambda *_: finish({"how": "stopped"}))
+    _adopt_orphans()
+    try:
+        child = _start(job)
+    except (OSError, ValueError) as error:
+        endings.append({"how": "not started", "error": str(error)})
+    else:
+        for task in (watch_parent, lambda: finish({"how": "exited", "code": _wait(child)})):
+            threading.Thread(target=task, daemon=True).start()
+        if not over.acquire(timeout=job["timeout"] or -1):
+            endings.insert(0, {"how": "timed out"})
+        if endings[0]["how"] != "exited":
+            _end_tree(child)
+        # Background jobs go too. After a normal exit, a daemon in its own session is left alone:
+        # it may be a licence manager that other runs share.
+        _kill_group(child)
+    with contextlib.suppress(OSError):
+        os.write(1, json.dumps(endings[0]).encode())
+
+
+if __name__ == "__main__":
+    main()
