@@ -42,14 +42,20 @@ def _from_fortran(descriptor: re.Match[str]) -> str:
     return f"#{width}.{digits if descriptor[1] == 'ES' else max(digits - 1, 0)}E"
 
 
-def format_value(value: Value, form: str) -> str:
-    """The value in a Python format, a Fortran descriptor or a bare width. Raises ValueError."""
-    if not form:
-        return plain_text(value)
+def parse_format(form: str) -> re.Match[str]:
+    """The Python format, with its width and its type as groups. Raises ValueError."""
     descriptor = _FORTRAN.fullmatch(form)
     python = _PYTHON.fullmatch(_from_fortran(descriptor) if descriptor else form)
     if python is None:
         raise ValueError(f"{form!r} is not a format. Write one like .4f, 12.5e, F10.4 or 8")
+    return python
+
+
+def format_value(value: Value, form: str) -> str:
+    """The value in a Python format, a Fortran descriptor or a bare width. Raises ValueError."""
+    if not form:
+        return plain_text(value)
+    python = parse_format(form)
     width, kind = int(python[1] or 0), python[2]
     if kind == "s" or isinstance(value, bool):
         value = plain_text(value)
@@ -63,7 +69,7 @@ def format_value(value: Value, form: str) -> str:
         text = _fitted(value, width).rjust(width)
     else:
         text = format(value, python[0])
-    if descriptor and descriptor[1] == "D":
+    if form.startswith("D") and form[1:2].isdigit():
         text = text.replace("E", "D")
     if width and len(text) > width:
         raise ValueError(f"{text!r} does not fit in {width} columns")

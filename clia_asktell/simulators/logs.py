@@ -25,7 +25,7 @@ def _last_lines(path: Path, declared: str | None) -> list[str]:
         return []
     text = _COLOUR.sub("", decode_output(tail, encoding))
     lines = ("".join(c if c.isprintable() else " " for c in line) for line in text.split("\n"))
-    return [" ".join(line.split())[:_LONGEST_LINE] for line in lines if re.search(r"\w", line)]
+    return [" ".join(line.split())[:_LONGEST_LINE] for line in lines if re.search(r"[^\W_]", line)]
 
 
 def last_words(folder: Path, encoding: str | None) -> str:

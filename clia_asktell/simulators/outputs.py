@@ -134,8 +134,6 @@ class OutputReader:
                 value = value[:_LONGEST_EXTRA].encode(errors="replace").decode()
             elif isinstance(value, int) and abs(value) >= 2**63:
                 value = str(value)
-            elif isinstance(value, float) and not math.isfinite(value):
-                continue
             if isinstance(value, Value) and name.isprintable() and 0 < len(name) <= 200:
                 taken.add(name.casefold())
                 extras[name] = Reading(value, f"{file}: an extra")

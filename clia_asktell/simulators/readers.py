@@ -5,23 +5,24 @@ returned with that remainder, so that it fails as a number and is quoted whole.
 """
 
 import csv
+import itertools
 import json
+import math
 import re
 from collections.abc import Iterable
 
 from clia_asktell.errors import did_you_mean
 from clia_asktell.simulators.errors import RunError, quote
-from clia_asktell.simulators.numbers import number_or_none
 
 _JSON_TOKEN = re.compile(r'"(?:\\.|[^"\\])*+"?|([^\s,:\[\]{}"]+)')
-_JSON_LITERAL = re.compile(r"true|false|null|-?(?:0|[1-9]\d{0,300})(?:\.\d+)?(?:[eE][+-]?\d+)?")
+_JSON_NUMBER = re.compile(r"-?(?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][+-]?\d+)?", re.ASCII)
 
 # A value runs on through whatever looks like more of a number: "1 234.5", "1.25 D-02", "1,5".
 _VALUE = r"(?:[^\s,;]++|[,;](?=[\d.+-])|[,;]?[^\S\n]++(?=[eEdDx*\u00d7]?[ ]?[+-]?\.?\d))*+"
 _PAIR = re.compile(rf"[\s,;]*+([^=:]++)[=:]\s*+({_VALUE})")
 _NEXT_VALUE = re.compile(rf"[\s=:]*+({_VALUE})")
-_MORE_DIGITS = re.compile(r"\d|\.\d|\.?[eEdDqQ][+-]?\d|[+*-][\d.*]")
-_MAYBE_MORE = re.compile(r"[^\W_]|[,'\u00a0\u202f]\d|\.#")
+_MORE_DIGITS = re.compile(r"\d|\.\d|\.?[eEdDqQ][+-]?\d|[+*-][\d.*]|\.?#[A-Z]")
+_MAYBE_MORE = re.compile(r"[^\W_]|[,'\u00a0\u202f]\d")
 _EARLIER_DIGITS = re.compile(r"(?:\d|(?<!\.)\.|(?<!-)[\u2212-]|[\d.][eEdDqQ]\+?|\d\+)\Z")
 _LONGEST_TOKEN = 80
 _HEADER_SEARCH_LINES = 10_000
@@ -56,8 +57,10 @@ def parse_json(text: str) -> dict[str, object]:
     """A JSON map. Bare words, such as the 1.25D-02 of a Fortran program, become strings."""
 
     def quoted(token: re.Match[str]) -> str:
-        bare = token[1] and not _JSON_LITERAL.fullmatch(token[1])
-        return json.dumps(token[1]) if bare else token[0]
+        if not token[1] or token[1] in ("true", "false", "null"):
+            return token[0]
+        is_number = _JSON_NUMBER.fullmatch(token[1]) and math.isfinite(float(token[1]))
+        return token[1] if is_number else json.dumps(token[1])
 
     if not text.strip():
         raise RunError("it is empty")
@@ -112,27 +115,23 @@ def _cells(line: str, delimiter: str | None) -> list[str]:
 
 
 def _find_header(lines: list[str], column: str) -> tuple[int, str | None, list[str]]:
-    """The line, delimiter and names of the first header with that column. Titles may precede it."""
-    found = []
+    """The line, delimiter and names of the header. A title above it may name the column too."""
+    headers = []
     for number, line in enumerate(lines[:_HEADER_SEARCH_LINES]):
-        if _plain(column) not in _plain(line):
-            continue
-        for delimiter in ("\t", ";", ",", None):
+        for delimiter in ("\t", ";", ",", None) if _plain(column) in _plain(line) else ():
             names = _cells(line.lstrip("#% "), delimiter)
-            if _plain(column) not in map(_plain, names):
-                continue
-            if len(names) == 1 and delimiter is not None:
-                delimiter = "\t"  # One column: a comma in a row is part of the value.
-            below = next((row for row in lines[number + 1 : number + 9] if _is_row(row)), "")
-            if any(
-                number_or_none(cell.replace(",", ".")) is not None
-                for cell in _cells(below, delimiter)
-            ):
-                return number, delimiter, names
-            found.append((number, delimiter, names))
-    if not found:
+            if _plain(column) in map(_plain, names):
+                headers.append((number, delimiter, names))
+                break
+    if not headers:
         raise RunError(f"there is no column {column!r}")
-    return found[-1]
+    for number, delimiter, names in headers:
+        below = next(filter(_is_row, itertools.islice(lines, number + 1, None)), "")
+        cells = dict(zip(map(_plain, names), _cells(below, delimiter), strict=False))
+        is_title = delimiter is None and any(other for _, other, _ in headers)
+        if not is_title and re.match(r"[-+.\d*]|nan|inf", cells.get(_plain(column), "").lower()):
+            return number, delimiter, names
+    return headers[-1]
 
 
 def _is_row(line: str) -> bool:
@@ -171,10 +170,11 @@ def _captured(match: re.Match[str]) -> str:
     before = text[max(0, start - _LONGEST_TOKEN) : start].replace("\n", " ")
     after = text[end : end + _LONGEST_TOKEN]
     rest = re.split(r"[ \t\n;)\]}\"]|,(?!\d)", after, maxsplit=1)[0]
-    if _EARLIER_DIGITS.search(before):
+    # A comma or a unit that the pattern itself matches is meant to be there.
+    after_comma = match.start() >= start and re.search(r"\d,\Z", before)
+    if after_comma or _EARLIER_DIGITS.search(before):
         whole = before.split()[-1] + token + rest
         raise RunError(f"the pattern caught only {quote(token)} of {quote(whole)}")
-    # A unit or a comma that the pattern itself goes on to match is meant to be there.
     if _MORE_DIGITS.match(after) or (match.end() <= end and _MAYBE_MORE.match(after)):
         return token + rest
     return token

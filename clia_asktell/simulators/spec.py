@@ -16,7 +16,7 @@ from pydantic import (
 )
 
 Take = Literal["first", "last", "min", "max", "max_abs", "mean", "sum"]
-_SHELL_OPERATOR = re.compile(r"\|\|?|&&?|;|[12&]?>.*|<.*")
+_SHELL_OPERATOR = re.compile(r"\|\|?|&&?|.*;|[12&]?>.*|<.*")
 _SPACED_PLACEHOLDER = re.compile(r"\{\{\s*([^{}]*?)\s*\}\}")
 
 

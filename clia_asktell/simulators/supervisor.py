@@ -77,10 +77,12 @@ def _kill_group(child: "subprocess.Popen[bytes]") -> None:
 def _end_tree(child: "subprocess.Popen[bytes]") -> None:
     import psutil
 
-    known: set[psutil.Process] = set()
+    known: dict[
+        psutil.Process, None
+    ] = {}  # Parents first, or a script would run on to its next step.
 
     def living() -> list[psutil.Process]:
-        known.update(psutil.Process().children(recursive=True))
+        known.update(dict.fromkeys(psutil.Process().children(recursive=True)))
         alive = []
         for process in known:
             with contextlib.suppress(psutil.Error):

@@ -9,7 +9,7 @@ from clia_asktell.errors import InputError, did_you_mean
 from clia_asktell.problem.variables import Value
 from clia_asktell.simulators.encoding import LARGEST_FILE, encoding_of
 from clia_asktell.simulators.errors import RunError, quote
-from clia_asktell.simulators.formats import format_value
+from clia_asktell.simulators.formats import format_value, parse_format
 from clia_asktell.simulators.shells import is_shell_script, stays_text
 
 # Braces around anything but a name, such as the list {{1, 2}, {3, 4}}, belong to the deck.
@@ -51,6 +51,10 @@ class Template:
                 self._escapes.append(field)
             elif name in names:
                 self.fields.append(field)
+                try:
+                    parse_format(field.form)
+                except ValueError as error:
+                    raise InputError(f"{self._place(field)}: {error}.") from None
             elif _NAME_START.match(name):
                 raise InputError(f"{self._place(field)}: {_unknown(name, names)}")
 
