@@ -1,1 +1,77 @@
-"""Many-objective ask/tell optimization for slow simulators."""
+"""Many-objective ask/tell optimization for slow simulators.
+
+The names in `__all__` are the public Python interface. Modules below this one are not.
+"""
+
+import importlib
+from typing import TYPE_CHECKING
+
+from clia_asktell.algorithm.settings import Settings
+from clia_asktell.engine.batch import Batch, Candidate
+from clia_asktell.engine.optimizer import Optimizer
+from clia_asktell.engine.table import Table
+from clia_asktell.errors import (
+    CheckpointError,
+    CliaError,
+    ConflictError,
+    InputError,
+    ResultError,
+    UnknownIdError,
+)
+from clia_asktell.problem.constraints import AtLeast, AtMost, Between
+from clia_asktell.problem.problem import Problem
+from clia_asktell.problem.variables import Choice, Integer, Real
+
+if TYPE_CHECKING:
+    from clia_asktell.remote.client import Client
+    from clia_asktell.remote.server import serve
+    from clia_asktell.remote.worker import work
+    from clia_asktell.running.optimize import optimize
+    from clia_asktell.study.study import Study
+
+# Loaded on first use, so that importing the package stays quick.
+_LAZY = {
+    "Client": "remote.client",
+    "Study": "study.study",
+    "optimize": "running.optimize",
+    "serve": "remote.server",
+    "work": "remote.worker",
+}
+
+__all__ = [
+    "AtLeast",
+    "AtMost",
+    "Batch",
+    "Between",
+    "Candidate",
+    "CheckpointError",
+    "Choice",
+    "CliaError",
+    "Client",
+    "ConflictError",
+    "InputError",
+    "Integer",
+    "Optimizer",
+    "Problem",
+    "Real",
+    "ResultError",
+    "Settings",
+    "Study",
+    "Table",
+    "UnknownIdError",
+    "optimize",
+    "serve",
+    "work",
+]
+
+
+def __dir__() -> list[str]:
+    return list(__all__)
+
+
+if not TYPE_CHECKING:  # so that type checkers still catch a mistyped name
+
+    def __getattr__(name: str) -> object:
+        if name not in _LAZY:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(importlib.import_module(f"{__name__}.{_LAZY[name]}"), name)

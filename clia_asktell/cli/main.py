@@ -19,6 +19,8 @@ COMMANDS = {
     "keys": "Make the keys for an encrypted server and its workers.",
     "ask": "Write designs to try, as CSV.",
     "tell": "Read results or earlier runs from a spreadsheet.",
+    "add": "Add a design to try next, also while the study is served.",
+    "budget": "Raise a study's budget, also while it is served.",
     "status": "Show progress, workers and failures.",
     "export": "Write all results, or the front, as CSV.",
     "report": "Write one HTML page to explore the results.",

@@ -14,7 +14,7 @@ def check_names(names: Iterable[object]) -> None:
     for name in names:
         if not isinstance(name, str) or not name.isprintable() or not 0 < len(name) <= MAX_LENGTH:
             raise InputError(
-                f"{reprlib.repr(name)} cannot be a name: use 1 to {MAX_LENGTH} printable characters."
+                f"{reprlib.repr(name)} is no name: use 1 to {MAX_LENGTH} printable characters."
             )
         if name != name.strip():
             raise InputError(f"The name {name!r} starts or ends with a space: remove it.")

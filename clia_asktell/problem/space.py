@@ -9,6 +9,11 @@ from clia_asktell.arrays import Floats, Ints, Mask
 from clia_asktell.problem.rules import Rule
 from clia_asktell.problem.variables import Choice, Real, Variable, interpolate
 
+_RESOLUTION = 2.0**40
+# The constants of the SplitMix64 generator (Steele, Lea and Flood, 2014).
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+_MULTIPLIERS = (np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB))
+
 
 class Space:
     """Rows are designs. In `x` they have the user's units, with a choice as its index.
@@ -29,6 +34,7 @@ class Space:
         self.whole: Mask = np.array([not isinstance(v, Real) for v in variables])
         self.size: int | None = math.prod(self.levels.tolist()) or None
         self._span = np.where(self.upper > self.lower, self.upper - self.lower, 1.0)
+        self._salts = np.arange(1, len(variables) + 1, dtype=np.uint64) * _GOLDEN
         # Plain reals are mapped all at once; only these go column by column.
         self._special = [
             (column, variable)
@@ -52,6 +58,18 @@ class Space:
 
     def snap(self, unit: Floats) -> Floats:
         return self.encode(self.decode(unit))
+
+    def keys(self, x: Floats) -> Ints:
+        """A 64-bit hash of each design. Designs that differ only by rounding error share one."""
+        cells = np.rint(self.encode(x) * _RESOLUTION)
+        if self.levels.any():
+            cells = np.where(self.levels > 0, x, cells)
+        bits = (cells + 0.0).view(np.uint64)  # adding zero turns -0.0 into 0.0
+        bits += self._salts
+        for multiplier in _MULTIPLIERS:
+            bits ^= bits >> np.uint64(31)
+            bits *= multiplier
+        return np.asarray(bits.sum(axis=1, dtype=np.uint64)).view(np.int64)
 
     def rule_excess(self, x: Floats) -> Floats:
         """A column per rule: how far each design is from obeying it."""

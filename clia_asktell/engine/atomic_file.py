@@ -1,0 +1,41 @@
+"""Replacing a file so that a crash leaves the old content or the new, never a part."""
+
+import contextlib
+import os
+import secrets
+import shutil
+from pathlib import Path
+
+FilePath = str | os.PathLike[str]
+
+
+def write_atomically(path: FilePath, data: bytes) -> None:
+    if Path(path).exists() and not Path(path).is_file():
+        Path(path).write_bytes(data)  # a pipe or device must not be replaced
+        return
+    target = Path(path).resolve()
+    draft = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.tmp")
+    try:
+        with draft.open("xb") as file:
+            with contextlib.suppress(OSError):  # a new file, or a file system without modes
+                shutil.copymode(target, draft)
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(target)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, os.fspath(path)) from None
+    finally:
+        with contextlib.suppress(OSError):
+            draft.unlink()
+    sync_folder(target.parent)
+
+
+def sync_folder(folder: Path) -> None:
+    """Make a new name durable. Windows and some network file systems cannot, nor need to."""
+    with contextlib.suppress(OSError):
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)

@@ -1,0 +1,57 @@
+"""Designs on their way to a simulator."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import overload
+
+import numpy as np
+
+from clia_asktell.arrays import Floats, Ints
+from clia_asktell.problem.problem import Problem
+from clia_asktell.problem.variables import Value
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """One design. `attempt` counts how often it has been issued."""
+
+    id: int
+    values: dict[str, Value]
+    x: Floats = field(repr=False, compare=False)
+    attempt: int = field(default=1, compare=False)
+
+
+class Batch(Sequence[Candidate]):
+    """A sequence of candidates, also as arrays: `ids`, and `x` with a row for each."""
+
+    def __init__(
+        self, problem: Problem, ids: Ints, x: Floats, attempts: Ints | None = None
+    ) -> None:
+        self._problem = problem
+        self._attempts = np.ones(len(ids), dtype=np.int64) if attempts is None else attempts
+        self.ids = ids
+        self.x = x
+
+    @property
+    def values(self) -> list[dict[str, Value]]:
+        return [self._problem.values_of(row) for row in self.x]
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    def __iter__(self) -> Iterator[Candidate]:
+        return (self[row] for row in range(len(self)))
+
+    @overload
+    def __getitem__(self, row: int) -> Candidate: ...
+    @overload
+    def __getitem__(self, row: slice) -> "Batch": ...
+    def __getitem__(self, row: int | slice) -> "Candidate | Batch":
+        if isinstance(row, slice):
+            return Batch(self._problem, self.ids[row], self.x[row], self._attempts[row])
+        x = self.x[row]
+        values = self._problem.values_of(x)
+        return Candidate(int(self.ids[row]), values, x, int(self._attempts[row]))
+
+    def __repr__(self) -> str:
+        return f"Batch(ids={np.array2string(self.ids, separator=', ', threshold=20)})"

@@ -1,0 +1,226 @@
+"""Every design the optimizer knows, in id order, and what has become of it."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from clia_asktell.arrays import Floats, Ints, Mask
+from clia_asktell.engine.events import Told
+from clia_asktell.errors import UnknownIdError
+from clia_asktell.problem.problem import Problem
+
+
+class Stage(IntEnum):
+    """Where a design stands. The numbers are stored in checkpoints."""
+
+    QUEUED = 0  # added to be tried, and not issued yet
+    PENDING = 1
+    SUCCEEDED = 2
+    FAILED = 3
+    WITHDRAWN = 4  # retracted before it had a result
+    RETRACTED = 5  # retracted with its result
+
+
+@dataclass(frozen=True)
+class Counts:
+    """`issued` is the budget spent; `queued` designs were added and are not issued yet."""
+
+    issued: int
+    pending: int
+    queued: int
+    succeeded: int
+    failed: int
+
+
+_COLUMNS = ("ids", "x", "outputs", "stage", "attempts", "requeued", "survived", "issued_key")
+
+
+class Ledger:
+    """Columns with spare room at their end: only the first `size` rows count.
+
+    Without history, `keep_only` forgets rows, so an id is not a row number: use `rows`.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.ids: Ints = np.empty(0, np.int64)
+        self.x: Floats = np.empty((0, len(problem.variables)))
+        self.outputs: Floats = np.empty((0, len(problem.output_names)))
+        self.stage: NDArray[np.int8] = np.empty(0, np.int8)
+        self.attempts: Ints = np.empty(0, np.int64)
+        self.requeued: Mask = np.empty(0, bool)
+        self.survived: Mask = np.empty(0, bool)  # was once in the population
+        self.issued_key: Ints = np.empty(0, np.int64)  # differs from x's after a repair
+        self.size = 0
+        self.next_id = 1
+        self.issued = 0
+        self.errors: dict[int, str] = {}
+        self.extras: dict[int, dict[str, Any]] = {}
+        self.folders: dict[int, str] = {}
+        self.queue: dict[int, None] = {}  # ids to issue next, in order
+        self.pending: set[int] = set()
+        self.seen: set[int] = set()  # keys of all designs here
+        self._totals = np.zeros(len(Stage), np.int64)  # forgotten rows too
+
+    @property
+    def counts(self) -> Counts:
+        queued, pending, succeeded, failed = self._totals[: Stage.FAILED + 1].tolist()
+        return Counts(self.issued, pending, queued, succeeded, failed)
+
+    def rows(self, ids: Ints) -> Ints:
+        """The row of each id, or -1 if it was forgotten."""
+        unknown = (ids < 1) | (ids >= self.next_id)
+        if unknown.any():
+            known = f"ids run from 1 to {self.next_id - 1}" if self.next_id > 1 else "none is yet"
+            raise UnknownIdError(
+                f"Unknown id {ids[unknown][0]}: it was never issued ({known}). "
+                "A result from elsewhere is added without an id."
+            )
+        if self.size == self.next_id - 1:
+            return ids - 1
+        rows = np.minimum(np.searchsorted(self.ids[: self.size], ids), self.size - 1)
+        return np.where(self.ids[rows] == ids, rows, -1)
+
+    def rows_at(self, *stages: Stage) -> Ints:
+        return np.flatnonzero(np.isin(self.stage[: self.size], stages))
+
+    def rows_like(self, x: Floats) -> Ints:
+        """The rows that were issued or added as this one design."""
+        key = int(self.problem.space.keys(x[None])[0])
+        return np.flatnonzero(self.issued_key[: self.size if key in self.seen else 0] == key)
+
+    def next_in_queue(self, n: int, budget_left: int) -> tuple[Ints, int]:
+        """Up to n queued ids, and the budget left after them. Only a first issue costs."""
+        ids: list[int] = []
+        for design_id in self.queue:
+            if len(ids) == n:
+                break
+            cost = design_id not in self.pending
+            if cost <= budget_left:
+                budget_left -= cost
+                ids.append(design_id)
+        return np.array(ids, dtype=np.int64), budget_left
+
+    def append(self, x: Floats) -> Ints:
+        """Give new designs their ids and rows. They are not in the queue, nor issued."""
+        self._reserve(self.size + len(x))
+        new = slice(self.size, self.size + len(x))
+        self.ids[new] = np.arange(self.next_id, self.next_id + len(x))
+        self.x[new], self.outputs[new] = x, np.nan
+        self.stage[new], self.attempts[new] = Stage.QUEUED, 0
+        self.requeued[new] = self.survived[new] = False
+        self.issued_key[new] = self.problem.space.keys(x)
+        self.seen.update(self.issued_key[new].tolist())
+        self._totals[Stage.QUEUED] += len(x)
+        self.size += len(x)
+        self.next_id += len(x)
+        return np.arange(new.start, new.stop)
+
+    def issue(self, rows: Ints) -> None:
+        self.issued += int(np.count_nonzero(self.attempts[rows] == 0))
+        self.attempts[rows] += 1
+        self._move(rows, Stage.PENDING)
+
+    def requeue(self, rows: Ints) -> None:
+        issued = self.attempts[rows] > 0
+        self.requeued[rows] |= issued
+        self.outputs[rows] = np.nan
+        self._move(rows[issued], Stage.PENDING)
+        self._move(rows[~issued], Stage.QUEUED)
+        self.queue.update(dict.fromkeys(self.ids[rows].tolist()))
+
+    def store(self, told: Told) -> Ints:
+        """Store results, and return the ids of the successes."""
+        rows = self.rows(told.ids)
+        self.outputs[rows] = told.outputs
+        if told.x is not None:
+            self.x[rows] = told.x
+            self.seen.update(self.problem.space.keys(told.x).tolist())
+        for notes in (self.errors, self.extras):  # those of an earlier attempt
+            if notes:
+                for design_id in told.ids.tolist():
+                    notes.pop(design_id, None)
+        self.errors.update(told.errors)
+        self.extras.update(told.extras)
+        self.folders.update(told.folders)
+        if told.errors:
+            failed = np.isin(told.ids, list(told.errors))
+            self._move(rows[failed], Stage.FAILED)
+            rows = rows[~failed]
+        self._move(rows, Stage.SUCCEEDED)
+        return self.ids[rows]
+
+    def retract(self, rows: Ints) -> None:
+        has_result = np.isin(self.stage[rows], (Stage.SUCCEEDED, Stage.FAILED))
+        self.survived[rows] = False
+        self._move(rows[has_result], Stage.RETRACTED)
+        self._move(rows[~has_result], Stage.WITHDRAWN)
+
+    def revise(self, problem: Problem) -> None:
+        self.problem = problem
+        self.issued_key[: self.size] = problem.space.keys(self.x[: self.size])
+        self._index()
+
+    def keep_only(self, rows: Ints) -> None:
+        """Forget all but these rows, given in order."""
+        for name in _COLUMNS:
+            column = getattr(self, name)
+            column[: len(rows)] = column[rows]
+        self.size = len(rows)
+        kept = set(self.ids[: self.size].tolist())
+        for notes in (self.errors, self.extras, self.folders):
+            for design_id in notes.keys() - kept:
+                del notes[design_id]
+        self._index()
+
+    def state(self) -> dict[str, Any]:
+        return {name: getattr(self, name)[: self.size] for name in _COLUMNS} | {
+            "next_id": self.next_id,
+            "issued": self.issued,
+            "totals": self._totals,
+            "queue": list(self.queue),
+            "errors": self.errors,
+            "extras": self.extras,
+            "folders": self.folders,
+        }
+
+    def restore(self, state: dict[str, Any]) -> None:
+        self.size = len(state["ids"])
+        for name in _COLUMNS:
+            if state[name].shape != (self.size, *getattr(self, name).shape[1:]):
+                raise ValueError(f"the column {name} has the wrong shape")
+            setattr(self, name, state[name])
+        self.next_id, self.issued, self._totals = state["next_id"], state["issued"], state["totals"]
+        self.errors, self.extras, self.folders = state["errors"], state["extras"], state["folders"]
+        self.queue = dict.fromkeys(state["queue"])
+        self.pending = set(self.ids[self.rows_at(Stage.PENDING)].tolist())
+        self._index()
+
+    def _move(self, rows: Ints, stage: Stage) -> None:
+        """The one place where a stage changes. The designs leave the queue."""
+        self._totals -= np.bincount(self.stage[rows], minlength=len(Stage))
+        self._totals[stage] += len(rows)
+        self.stage[rows] = stage
+        ids = self.ids[rows].tolist()
+        if stage == Stage.PENDING:
+            self.pending.update(ids)
+        else:
+            self.pending.difference_update(ids)
+        if self.queue:
+            for design_id in ids:
+                self.queue.pop(design_id, None)
+
+    def _index(self) -> None:
+        self.seen = set(self.issued_key[: self.size].tolist())
+        self.seen.update(self.problem.space.keys(self.x[: self.size]).tolist())
+
+    def _reserve(self, size: int) -> None:
+        if size > len(self.ids):
+            for name in _COLUMNS:
+                column = getattr(self, name)
+                grown = np.empty((size + size // 4 + 64, *column.shape[1:]), column.dtype)
+                grown[: self.size] = column[: self.size]
+                setattr(self, name, grown)

@@ -1,0 +1,353 @@
+"""The ask/tell optimizer. Each call is checked whole, and only then becomes an event."""
+
+import reprlib
+import secrets
+from collections.abc import Iterable, Mapping
+from typing import Any, overload
+
+import numpy as np
+
+from clia_asktell.algorithm.settings import Settings
+from clia_asktell.algorithm.sizing import default_population_size
+from clia_asktell.arrays import Ints
+from clia_asktell.engine import checkpoint, events
+from clia_asktell.engine.atomic_file import FilePath
+from clia_asktell.engine.batch import Batch
+from clia_asktell.engine.front import spread_rows
+from clia_asktell.engine.ledger import Counts, Stage
+from clia_asktell.engine.results import is_one_id, read_failure, read_ids, read_results
+from clia_asktell.engine.sampling import find_allowed
+from clia_asktell.engine.selector import SearchState
+from clia_asktell.engine.state import Setup, State
+from clia_asktell.engine.table import Table
+from clia_asktell.engine.verdicts import Verdict, judge, same_result
+from clia_asktell.errors import CliaError, InputError
+from clia_asktell.problem.numbers import whole
+from clia_asktell.problem.problem import Problem
+from clia_asktell.problem.revision import revised
+
+MAX_POPULATION = 100_000
+MAX_BATCH = 1_000_000
+
+
+class Optimizer:
+    """Hands out designs, and takes their results back in any order.
+
+        optimizer = Optimizer(problem, budget=300, seed=1)
+        while batch := optimizer.ask(8):
+            for candidate in batch:
+                optimizer.tell(candidate.id, simulate(**candidate.values))
+            optimizer.save("run.checkpoint")
+        print(optimizer.front())
+
+    Args:
+        budget: How many designs may be issued. It can be raised later.
+        seed: The same seed and calls give the same designs. None draws one.
+        population_size: None derives it from the problem and the budget.
+        history: False keeps memory flat, for millions of cheap evaluations.
+
+    Use it from one thread at a time.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        budget: int,
+        *,
+        seed: int | None = None,
+        population_size: int | None = None,
+        settings: Settings | None = None,
+        history: bool = True,
+    ) -> None:
+        settings = Settings() if settings is None else settings
+        if not isinstance(settings, Settings):
+            raise InputError(f"settings must be a Settings, not {reprlib.repr(settings)}.")
+        if settings.surrogate and not history:
+            raise InputError("The surrogate learns from the history: turn that on, or it off.")
+        _check_usable(problem)
+        budget = whole(budget, "The budget", 1)
+        if population_size is None:
+            shape = len(problem.objectives), len(problem.variables)
+            population_size = default_population_size(*shape, budget)
+        setup = Setup(
+            first_budget=budget,
+            population_size=whole(population_size, "The population size", 1, MAX_POPULATION),
+            seed=secrets.randbits(32) if seed is None else whole(seed, "The seed", 0, 2**64 - 1),
+            history=bool(history),
+            settings=settings,
+        )
+        self._state = State(problem, setup)
+
+    def ask(self, n: int | None = None) -> Batch:
+        """Issue n designs (None: one population), or fewer when budget or space runs out."""
+        state, ledger = self._state, self._state.ledger
+        n = self.population_size if n is None else whole(n, "The number of designs", 0)
+        queued, budget_left = ledger.next_in_queue(n, state.budget - ledger.issued)
+        n_new = whole(min(n - len(queued), budget_left), "One batch", 0, MAX_BATCH)
+        if state.proposer.has_run_out(ledger):
+            n_new = 0
+        first_id = ledger.next_id
+        if len(queued) or n_new:
+            before = state.proposer.state()
+            try:
+                x = state.proposer.propose(n_new, ledger, state.selector, state.budget)
+                event = events.Issued(queued, x, state.proposer.state())
+                self._record(event)
+            except BaseException:
+                state.proposer.restore(before)
+                raise
+            self._apply(event)
+        return self._batch(np.concatenate([queued, np.arange(first_id, ledger.next_id)]))
+
+    @overload
+    def tell(self, ids: int, outputs: Any, *, x: Any = None, folder: Any = None) -> Verdict: ...
+    @overload
+    def tell(
+        self, ids: Iterable[int], outputs: Any, *, x: Any = None, folder: Any = None
+    ) -> list[Verdict]: ...
+    def tell(
+        self, ids: int | Iterable[int], outputs: Any, *, x: Any = None, folder: Any = None
+    ) -> Verdict | list[Verdict]:
+        """Store the result of one id, or of several. If one is refused, none is stored.
+
+        Args:
+            outputs: For each id a dict by name, or a row of objectives and then constraints.
+                NaN, None or an infinity marks the design as failed.
+            x: The designs that were really run, if the simulator repaired or snapped them.
+            folder: Where each was run, for exports.
+
+        Returns:
+            "stored", "duplicate" or "superseded", for each id.
+        """
+        verdicts = self._store(read_results(self.problem, ids, outputs, x, folder))
+        return verdicts[0] if is_one_id(ids) else verdicts
+
+    def fail(self, id: int, reason: object = "", *, folder: FilePath | None = None) -> Verdict:
+        """Record that the simulation failed. A success may still replace that."""
+        return self._store(read_failure(self.problem, _one_id(id), reason, folder))[0]
+
+    def add(self, values: Mapping[str, object], outputs: Any = None) -> int:
+        """Add a result from elsewhere, or without outputs a design to try next; return its id.
+
+        What is already there is not added again. A new result for a finished design is kept
+        beside the old one, as a repeated measurement.
+        """
+        ledger, x = self._state.ledger, self.problem.row_of(values)
+        alike = ledger.rows_like(x)
+        if outputs is None:
+            if len(alike):
+                return int(ledger.ids[alike[0]])
+            if not self.problem.space.allows(x[None])[0]:
+                raise InputError(f"This design breaks one of the rules {list(self.problem.rules)}.")
+            self._commit(events.Added(x, None))
+            return ledger.next_id - 1
+        result = read_results(self.problem, ledger.next_id, outputs)
+        for row in alike:
+            unfinished = ledger.stage[row] in (Stage.QUEUED, Stage.PENDING)
+            if not unfinished and same_result(ledger.outputs[row], result.outputs[0]):
+                return int(ledger.ids[row])
+        for design_id in ledger.ids[alike[ledger.stage[alike] <= Stage.PENDING]].tolist():
+            self.tell(design_id, outputs)
+            return int(design_id)
+        self._commit(events.Added(x, result))
+        return ledger.next_id - 1
+
+    def requeue(self, ids: int | Iterable[int] | None = None) -> None:
+        """Issue pending designs (None: all) again, first and under their ids, at no cost.
+
+        A failed or retracted id is tried again too. One that has succeeded is left alone.
+        """
+        ledger = self._state.ledger
+        wanted = self.pending.ids if ids is None else read_ids(ids)
+        wanted = np.array(list(dict.fromkeys(wanted.tolist())), dtype=np.int64)
+        rows = ledger.rows(wanted)
+        wanted = wanted[(rows >= 0) & (ledger.stage[rows] != Stage.SUCCEEDED)]
+        if len(wanted):
+            self._commit(events.Requeued(wanted))
+
+    def retract(self, id: int) -> None:
+        """Withdraw a pending design, or take a result out of the front and the search.
+
+        The budget is not given back. The id can then be told its right result.
+        """
+        ledger, design_id = self._state.ledger, _one_id(id)
+        row = ledger.rows(np.array([design_id]))[0]
+        if row >= 0 and ledger.stage[row] not in (Stage.WITHDRAWN, Stage.RETRACTED):
+            self._commit(events.Retracted(design_id))
+
+    def revise(self, problem: Problem) -> None:
+        """Change bounds, limits or rules, or add choices. Results keep their values."""
+        _check_usable(problem)
+        problem = revised(self.problem, problem)
+        if problem != self.problem:
+            self._commit(events.Revised(problem.to_dict()))
+
+    @property
+    def budget(self) -> int:
+        """How many designs may be issued in all. Assign to it to go on."""
+        return self._state.budget
+
+    @budget.setter
+    def budget(self, budget: int) -> None:
+        budget = whole(budget, "The budget", 1)
+        if budget < self.counts.issued:
+            raise InputError(
+                f"The budget cannot be {budget:,}: {self.counts.issued:,} designs are already "
+                "issued. It counts all designs, so give at least that."
+            )
+        if budget != self.budget:
+            self._commit(events.BudgetSet(budget))
+
+    @property
+    def problem(self) -> Problem:
+        return self._state.ledger.problem
+
+    @property
+    def settings(self) -> Settings:
+        return self._state.setup.settings
+
+    @property
+    def population_size(self) -> int:
+        return self._state.setup.population_size
+
+    @property
+    def seed(self) -> int:
+        return self._state.setup.seed
+
+    @property
+    def counts(self) -> Counts:
+        return self._state.ledger.counts
+
+    @property
+    def done(self) -> bool:
+        """Whether budget or design space is used up, and nothing is pending."""
+        return self.stop_reason is not None
+
+    @property
+    def stop_reason(self) -> str | None:
+        """Why it is done, or None."""
+        return self._state.stop_reason
+
+    @property
+    def pending(self) -> Batch:
+        """The designs that were issued and not yet told."""
+        return self._batch(np.array(sorted(self._state.ledger.pending), dtype=np.int64))
+
+    @property
+    def search(self) -> SearchState:
+        return self._state.selector.view()
+
+    @property
+    def population(self) -> Table:
+        """The survivors of the last selection."""
+        ledger = self._state.ledger
+        return Table.of(ledger, ledger.rows(np.sort(self._state.selector.population)))
+
+    @property
+    def history(self) -> Table:
+        """Every result in id order, failed and retracted ones too."""
+        if not self._state.setup.history:
+            raise CliaError("This optimizer has history=False: read front() or population.")
+        ledger = self._state.ledger
+        return Table.of(ledger, ledger.rows_at(Stage.SUCCEEDED, Stage.FAILED, Stage.RETRACTED))
+
+    def front(self, size: int | None = None) -> Table:
+        """The feasible results that no other dominates; `size` picks a well-spread subset."""
+        state = self._state
+        if size is None:
+            rows = state.front.rows()
+        else:
+            rows = spread_rows(state.ledger, whole(size, "The size", 1), state.selector.waiting)
+        return Table.of(state.ledger, rows, "" if len(rows) else _why_empty(self.counts))
+
+    def least_violating(self, n: int = 10) -> Table:
+        """The n results nearest to feasible, nearest first."""
+        ledger = self._state.ledger
+        rows = ledger.rows_at(Stage.SUCCEEDED)
+        violation = self.problem.violation(ledger.x[rows], ledger.outputs[rows])
+        return Table.of(ledger, rows[np.argsort(violation, kind="stable")[: whole(n, "n", 0)]])
+
+    def designs(self, ids: int | Iterable[int]) -> Batch:
+        """Look up designs by id. Nothing is issued."""
+        wanted = read_ids(ids)
+        if (self._state.ledger.rows(wanted) < 0).any():
+            raise CliaError("With history=False, finished designs are forgotten.")
+        return self._batch(wanted)
+
+    def save(self, path: FilePath) -> None:
+        """Write a checkpoint. A crash leaves the earlier file or the new one."""
+        checkpoint.write(path, self.to_bytes())
+
+    def to_bytes(self) -> bytes:
+        return checkpoint.encode(self._state.to_dict())
+
+    @staticmethod
+    def load(path: FilePath) -> "Optimizer":
+        optimizer = Optimizer.__new__(Optimizer)
+        optimizer._restore(checkpoint.read(path), str(path))
+        return optimizer
+
+    @staticmethod
+    def from_bytes(data: bytes) -> "Optimizer":
+        if not isinstance(data, bytes | bytearray | memoryview):
+            raise InputError("from_bytes takes what to_bytes gave. For a file, use load.")
+        optimizer = Optimizer.__new__(Optimizer)
+        optimizer._restore(bytes(data))
+        return optimizer
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return Optimizer.from_bytes, (self.to_bytes(),)
+
+    def __repr__(self) -> str:
+        counts = self.counts
+        return (
+            f"<{type(self).__name__}: {counts.issued:,} of {self.budget:,} issued, "
+            f"{counts.pending:,} pending, {counts.succeeded:,} succeeded, {counts.failed:,} failed>"
+        )
+
+    def _record(self, event: events.Event) -> None:
+        """A subclass makes the event durable here. If that raises, memory stays as it was."""
+
+    def _apply(self, event: events.Event) -> None:
+        self._state.apply(event)
+
+    def _commit(self, event: events.Event) -> None:
+        self._record(event)
+        self._apply(event)
+
+    def _restore(self, data: bytes, name: str = "The checkpoint") -> None:
+        stored = checkpoint.decode(data, name)
+        try:
+            self._state = State.from_dict(stored)
+        except (AttributeError, LookupError, TypeError, ValueError) as error:
+            raise checkpoint.corrupted(name, f"it holds no optimizer ({error!r})") from error
+
+    def _store(self, told: events.Told) -> list[Verdict]:
+        verdicts, new = judge(self._state.ledger, told, self._state.setup.history)
+        if len(new.ids):
+            self._commit(new)
+        return verdicts
+
+    def _batch(self, ids: Ints) -> Batch:
+        ledger = self._state.ledger
+        rows = ledger.rows(ids)
+        return Batch(self.problem, ids, ledger.x[rows], ledger.attempts[rows])
+
+
+def _check_usable(problem: Problem) -> None:
+    if not isinstance(problem, Problem):
+        raise InputError(f"problem must be a Problem, not {reprlib.repr(problem)}.")
+    if problem.rules:
+        find_allowed(problem)
+
+
+def _one_id(design_id: object) -> int:
+    if not is_one_id(design_id):
+        raise InputError(f"Give one id, not {reprlib.repr(design_id)}.")
+    return int(read_ids(design_id)[0])
+
+
+def _why_empty(counts: Counts) -> str:
+    if counts.succeeded:
+        return "No design is feasible yet: least_violating() lists the nearest."
+    return "Every simulation so far has failed." if counts.failed else "There is no result yet."

@@ -1,0 +1,176 @@
+"""Reading what a caller tells: ids, outputs by name or as rows, and what comes with them."""
+
+import math
+import numbers
+import os
+import reprlib
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from clia_asktell.arrays import Floats, Ints
+from clia_asktell.engine.events import Told
+from clia_asktell.engine.extras import kept_extras, kept_text
+from clia_asktell.errors import ResultError, UnknownIdError, did_you_mean
+from clia_asktell.problem.problem import Problem
+
+
+def is_one_id(ids: object) -> bool:
+    return isinstance(ids, str | bytes) or not isinstance(ids, Iterable) or _is_0d(ids)
+
+
+def read_ids(ids: Any) -> Ints:
+    """One id or several, as an array. Whole floats pass, as data frames make them."""
+    listed = [ids] if is_one_id(ids) else ids if isinstance(ids, np.ndarray) else list(ids)
+    try:
+        array = np.asarray(listed)
+    except ValueError:
+        array = np.asarray(None)
+    kind = array.dtype.kind if array.ndim == 1 else "O"
+    if kind == "i" or (kind in "uf" and ((array == np.rint(array)) & (abs(array) < 2**53)).all()):
+        return array.astype(np.int64)
+    raise UnknownIdError(f"Unknown id {reprlib.repr(ids)}: use the whole numbers that ask gave.")
+
+
+def read_results(
+    problem: Problem, ids: Any, outputs: Any, x: Any = None, folder: Any = None
+) -> Told:
+    """The arguments of `tell`, checked for form only. An id may still be there twice."""
+    if is_one_id(ids):
+        outputs, x, folder = [outputs], None if x is None else [x], [folder]
+    id_array = read_ids(ids)
+    rows, extras = _read_outputs(problem, id_array, outputs)
+    errors = {}
+    for row in np.flatnonzero(~np.isfinite(rows).all(axis=1)):
+        column = int(np.argmin(np.isfinite(rows[row])))
+        name, value = problem.output_names[column], rows[row, column]
+        errors[int(id_array[row])] = f"the output {name!r} is not a finite number ({value})"
+    x_rows = None if x is None else _read_x(problem, len(id_array), x)
+    return Told(id_array, rows, x_rows, errors, extras, _read_folders(id_array, folder))
+
+
+def read_failure(problem: Problem, ids: Any, reason: object, folder: Any = None) -> Told:
+    id_array = read_ids(ids)
+    if isinstance(reason, BaseException):
+        reason = f"{type(reason).__name__}: {reason}"
+    return Told(
+        id_array,
+        np.full((len(id_array), len(problem.output_names)), np.nan),
+        errors=dict.fromkeys(id_array.tolist(), kept_text(reason) or "no reason given"),
+        folders=_read_folders(id_array, [folder] if is_one_id(ids) else folder),
+    )
+
+
+def _read_outputs(
+    problem: Problem, ids: Ints, outputs: Any
+) -> tuple[Floats, dict[int, dict[str, Any]]]:
+    width = len(problem.output_names)
+    if isinstance(outputs, np.ma.MaskedArray):
+        outputs = outputs.astype(float).filled(np.nan)
+    is_numeric = isinstance(outputs, np.ndarray) and outputs.dtype.kind in "fiub"
+    if is_numeric and outputs.shape == (len(ids), width):
+        return np.array(outputs, dtype=float, order="C"), {}
+    if hasattr(outputs, "columns") and hasattr(outputs, "to_dict"):
+        outputs = outputs.to_dict("records")  # a data frame goes by its names, not its order
+    if (
+        isinstance(outputs, Mapping)
+        or is_one_id(outputs)
+        or len(outputs := list(outputs)) != len(ids)
+    ):
+        raise ResultError(
+            f"The outputs have the wrong shape: give a row or a dict for each of {len(ids)} ids."
+        )
+    rows, extras = np.empty((len(ids), width)), {}
+    for row, (design_id, result) in enumerate(zip(ids.tolist(), outputs, strict=True)):
+        try:
+            rows[row], others = _read_one(problem, result)
+            if others:
+                extras[design_id] = kept_extras(others)
+        except ResultError as error:
+            raise ResultError(f"The result for id {design_id} {error}") from None
+    return rows, extras
+
+
+def _read_one(problem: Problem, result: Any) -> tuple[list[float], dict[Any, Any]]:
+    names = problem.output_names
+    if result is None:
+        return [math.nan] * len(names), {}
+    if hasattr(result, "keys"):
+        named = dict(result)
+    elif hasattr(result, "_asdict"):
+        named = dict(result._asdict())
+    else:
+        named = _by_position(problem, [result] if is_one_id(result) else list(result))
+    others = {name: value for name, value in named.items() if name not in names}
+    for name in names:
+        if name not in named:
+            near = did_you_mean(name, map(str, others)).replace("Did you mean", "Is it")
+            raise ResultError(
+                f"is missing the output {name!r}.{near} Give all of {', '.join(names)}, "
+                "or report the design as failed."
+            )
+    return [_number(name, named[name]) for name in names], others
+
+
+def _by_position(problem: Problem, row: list[Any]) -> dict[str, Any]:
+    """A row is objectives, then constraints. A constrained objective may stand once or twice."""
+    if len(row) == len(problem.output_names):
+        return dict(zip(problem.output_names, row, strict=True))
+    names = [*problem.objectives, *problem.constraints]
+    if len(row) != len(names):
+        raise ResultError(
+            f"has the wrong shape: {len(row)} values for the {len(problem.output_names)} outputs "
+            f"{', '.join(problem.output_names)}."
+        )
+    named: dict[str, float] = {}
+    for name, value in zip(names, row, strict=True):
+        number = _number(name, value)
+        if not np.array_equal(named.setdefault(name, number), number, equal_nan=True):
+            raise ResultError(f"has two values for {name!r}: {named[name]} and {number}.")
+    return named
+
+
+def _number(name: str, value: Any) -> float:
+    if value is None or value is np.ma.masked:
+        return math.nan
+    if isinstance(value, np.ndarray | np.generic) and value.size == 1:
+        value = value.item()
+    is_complex = isinstance(value, numbers.Complex) and not isinstance(value, numbers.Real)
+    if not isinstance(value, str | bytes) and not is_complex:
+        try:
+            return float(value)
+        except OverflowError:
+            return math.inf
+        except (TypeError, ValueError):
+            pass
+    raise ResultError(f"has {reprlib.repr(value)} for {name!r}, which must be one real number.")
+
+
+def _read_x(problem: Problem, n: int, x: Any) -> Floats:
+    if isinstance(x, list | tuple):
+        x = [problem.row_of(row) if isinstance(row, Mapping) else row for row in x]
+    try:
+        rows = np.array(x, dtype=float, order="C")
+    except (TypeError, ValueError):
+        rows = np.empty(0)
+    if rows.shape != (n, len(problem.variables)) and (n or rows.size):
+        raise ResultError(
+            f"x has the wrong shape: give {len(problem.variables)} numbers for each of {n} ids."
+        )
+    return rows.reshape(n, len(problem.variables))
+
+
+def _read_folders(ids: Ints, folders: Any) -> dict[int, str]:
+    if folders is None:
+        return {}
+    if is_one_id(folders) or len(folders := list(folders)) != len(ids):
+        raise ResultError(f"Give a folder for each of the {len(ids)} ids.")
+    if not all(isinstance(folder, str | os.PathLike | None) for folder in folders):
+        raise ResultError(f"A folder must be a path or text; got {reprlib.repr(folders)}.")
+    pairs = zip(ids.tolist(), folders, strict=True)
+    return {design_id: kept_text(os.fspath(folder)) for design_id, folder in pairs if folder}
+
+
+def _is_0d(value: object) -> bool:
+    return isinstance(value, np.ndarray) and value.ndim == 0

@@ -1,0 +1,77 @@
+"""Random points of the unit cube whose designs obey the rules, however tight those are."""
+
+import numpy as np
+
+from clia_asktell.arrays import Floats
+from clia_asktell.errors import InputError
+from clia_asktell.problem.problem import Problem
+from clia_asktell.problem.space import Space
+
+MAX_LISTED_CELLS = 2_000_000  # designs times variables, of a space that is listed whole
+_TRIALS = 256
+_DESCENTS, _DESCENT_STEPS = 4, 300
+_WALK_STEPS = 300
+
+
+def latin_hypercube(n: int, n_variables: int, rng: np.random.Generator) -> Floats:
+    strata = rng.permuted(np.tile(np.arange(n), (n_variables, 1)), axis=1).T
+    return np.ascontiguousarray((strata + rng.random((n, n_variables))) / n)
+
+
+def can_list(space: Space) -> bool:
+    return space.size is not None and space.size * len(space.levels) <= MAX_LISTED_CELLS
+
+
+def find_allowed(problem: Problem) -> Floats:
+    """Some points that obey the rules, the same each time; an error if none can be found."""
+    space, rng = problem.space, np.random.default_rng(0)
+    if can_list(space):
+        found = space.encode(space.every_design()[:_TRIALS])
+    else:
+        found = np.vstack([_descend(space, rng) for _ in range(_DESCENTS)])
+    if not len(found):
+        raise InputError(
+            f"No design within the bounds was found that obeys the rules {list(problem.rules)}. "
+            "They look impossible: loosen a rule or widen the bounds."
+        )
+    return found
+
+
+def walk_from(allowed: Floats, n: int, space: Space, rng: np.random.Generator) -> Floats:
+    """At least n points, spread by a random walk that never leaves the allowed region."""
+    points = allowed[rng.integers(len(allowed), size=max(n, _TRIALS // 4))]
+    for step in range(_WALK_STEPS):
+        if step % 2:
+            # Differences between walkers point along the region, even a thin and slanted one.
+            along = rng.permutation(points) - rng.permutation(points)
+            moved = points + along * rng.random((len(points), 1))
+        else:
+            moved = _nudged(points, rng)
+        accepted = ((moved >= 0) & (moved <= 1)).all(axis=1) & space.allows(space.decode(moved))
+        points[accepted] = moved[accepted]
+    return points
+
+
+def _descend(space: Space, rng: np.random.Generator) -> Floats:
+    """Follow the rules' excess downhill from a random start, until some points have none."""
+    points = rng.random((_TRIALS, len(space.levels)))
+    excess = space.rule_excess(space.decode(points))
+    scale = np.where(np.isfinite(excess), excess, 0.0).max(axis=0)
+    scale[scale < 1e-300] = 1.0
+    for _ in range(_DESCENT_STEPS):
+        if not excess.any(axis=1).all():
+            break
+        with np.errstate(over="ignore"):
+            best = points[np.argmin((excess / scale).sum(axis=1))]
+        points = np.clip(_nudged(np.tile(best, (_TRIALS, 1)), rng), 0.0, 1.0)
+        points[-1] = best
+        excess = space.rule_excess(space.decode(points))
+    return np.asarray(points[~excess.any(axis=1)])
+
+
+def _nudged(points: Floats, rng: np.random.Generator) -> Floats:
+    """Each point moved in a few of its variables, by a step of any size from tiny to whole."""
+    n, n_variables = points.shape
+    moves = rng.random(points.shape) < 1.5 / n_variables
+    sizes = 10.0 ** (-7 * rng.random((n, 1)) ** 3)
+    return np.asarray(points + moves * sizes * rng.uniform(-1, 1, points.shape))

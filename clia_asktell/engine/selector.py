@@ -1,0 +1,138 @@
+"""The population, the results that wait to join it, and a record of each selection."""
+
+from collections import deque
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from clia_asktell.algorithm.search import Search
+from clia_asktell.algorithm.settings import Settings
+from clia_asktell.arrays import Floats, Ints, Mask
+from clia_asktell.engine.ledger import Ledger, Stage
+from clia_asktell.engine.packing import generator_state, restore_generator
+
+_RECORDS_WITHOUT_HISTORY = 200
+_RESELECTED = 5_000  # the latest results that compete again when the search restarts
+
+
+@dataclass(frozen=True)
+class Selection:
+    """How things stood after one selection. All are counts."""
+
+    evaluations: int
+    feasible: int
+    reference_points: int
+    active: int
+    learning_steps: int
+
+
+@dataclass(frozen=True)
+class SearchState:
+    """A copy of the search's state, to look at. `active` masks the rows of `reference_points`."""
+
+    reference_points: Floats = field(repr=False)
+    active: Mask = field(repr=False)
+    learning_steps: int
+    progress: tuple[Selection, ...] = field(repr=False)
+
+
+class Selector:
+    def __init__(
+        self,
+        n_objectives: int,
+        population_size: int,
+        budget: int,
+        settings: Settings,
+        seed: int,
+        keeps_history: bool,
+    ) -> None:
+        self.population_size = population_size
+        self._search_arguments = (n_objectives, population_size, budget, settings)
+        self.search = Search(*self._search_arguments)
+        self.population: Ints = np.empty(0, np.int64)
+        self.waiting: list[int] = []
+        self._from_elsewhere: list[int] = []
+        self._rng = np.random.Generator(np.random.PCG64([seed, 0]))
+        self._progress: deque[Selection] = deque(
+            maxlen=None if keeps_history else _RECORDS_WITHOUT_HISTORY
+        )
+
+    @property
+    def parent_ids(self) -> Ints:
+        """Results from elsewhere breed at once, before they have been through a selection."""
+        return np.concatenate([self.population, np.array(self._from_elsewhere, dtype=np.int64)])
+
+    def receive(self, ids: Ints, from_elsewhere: bool) -> None:
+        self.waiting += ids.tolist()
+        if from_elsewhere:
+            self._from_elsewhere += ids.tolist()
+
+    def select(self, ledger: Ledger, budget: int) -> None:
+        # By id, so that the order in which results arrived does not matter.
+        pool = np.concatenate([self.population, np.sort(np.array(self.waiting, dtype=np.int64))])
+        rows, problem = ledger.rows(pool), ledger.problem
+        outputs = ledger.outputs[rows]
+        if problem.constraints or problem.rules:
+            violation = problem.violation(ledger.x[rows], outputs)
+        else:
+            violation = np.zeros(len(rows))
+        counts = ledger.counts
+        spent = (counts.issued - counts.pending) / budget
+        survivors = self.search.select(problem.minimised(outputs), violation, self._rng, spent)
+        self.population, self.waiting, self._from_elsewhere = pool[survivors], [], []
+        ledger.survived[rows[survivors]] = True
+        self._progress.append(
+            Selection(
+                evaluations=counts.succeeded + counts.failed,
+                feasible=int(np.count_nonzero(violation[survivors] == 0)),
+                reference_points=len(self.search.reference_points),
+                active=int(np.count_nonzero(self.search.active)),
+                learning_steps=self.search.learning_steps,
+            )
+        )
+
+    def forget(self, design_id: int, ledger: Ledger, budget: int) -> None:
+        """Take out a retracted success."""
+        if design_id in self.waiting:
+            self.waiting.remove(design_id)
+            self._from_elsewhere = [other for other in self._from_elsewhere if other != design_id]
+        else:
+            self.restart(ledger, budget)
+
+    def restart(self, ledger: Ledger, budget: int) -> None:
+        """Select afresh: what no longer holds may have set the scaling and pushed others out."""
+        succeeded = ledger.ids[ledger.rows_at(Stage.SUCCEEDED)]
+        kept = np.intersect1d(np.append(self.population, self.waiting), succeeded)
+        self.waiting = np.union1d(kept, succeeded[-_RESELECTED:]).astype(np.int64).tolist()
+        self.population, self._from_elsewhere = np.empty(0, np.int64), []
+        self.search = Search(*self._search_arguments)
+        if self.waiting:
+            self.select(ledger, budget)
+
+    def view(self) -> SearchState:
+        search = self.search
+        return SearchState(
+            search.reference_points.copy(),
+            search.active.copy(),
+            search.learning_steps,
+            tuple(self._progress),
+        )
+
+    def state(self) -> dict[str, Any]:
+        progress = [list(vars(record).values()) for record in self._progress]
+        return {
+            "population": self.population,
+            "waiting": sorted(self.waiting),
+            "from_elsewhere": self._from_elsewhere,
+            "rng": generator_state(self._rng),
+            "progress": np.array(progress, dtype=np.int64),
+            "search": self.search.state(),
+        }
+
+    def restore(self, state: dict[str, Any]) -> None:
+        self.population, self.waiting = state["population"], state["waiting"]
+        self._from_elsewhere = state["from_elsewhere"]
+        restore_generator(self._rng, state["rng"])
+        self._progress.extend(Selection(*record) for record in state["progress"].tolist())
+        self.search.restore(state["search"])

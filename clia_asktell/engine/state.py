@@ -1,0 +1,131 @@
+"""All that an optimizer knows, and how each event changes it."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from clia_asktell.algorithm.settings import Settings
+from clia_asktell.engine import events
+from clia_asktell.engine.front import Front, archive_rows
+from clia_asktell.engine.ledger import Ledger, Stage
+from clia_asktell.engine.proposer import Proposer
+from clia_asktell.engine.selector import Selector
+from clia_asktell.problem.problem import Problem
+
+_ARCHIVE_POPULATIONS = 10
+_SMALLEST_ARCHIVE = 500
+
+
+@dataclass(frozen=True)
+class Setup:
+    """What was given or derived at creation. It stays, whatever the budget becomes."""
+
+    first_budget: int
+    population_size: int
+    seed: int
+    history: bool
+    settings: Settings
+
+
+class State:
+    def __init__(self, problem: Problem, setup: Setup) -> None:
+        self.setup = setup
+        self.budget = setup.first_budget
+        self.ledger = Ledger(problem)
+        self.front = Front(self.ledger)
+        self.proposer = Proposer(problem, setup.settings, self.budget, setup.seed, setup.history)
+        self.selector = Selector(
+            len(problem.objectives),
+            setup.population_size,
+            self.budget,
+            setup.settings,
+            setup.seed,
+            setup.history,
+        )
+
+    @property
+    def stop_reason(self) -> str | None:
+        ledger = self.ledger
+        if ledger.pending:
+            return None
+        if ledger.issued >= self.budget:
+            return f"the budget of {self.budget:,} designs is spent"
+        if not ledger.queue and self.proposer.has_run_out(ledger):
+            return f"the design space is exhausted: no new design is left after {ledger.size:,}"
+        return None
+
+    def apply(self, event: events.Event) -> None:
+        ledger = self.ledger
+        match event:
+            case events.Issued(queued_ids, new_x, proposer):
+                self.proposer.restore(proposer)
+                ledger.issue(np.concatenate([ledger.rows(queued_ids), ledger.append(new_x)]))
+            case events.Told():
+                self.selector.receive(ledger.store(event), from_elsewhere=False)
+            case events.Added(x, None):
+                ledger.requeue(ledger.append(x[None]))
+            case events.Added(x, events.Told() as result):
+                ledger.append(x[None])
+                self.selector.receive(ledger.store(result), from_elsewhere=True)
+            case events.Requeued(ids):
+                ledger.requeue(ledger.rows(ids))
+            case events.Retracted(design_id):
+                self._retract(design_id)
+            case events.BudgetSet(budget):
+                self.budget = budget
+            case events.Revised(problem):
+                self._revise(Problem.from_dict(problem))
+        waiting = len(self.selector.waiting)
+        if waiting >= self.setup.population_size or (waiting and self.stop_reason):
+            self.selector.select(ledger, self.budget)
+        if not self.setup.history:
+            self._bound_memory()
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "problem": self.ledger.problem.to_dict(),
+            "setup": asdict(self.setup),
+            "budget": self.budget,
+            "ledger": self.ledger.state(),
+            "selector": self.selector.state(),
+            "proposer": self.proposer.state(),
+        }
+
+    @classmethod
+    def from_dict(cls, data: dict[str, Any]) -> "State":
+        setup = Setup(**data["setup"] | {"settings": Settings(**data["setup"]["settings"])})
+        state = cls(Problem.from_dict(data["problem"]), setup)
+        state.budget = data["budget"]
+        state.ledger.restore(data["ledger"])
+        state.selector.restore(data["selector"])
+        state.proposer.restore(data["proposer"])
+        return state
+
+    def _retract(self, design_id: int) -> None:
+        rows = self.ledger.rows(np.array([design_id]))
+        had_succeeded = self.ledger.stage[rows[0]] == Stage.SUCCEEDED
+        self.ledger.retract(rows)
+        if had_succeeded:
+            self.front = Front(self.ledger)
+            self.selector.forget(design_id, self.ledger, self.budget)
+
+    def _revise(self, problem: Problem) -> None:
+        old = self.ledger.problem
+        self.ledger.revise(problem)
+        self.proposer.revise(problem)
+        if (old.constraints, old.rules) != (problem.constraints, problem.rules):
+            self.front = Front(self.ledger)
+            if len(self.selector.population):
+                self.selector.restart(self.ledger, self.budget)
+
+    def _bound_memory(self) -> None:
+        """Forget all but the archive and what is still in use, once enough has gathered."""
+        ledger, selector = self.ledger, self.selector
+        archive_size = max(_ARCHIVE_POPULATIONS * self.setup.population_size, _SMALLEST_ARCHIVE)
+        if ledger.size - len(ledger.pending) - len(ledger.queue) < 4 * archive_size:
+            return
+        in_use = [*selector.population, *selector.waiting, *ledger.pending, *ledger.queue]
+        rows = ledger.rows(np.array(in_use, dtype=np.int64))
+        ledger.keep_only(np.union1d(rows, archive_rows(ledger, archive_size)))
+        self.front = Front(ledger)

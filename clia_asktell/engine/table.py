@@ -1,0 +1,183 @@
+"""Results in the user's own names, units and signs."""
+
+import copy
+import io
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, TextIO, overload
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from clia_asktell.arrays import Floats, Ints, Mask
+from clia_asktell.engine import table_text
+from clia_asktell.engine.atomic_file import FilePath
+from clia_asktell.engine.csv_writer import write_csv
+from clia_asktell.engine.ledger import Ledger, Stage
+from clia_asktell.errors import import_extra
+from clia_asktell.problem.names import RESERVED
+from clia_asktell.problem.problem import Problem
+from clia_asktell.problem.variables import Value
+
+if TYPE_CHECKING:
+    import pandas
+
+_ROWS_SHOWN = 20
+_STATUS = np.array([stage.name.lower() for stage in Stage], dtype=object)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Table:
+    """A copy of some results, a row for each. Iterating gives each row as a dict.
+
+    Attributes:
+        x: The designs, with a choice as its index.
+        outputs: The objectives, then the other constrained outputs.
+        errors: Why each design failed, or None.
+        folders: Where each was simulated, or None.
+        note: Why the table is empty, if it is.
+    """
+
+    problem: Problem
+    ids: Ints
+    x: Floats
+    outputs: Floats
+    errors: list[str | None]
+    folders: list[str | None]
+    _extras: list[dict[str, Any] | None]
+    _stage: NDArray[np.int8]
+    note: str = ""
+
+    @classmethod
+    def of(cls, ledger: Ledger, rows: Ints, note: str = "") -> "Table":
+        ids = ledger.ids[rows].tolist()
+        return cls(
+            ledger.problem,
+            ledger.ids[rows],
+            ledger.x[rows],
+            ledger.outputs[rows],
+            list(map(ledger.errors.get, ids)),
+            list(map(ledger.folders.get, ids)),
+            list(map(ledger.extras.get, ids)),
+            ledger.stage[rows],
+            note,
+        )
+
+    @property
+    def objectives(self) -> Floats:
+        return self.outputs[:, : len(self.problem.objectives)]
+
+    @property
+    def constraints(self) -> Floats:
+        return self.outputs[:, self.problem.constraint_columns]
+
+    @cached_property
+    def values(self) -> list[dict[str, Value]]:
+        """The designs by name, with a choice as its label."""
+        return [self.problem.values_of(row) for row in self.x]
+
+    @cached_property
+    def extras(self) -> list[dict[str, Any]]:
+        """What else each simulation returned."""
+        return [copy.deepcopy(extras) if extras else {} for extras in self._extras]
+
+    @cached_property
+    def violation(self) -> Floats:
+        """0 if feasible, infinite without a result; the rest compare within this table."""
+        succeeded = self._stage == Stage.SUCCEEDED
+        violation = np.full(len(self), np.inf)
+        violation[succeeded] = self.problem.violation(self.x[succeeded], self.outputs[succeeded])
+        return violation
+
+    @property
+    def feasible(self) -> Mask:
+        return np.asarray(self.violation == 0)
+
+    @cached_property
+    def status(self) -> list[str]:
+        """Each is "ok", "infeasible", "failed" or "retracted"."""
+        judged = np.where(self.feasible, "ok", "infeasible")
+        return list(np.where(self._stage == Stage.SUCCEEDED, judged, _STATUS[self._stage]).tolist())
+
+    def take(self, rows: ArrayLike | slice) -> "Table":
+        """The rows picked by a mask, a slice, or their places in this table."""
+        places = np.atleast_1d(np.arange(len(self))[rows])  # type: ignore[index]
+        listed = places.tolist()
+        return replace(
+            self,
+            ids=self.ids[places],
+            x=self.x[places],
+            outputs=self.outputs[places],
+            errors=[self.errors[place] for place in listed],
+            folders=[self.folders[place] for place in listed],
+            _extras=[self._extras[place] for place in listed],
+            _stage=self._stage[places],
+        )
+
+    def columns(self) -> dict[str, list[Any]]:
+        """Every column by name, as exported. The last three kinds are there only if in use."""
+        columns: dict[str, list[Any]] = {"id": self.ids.tolist()}
+        for (name, variable), x in zip(self.problem.variables.items(), self.x.T, strict=True):
+            columns[name] = list(map(variable.value_of, x.tolist()))
+        columns |= dict(zip(self.problem.output_names, self.outputs.T.tolist(), strict=True))
+        columns["status"] = list(self.status)
+        taken = {name.casefold() for name in (*columns, *RESERVED)}
+        for name in dict.fromkeys(name for extras in self._extras for name in extras or ()):
+            heading = name
+            while heading.strip().casefold() in taken:
+                heading = f"output.{heading}"
+            taken.add(heading.strip().casefold())
+            columns[heading] = [extras.get(name) if extras else None for extras in self._extras]
+        for name, texts in (("failure_reason", self.errors), ("folder", self.folders)):
+            if any(texts):
+                columns[name] = list(texts)
+        return columns
+
+    @overload
+    def to_csv(self, target: None = None) -> str: ...
+    @overload
+    def to_csv(self, target: FilePath | TextIO) -> None: ...
+    def to_csv(self, target: FilePath | TextIO | None = None) -> str | None:
+        """Write to a path or a text stream; with neither, return the text."""
+        if target is None:
+            text = io.StringIO()
+            self.to_csv(text)
+            return text.getvalue()
+        columns = self.columns()
+        write_csv(columns, zip(*columns.values(), strict=True), target)
+        return None
+
+    def to_pandas(self) -> "pandas.DataFrame":
+        """A data frame indexed by id."""
+        frame: pandas.DataFrame = import_extra("pandas", "pandas").DataFrame(self.columns())
+        return frame.set_index("id")
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    def __iter__(self) -> Iterator[dict[str, Any]]:
+        columns = self.columns()
+        return (dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True))
+
+    def __repr__(self) -> str:
+        return table_text.as_text(*self._shown()) if len(self) else self._footer()
+
+    def _repr_html_(self) -> str:
+        return table_text.as_html(*self._shown())
+
+    def _footer(self) -> str:
+        count = f"{len(self):,} design{'' if len(self) == 1 else 's'}"
+        return f"{count}. {self.note}" if self.note else count
+
+    def _shown(self) -> tuple[dict[str, list[Any]], str, int | None]:
+        half = _ROWS_SHOWN // 2 if len(self) > _ROWS_SHOWN else None
+        columns = (self.take(np.r_[:half, -half:0]) if half else self).columns()
+        if self.feasible.all():
+            del columns["status"]
+        units = self.problem.units
+        headed = {
+            f"{name} [{units[name]}]" if units.get(name) else name: column
+            for name, column in columns.items()
+        }
+        return headed, self._footer(), half

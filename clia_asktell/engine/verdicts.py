@@ -1,0 +1,98 @@
+"""Whether a result is new, a repeat, too late, or at odds with the one that is stored."""
+
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+
+from clia_asktell.arrays import Floats, Ints
+from clia_asktell.engine.events import Told
+from clia_asktell.engine.ledger import Ledger, Stage
+from clia_asktell.errors import ConflictError, ResultError
+
+Verdict = Literal["stored", "duplicate", "superseded"]
+_OPEN = (Stage.QUEUED, Stage.PENDING, Stage.WITHDRAWN)
+
+
+def judge(ledger: Ledger, told: Told, keeps_history: bool) -> tuple[list[Verdict], Told]:
+    """A verdict for each result, and the part of `told` to store. Raises if any is refused."""
+    ids = told.ids.tolist()
+    if ledger.pending.issuperset(ids) and len(set(ids)) == len(ids):
+        _check_repairs(ledger, told)
+        return ["stored"] * len(ids), told
+    verdicts: list[Verdict] = []
+    accepted: dict[int, int] = {}  # id: its place in this call
+    for place, (design_id, row) in enumerate(zip(ids, ledger.rows(told.ids).tolist(), strict=True)):
+        stage, known = Stage(ledger.stage[row]), ledger.outputs[row]
+        if design_id in accepted:
+            known = told.outputs[accepted[design_id]]
+            stage = Stage.SUCCEEDED if np.isfinite(known).all() else Stage.FAILED
+        if not keeps_history and (row < 0 or stage in (Stage.SUCCEEDED, Stage.FAILED)):
+            verdict: Verdict | None = "duplicate"
+        else:
+            verdict = _verdict(stage, known, told.outputs[place], bool(ledger.requeued[row]))
+        if verdict is None:
+            raise _conflict(ledger, design_id, known, told.outputs[place])
+        if verdict == "stored":
+            accepted[design_id] = place
+        verdicts.append(verdict)
+    new = _only(told, np.array(list(accepted.values()), dtype=np.int64))
+    _check_repairs(ledger, new)
+    return verdicts, new
+
+
+def _verdict(stage: Stage, known: Floats, new: Floats, requeued: bool) -> Verdict | None:
+    succeeded = np.isfinite(new).all()
+    if stage in _OPEN:
+        return "stored"
+    if same_result(known, new):
+        return "duplicate"  # so a repeated message does not bring a retracted result back
+    if stage == Stage.RETRACTED or (stage == Stage.FAILED and succeeded):
+        return "stored"
+    return "superseded" if requeued else None
+
+
+def same_result(known: Floats, new: Floats) -> bool:
+    """Equal outputs, or two failures."""
+    return bool((known == new).all() or not (np.isfinite(known).all() or np.isfinite(new).all()))
+
+
+def _conflict(ledger: Ledger, design_id: int, known: Floats, new: Floats) -> ConflictError:
+    column = int(np.argmax(known != new))
+    now = new[column] if np.isfinite(new).all() else "a failure"
+    return ConflictError(
+        f"Id {design_id} already has a different result: {ledger.problem.output_names[column]} "
+        f"was {known[column]} and is now {now}. To correct it, retract the id first."
+    )
+
+
+def _only(told: Told, places: Ints) -> Told:
+    ids, outputs = told.ids[places], told.outputs[places]
+    failed = ids[~np.isfinite(outputs).all(axis=1)].tolist()
+    return replace(
+        told,
+        ids=ids,
+        outputs=outputs,
+        x=None if told.x is None else told.x[places],
+        errors={i: told.errors[i] for i in failed},
+        extras={i: told.extras[i] for i in ids.tolist() if i in told.extras},
+        folders={i: told.folders[i] for i in ids.tolist() if i in told.folders},
+    )
+
+
+def _check_repairs(ledger: Ledger, told: Told) -> None:
+    """Values that the simulator changed must still be values of their variables."""
+    if told.x is None:
+        return
+    space = ledger.problem.space
+    fits = (space.lower <= told.x) & (told.x <= space.upper)
+    fits &= ~space.whole | (told.x == np.rint(told.x))
+    wrong = np.argwhere(~fits & (told.x != ledger.x[ledger.rows(told.ids)]))
+    if len(wrong):
+        place, column = wrong[0]
+        kind = "a whole number" if space.whole[column] else "a number"
+        raise ResultError(
+            f"x for id {told.ids[place]} has {told.x[place, column]} for "
+            f"{list(ledger.problem.variables)[column]!r}, which must be {kind} from "
+            f"{space.lower[column]} to {space.upper[column]}."
+        )

@@ -1,0 +1,120 @@
+"""Arithmetic written by users, built from a fixed list of syntax nodes and never run as code."""
+
+import ast
+import functools
+import math
+import unicodedata
+import warnings
+from collections.abc import Callable, Iterable
+
+import numpy as np
+
+from clia_asktell.arrays import Floats
+from clia_asktell.errors import InputError, did_you_mean
+from clia_asktell.problem.numbers import finite
+
+MAX_LENGTH = 10_000
+MAX_DEPTH = 200
+
+_Term = Callable[[Floats], Floats]
+_OPERATORS: dict[type, np.ufunc] = {
+    ast.Add: np.add,
+    ast.Sub: np.subtract,
+    ast.Mult: np.multiply,
+    ast.Div: np.divide,
+    ast.Mod: np.mod,
+    ast.Pow: np.power,
+    ast.USub: np.negative,
+    ast.UAdd: np.positive,
+}
+_FUNCTIONS: dict[str, np.ufunc] = {
+    "abs": np.abs,
+    "sqrt": np.sqrt,
+    "exp": np.exp,
+    "log": np.log,
+    "log10": np.log10,
+    "sin": np.sin,
+    "cos": np.cos,
+    "tan": np.tan,
+    "min": np.minimum,
+    "max": np.maximum,
+}
+
+
+def parse(text: object) -> ast.expr:
+    if not isinstance(text, str):
+        raise InputError("it must be text.")
+    if len(text) > MAX_LENGTH:
+        raise InputError(f"it is longer than {MAX_LENGTH:,} characters.")
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            return ast.parse(" ".join(text.split()), mode="eval").body
+    except (SyntaxError, ValueError, RecursionError, MemoryError):
+        raise InputError("it cannot be read. Check its brackets and operators.") from None
+
+
+class Expression:
+    """A parsed expression over named columns. `used` holds the names that it reads."""
+
+    def __init__(self, tree: ast.expr, names: Iterable[str]) -> None:
+        # Python's parser folds look-alike letters, such as the two forms of micro.
+        self._columns = {
+            unicodedata.normalize("NFKC", name): (column, name) for column, name in enumerate(names)
+        }
+        self.used: set[str] = set()
+        self._root = self._term(tree, 0)
+
+    def __call__(self, rows: Floats) -> Floats:
+        """The value for each row; NaN or an infinity where it is undefined."""
+        with np.errstate(all="ignore"):
+            return self._root(rows)
+
+    def _term(self, node: ast.expr, depth: int) -> _Term:
+        if depth > MAX_DEPTH:
+            raise InputError(f"it nests over {MAX_DEPTH} deep. Group long sums in brackets.")
+        match node:
+            case ast.Constant(value=int() | float() as number):
+                return _constant(finite(number, "each number"))
+            case ast.Name(id=name):
+                return self._named(name)
+            case ast.BinOp(op=ast.BitXor()):
+                raise InputError("write a power as a ** b, not a ^ b.")
+            case ast.BinOp(left, operator, right) if type(operator) in _OPERATORS:
+                function, operands = _OPERATORS[type(operator)], [left, right]
+            case ast.UnaryOp(sign, operand) if type(sign) in _OPERATORS:
+                function, operands = _OPERATORS[type(sign)], [operand]
+            case ast.Call(func=ast.Name(id=name), args=operands, keywords=[]):
+                function = _function(name, len(operands))
+            case _:
+                raise InputError(
+                    f"use only names, numbers, + - * / % ** and {', '.join(_FUNCTIONS)}."
+                )
+        terms = [self._term(operand, depth + 1) for operand in operands]
+        if function.nin == 1:
+            return lambda rows: function(terms[0](rows))
+        return lambda rows: functools.reduce(function, [term(rows) for term in terms])
+
+    def _named(self, name: str) -> _Term:
+        if name in self._columns:
+            column, as_given = self._columns[name]
+            self.used.add(as_given)
+            return lambda rows: rows[:, column]
+        if name == "pi":
+            return _constant(math.pi)
+        raise InputError(f"{name!r} is not a variable.{did_you_mean(name, self._columns)}")
+
+
+def _function(name: str, n_arguments: int) -> np.ufunc:
+    if name not in _FUNCTIONS:
+        raise InputError(f"the function {name!r} is not one of {', '.join(_FUNCTIONS)}.")
+    function = _FUNCTIONS[name]
+    if function.nin == 1 and n_arguments != 1:
+        raise InputError(f"{name} takes one argument.")
+    if n_arguments < function.nin:
+        raise InputError(f"{name} takes two or more arguments.")
+    return function
+
+
+def _constant(number: float) -> _Term:
+    return lambda rows: np.full(len(rows), number)
