@@ -1,0 +1,236 @@
+"""Choosing one design: the one whose largest weighted shortfall is smallest."""
+
+import reprlib
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from clia_asktell.algorithm.dominance import nondominated
+from clia_asktell.arrays import Floats, Mask
+from clia_asktell.engine.optimizer import Optimizer
+from clia_asktell.engine.phrases import aligned, counted, limit_text, one_line, quantity
+from clia_asktell.engine.table import Table
+from clia_asktell.errors import CliaError, InputError, did_you_mean
+from clia_asktell.problem.constraints import Between, Constraint
+from clia_asktell.problem.numbers import finite
+from clia_asktell.problem.problem import Problem
+from clia_asktell.problem.variables import Choice, Value
+
+Limit = Constraint | Value
+
+_TIE_DECIMALS = 9  # so that rounding in another unit cannot break a tie differently
+_OUTLIER_FACTOR = 10
+_FEWEST_FOR_OUTLIERS = 10
+
+
+@dataclass(frozen=True)
+class TradeOff:
+    """What a pick gives up in one objective.
+
+    `shortfall` is the way from `best`, which design `best_id` reaches, to `value`, as a share of
+    the objective's range on the front.
+    """
+
+    value: float
+    best: float
+    best_id: int
+    shortfall: float
+
+
+@dataclass(frozen=True, repr=False)
+class Pick:
+    """One design, its results and what it gives up. Print it to read it.
+
+    `on_front` is False if only the limits kept out a design that is better in every objective.
+    """
+
+    id: int
+    values: dict[str, Value]
+    outputs: dict[str, float]
+    extras: dict[str, Any]
+    folder: str | None
+    gives_up: dict[str, TradeOff]
+    on_front: bool
+    problem: Problem
+
+    def trade_off_rows(self) -> list[list[str]]:
+        rows = [["objective", "this design", "best on the front", "gives up"]]
+        for name, trade in self.gives_up.items():
+            unit = self.problem.units.get(name, "")
+            best = f"{quantity(trade.best, unit)} (design {trade.best_id})"
+            loss = quantity(float(f"{abs(trade.value - trade.best):.3g}"), unit)
+            lost = f"{loss}, {trade.shortfall:.0%} of the range" if trade.shortfall else "nothing"
+            goal = self.problem.objectives[name]
+            rows.append([f"{name} ({goal})", quantity(trade.value, unit), best, lost])
+        return rows
+
+    def __repr__(self) -> str:
+        units, limits = self.problem.units, self.problem.constraints
+        design = [[name, quantity(v, units.get(name, ""))] for name, v in self.values.items()]
+        lines = [f"Design {self.id}", *aligned(design), "", *aligned(self.trade_off_rows())]
+        others = [
+            [name, quantity(self.outputs[name], units.get(name, "")), f"({limit_text(limit)})"]
+            for name, limit in limits.items()
+        ] + [[one_line(name), one_line(quantity(v), 60), ""] for name, v in self.extras.items()]
+        if others:
+            lines += ["", *aligned(others)]
+        if not self.on_front:
+            lines += ["", "Outside your limits there is a design that dominates this one."]
+        if self.folder:
+            lines += ["", f"Folder: {one_line(self.folder, 4096)}"]
+        return "\n".join(lines)
+
+
+def pick(
+    source: Optimizer | Table,
+    *,
+    weights: Mapping[str, float] | None = None,
+    limits: Mapping[str, Limit] | None = None,
+) -> Pick:
+    """Choose a feasible design: a balanced one, unless weights or limits move the choice.
+
+    Each objective is measured from its best value, as a share of its range on the front, so units
+    do not matter. The pick has the smallest largest share.
+
+    Args:
+        source: An optimizer, a study or a table of results.
+        weights: How much each objective counts. The default is 1, and 0 ignores it.
+        limits: An `AtMost`, `AtLeast`, `Between` or exact value, for any output or variable.
+    """
+    front = front_of(source)
+    problem = front.problem
+    weight_row = _weight_row(problem, _named(weights, "weights", problem.objectives))
+    limits = _named(limits, "limits", [*problem.output_names, *problem.variables])
+    if not len(front):
+        raise CliaError(f"There is nothing to pick from. {front.note or 'No design is feasible.'}")
+    # A limit on a variable or a constraint can leave only dominated designs.
+    pool = _within(results_of(source), limits) if limits else front
+
+    front_costs, costs = problem.minimised(front.outputs), problem.minimised(pool.outputs)
+    shortfalls = _shortfalls(costs, front_costs)
+    weighted = shortfalls * weight_row
+    # Later keys come first. The sums, and at last the raw values, rule out dominated ties.
+    scores = [shortfalls.sum(axis=1), weighted.sum(axis=1), weighted.max(axis=1)]
+    row = int(np.lexsort([*costs.T[::-1], *np.round(scores, _TIE_DECIMALS)])[0])
+
+    chosen, leaders = pool.take([row]), front_costs.argmin(axis=0)
+    outputs = dict(zip(problem.output_names, chosen.outputs[0].tolist(), strict=True))
+    gives_up = {
+        name: TradeOff(
+            value=outputs[name],
+            best=float(front.outputs[leaders[column], column]),
+            best_id=int(front.ids[leaders[column]]),
+            shortfall=float(shortfalls[row, column]),
+        )
+        for column, name in enumerate(problem.objectives)
+    }
+    return Pick(
+        id=int(chosen.ids[0]),
+        values=chosen.values[0],
+        outputs=outputs,
+        extras=chosen.extras[0],
+        folder=chosen.folders[0],
+        gives_up=gives_up,
+        on_front=bool(chosen.ids[0] in front.ids),
+        problem=problem,
+    )
+
+
+def front_of(source: Optimizer | Table) -> Table:
+    if isinstance(source, Optimizer):
+        return source.front()
+    rows = np.flatnonzero(results_of(source).feasible)
+    return source.take(rows[nondominated(source.problem.minimised(source.outputs[rows]))])
+
+
+def results_of(source: Optimizer | Table) -> Table:
+    """Every result that is kept: the history, or without one the front."""
+    if isinstance(source, Table):
+        return source
+    if not isinstance(source, Optimizer):
+        raise InputError(f"Give an optimizer, a study or a table, not {reprlib.repr(source)}.")
+    try:
+        return source.history
+    except CliaError:
+        return source.front()
+
+
+@np.errstate(over="ignore")
+def _shortfalls(costs: Floats, front_costs: Floats) -> Floats:
+    best = front_costs.min(axis=0) / 2  # halved, so that no difference overflows
+    behind, front_behind = costs / 2 - best, front_costs / 2 - best
+    if len(front_costs) >= _FEWEST_FOR_OUTLIERS:
+        # A design can be on the front by a hair's gain at a huge loss. It must not set the range.
+        usual = np.quantile(front_behind, 0.9, axis=0, method="lower")
+        outlying = (front_behind > _OUTLIER_FACTOR * usual) & (usual > 0)
+        front_behind = np.where(outlying, 0.0, front_behind)
+    span = front_behind.max(axis=0)
+    span = np.where(span > 0, span, behind.max(axis=0))
+    shortfalls: Floats = np.minimum(behind / np.where(span > 0, span, 1.0), 1e100)
+    return shortfalls
+
+
+def _named(given: Mapping[str, Any] | None, what: str, known: Iterable[str]) -> dict[str, Any]:
+    if given is not None and not isinstance(given, Mapping):
+        raise InputError(f"{what} must be a dict keyed by name, not {reprlib.repr(given)}.")
+    names = list(known)
+    for name in given or {}:
+        if name not in names:
+            hint = did_you_mean(str(name), names) or f" Use {one_line(', '.join(names))}."
+            raise InputError(f"The {what} cannot apply to {reprlib.repr(name)}.{hint}")
+    return dict(given or {})
+
+
+def _weight_row(problem: Problem, weights: Mapping[str, float]) -> Floats:
+    row = np.array([finite(weights.get(n, 1), f"The weight of {n!r}") for n in problem.objectives])
+    if row.min() < 0 or row.max() == 0:
+        raise InputError("Weights must be 0 or more, and not all 0. Directions are already known.")
+    scaled: Floats = row / row.max()
+    return scaled
+
+
+def _within(results: Table, limits: Mapping[str, Limit]) -> Table:
+    feasible = results.take(results.feasible)
+    met = {name: _meets(feasible, name, limit) for name, limit in limits.items()}
+    kept = np.logical_and.reduce(list(met.values()))
+    if not kept.any():
+        each = "; ".join(_reach(feasible, name, int(mask.sum())) for name, mask in met.items())
+        raise CliaError(
+            f"None of the {counted(len(feasible), 'feasible design')} is within the limits "
+            f"({each}). Loosen one."
+        )
+    return feasible.take(kept)
+
+
+def _meets(table: Table, name: str, limit: Limit) -> Mask:
+    variable, column = table.problem.variables.get(name), table_column(table, name)
+    try:
+        if isinstance(variable, Choice):
+            if not isinstance(limit, Constraint):
+                return np.asarray(column == variable.number_of(limit))
+            if any(isinstance(label, str) for label in variable.choices):
+                raise InputError("these choices have no order, so give one of them.")
+            column = np.array(variable.choices, dtype=float)[column.astype(int)]
+        if not isinstance(limit, Constraint):
+            limit = Between(*[finite(limit, "a limit that is no AtMost, AtLeast or Between")] * 2)
+        limit = limit.checked()
+    except InputError as error:
+        raise InputError(f"The limit on {name!r}: {error}") from None
+    return (limit.lower <= column) & (column <= limit.upper)
+
+
+def _reach(table: Table, name: str, meeting: int) -> str:
+    text = f"{name}: met by {meeting:,}"
+    if meeting or isinstance(table.problem.variables.get(name), Choice):
+        return text
+    column = table_column(table, name)
+    return f"{text}, as it runs {limit_text(Between(float(column.min()), float(column.max())))}"
+
+
+def table_column(table: Table, name: str) -> Floats:
+    """The values of one variable or output, with a choice as its index."""
+    if name in table.problem.variables:
+        return table.x[:, list(table.problem.variables).index(name)]
+    return table.outputs[:, table.problem.output_names.index(name)]

@@ -1,0 +1,120 @@
+"""How a run stands, as plain data that a server can send and a report can word."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, fields
+from typing import Any, TypeVar
+
+import numpy as np
+
+from clia_asktell.engine.failures import FailureGroup, group_failures
+from clia_asktell.engine.optimizer import Optimizer
+from clia_asktell.engine.phrases import counted
+from clia_asktell.engine.trend import Trend, measure_progress
+from clia_asktell.errors import CliaError
+
+MOST_FAILURE_GROUPS = 50
+# With more objectives and results than these, sorting out the front takes seconds.
+_QUICK_OBJECTIVES, _QUICK_RESULTS = 4, 10_000
+_Record = TypeVar("_Record")
+
+
+@dataclass(frozen=True)
+class Best:
+    """The best feasible value of one objective, and the design that has it."""
+
+    objective: str
+    value: float
+    unit: str
+    id: int
+
+
+@dataclass(frozen=True)
+class Summary:
+    """The counts of `Optimizer.counts`, and what the results say.
+
+    `front` is None where counting it would be slow. Without history, so are `feasible` and `trend`.
+    """
+
+    budget: int
+    issued: int
+    pending: int
+    queued: int
+    succeeded: int
+    failed: int
+    done: bool
+    stop_reason: str | None
+    feasible: int | None
+    front: int | None
+    trend: Trend | None
+    best: list[Best]
+    failures: list[FailureGroup]
+
+    def sentences(self) -> list[str]:
+        """The budget, the results and the trend in plain words."""
+        spent = f"{self.issued:,} of the budget of {counted(self.budget, 'design')} issued"
+        if self.pending:
+            spent += f", {self.pending:,} pending"
+        if self.queued:
+            spent += f", {self.queued:,} added to try next"
+        lines = [f"Done: {self.stop_reason}." if self.done else f"{spent}.", self._results()]
+        return [*lines, str(self.trend)] if self.trend and self.succeeded else lines
+
+    def _results(self) -> str:
+        if not self.succeeded:
+            failed = f"No simulation has succeeded, and {self.failed:,} failed."
+            return failed if self.failed else "There is no result yet."
+        results = f"{counted(self.succeeded, 'simulation')} succeeded and {self.failed:,} failed."
+        if self.feasible == 0:
+            return f"{results} No design is feasible yet."
+        if self.feasible is not None and self.feasible < self.succeeded:
+            results += f" {self.feasible:,} met every limit."
+        if self.front is not None:
+            results += f" The front of best trade-offs holds {counted(self.front, 'design')}."
+        return results
+
+    def to_dict(self) -> dict[str, Any]:
+        data = asdict(self)
+        if self.trend:
+            data["trend"]["message"] = str(self.trend)
+        return data
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any]) -> "Summary":
+        parts = {
+            "trend": data["trend"] and _record(Trend, data["trend"]),
+            "best": [_record(Best, best) for best in data["best"]],
+            "failures": [_record(FailureGroup, group) for group in data["failures"]],
+        }
+        return _record(cls, {**data, **parts})
+
+
+def summarise(optimizer: Optimizer) -> Summary:
+    problem = optimizer.problem
+    try:
+        results, has_history = optimizer.history, True
+    except CliaError:
+        results, has_history = optimizer.front(), False
+    rows = np.flatnonzero(results.feasible)
+    quick = len(problem.objectives) <= _QUICK_OBJECTIVES or len(rows) <= _QUICK_RESULTS
+    best = []
+    if len(rows):
+        winners = rows[problem.minimised(results.outputs[rows]).argmin(axis=0)]
+        for column, (name, row) in enumerate(zip(problem.objectives, winners, strict=True)):
+            value, unit = float(results.outputs[row, column]), problem.units.get(name, "")
+            best.append(Best(name, value, unit, int(results.ids[row])))
+    return Summary(
+        budget=optimizer.budget,
+        **asdict(optimizer.counts),
+        done=optimizer.done,
+        stop_reason=optimizer.stop_reason,
+        feasible=len(rows) if has_history else None,
+        front=len(optimizer.front()) if quick else None,
+        trend=measure_progress(results).trend if has_history else None,
+        best=best,
+        failures=group_failures(results)[:MOST_FAILURE_GROUPS],
+    )
+
+
+def _record(kind: type[_Record], data: Mapping[str, Any]) -> _Record:
+    """Keys that a later version adds are ignored, as everywhere on the wire."""
+    return kind(**{field.name: data[field.name] for field in fields(kind)})  # type: ignore[arg-type]

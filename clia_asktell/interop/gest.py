@@ -1,0 +1,165 @@
+"""CLIA as a generator of the gest-api standard, for libEnsemble and its kin."""
+
+import math
+import reprlib
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from clia_asktell.algorithm.settings import Settings
+from clia_asktell.engine.optimizer import Optimizer
+from clia_asktell.errors import InputError, import_extra
+from clia_asktell.problem.constraints import AtLeast, AtMost, Between, Constraint
+from clia_asktell.problem.numbers import whole
+from clia_asktell.problem.problem import Problem
+from clia_asktell.problem.variables import Choice, Integer, Real, Variable
+
+_gest: Any = import_extra("gest_api", "gest")
+_vocs: Any = import_extra("gest_api.vocs", "gest")
+
+_SINGLE_PRECISION = 1e-6
+
+
+class CliaGenerator(_gest.Generator):  # type: ignore[misc]
+    """Suggests designs for a VOCS and learns from their results, in any order.
+
+    Args:
+        budget: About how many evaluations you plan. It sizes the search. The framework decides
+            when to stop, so asking for more raises it.
+
+    Attributes:
+        optimizer: The `Optimizer` inside, for `front()`, `save` and the rest.
+    """
+
+    returns_id = True
+
+    def __init__(
+        self,
+        vocs: Any,
+        budget: int = 1000,
+        *,
+        seed: int | None = None,
+        population_size: int | None = None,
+        settings: Settings | None = None,
+    ) -> None:
+        super().__init__(vocs)
+        self.vocs = vocs
+        self.optimizer = Optimizer(
+            _problem(vocs), budget, seed=seed, population_size=population_size, settings=settings
+        )
+
+    def _validate_vocs(self, vocs: Any) -> None:
+        _problem(vocs)
+
+    def suggest(self, num_points: int | None = None) -> list[dict[str, Any]]:
+        """Exactly `num_points` designs, or with None up to one population."""
+        optimizer = self.optimizer
+        n = optimizer.population_size if num_points is None else whole(num_points, "num_points", 0)
+        optimizer.budget = max(optimizer.budget, optimizer.counts.issued + n)
+        batch = optimizer.ask(n)
+        if num_points is not None and len(batch) < n:
+            optimizer.requeue(batch.ids)  # so that a smaller request still gets them
+            raise InputError(f"Only {len(batch)} untried designs are left, not {n}.")
+        constants = {name: constant.value for name, constant in self.vocs.constants.items()}
+        return [{**design.values, **constants, "_id": design.id} for design in batch]
+
+    def ingest(self, results: Iterable[Mapping[str, Any]]) -> None:
+        """Learn from results. A missing or non-finite output marks its design as failed.
+
+        A result without an `_id` is one from elsewhere.
+        """
+        own, others = [], []
+        for result in results:
+            if not isinstance(result, Mapping):
+                raise InputError(f"ingest takes a list of dicts; got {reprlib.repr(result)} in it.")
+            (own if _has_id(result) else others).append(result)
+        problem = self.optimizer.problem
+        designs = [{name: row.get(name) for name in problem.variables} for row in others]
+        for design in designs:
+            problem.row_of(design)  # refuse before anything is stored
+        if own:
+            batch = self.optimizer.designs([result["_id"] for result in own])
+            run = [self._design_run(result, x) for result, x in zip(own, batch.x, strict=True)]
+            self.optimizer.tell(batch.ids, list(map(self._outputs, own)), x=run)
+        for design, result in zip(designs, others, strict=True):
+            self.optimizer.add(design, self._outputs(result))
+
+    def _outputs(self, result: Mapping[str, Any]) -> dict[str, Any]:
+        observed = {name: result[name] for name in self.vocs.observables if name in result}
+        return observed | {name: result.get(name) for name in self.optimizer.problem.output_names}
+
+    def _design_run(self, result: Mapping[str, Any], issued: Any) -> list[float]:
+        """The design as it came back, if it changed by more than a float32 column's rounding."""
+        run: list[float] = issued.tolist()
+        for column, (name, variable) in enumerate(self.optimizer.problem.variables.items()):
+            if name not in result:
+                continue
+            value, sent = result[name], variable.value_of(run[column])
+            rounded = isinstance(value, float | np.floating) and isinstance(sent, float)
+            if not (rounded and math.isclose(value, float(sent), rel_tol=_SINGLE_PRECISION)):
+                try:
+                    run[column] = variable.number_of(value)
+                except InputError as error:
+                    raise InputError(f"{name!r} of _id {result['_id']}: {error}") from None
+        return run
+
+
+def _has_id(result: Mapping[str, Any]) -> bool:
+    """Tables of results fill a missing id with None, NaN or -1."""
+    design_id = result.get("_id")
+    return not (design_id is None or design_id != design_id or design_id == -1)
+
+
+def _problem(vocs: Any) -> Problem:
+    if not isinstance(vocs, _vocs.VOCS):
+        raise InputError(f"vocs must be a gest_api.vocs.VOCS, not {reprlib.repr(vocs)}.")
+    for name, field in (
+        *vocs.variables.items(),
+        *vocs.objectives.items(),
+        *vocs.constraints.items(),
+    ):
+        if isinstance(field.dtype, tuple) or np.dtype(field.dtype).shape:
+            raise InputError(f"{name!r} is an array: give each of its elements a name of its own.")
+    return Problem(
+        {name: _variable(name, variable) for name, variable in vocs.variables.items()},
+        {name: _goal(name, objective) for name, objective in vocs.objectives.items()},
+        {name: _limit(name, constraint) for name, constraint in vocs.constraints.items()},
+    )
+
+
+def _variable(name: str, variable: Any) -> Variable:
+    if isinstance(variable, _vocs.DiscreteVariable):
+        # Sorted, because a set's order changes between processes.
+        labels = sorted(Choice(list(variable.values)).choices, key=_label_order)
+        numbers = [label for label in labels if type(label) is int]
+        if len(numbers) == len(labels) and numbers[-1] - numbers[0] == len(numbers) - 1:
+            return Integer(numbers[0], numbers[-1])
+        return Choice(labels)
+    if isinstance(variable, _vocs.ContextualVariable) or not hasattr(variable, "domain"):
+        raise InputError(f"CLIA cannot set {name!r}: make it continuous, discrete or a constant.")
+    kind = Integer if np.dtype(variable.dtype).kind in "iu" else Real
+    return kind(*variable.domain)
+
+
+def _label_order(label: object) -> tuple[float, str]:
+    return (float(label), "") if isinstance(label, int | float) else (math.inf, str(label))
+
+
+def _goal(name: str, objective: Any) -> str:
+    if isinstance(objective, _vocs.MinimizeObjective):
+        return "min"
+    if isinstance(objective, _vocs.MaximizeObjective):
+        return "max"
+    raise InputError(f"CLIA cannot explore {name!r}: use MINIMIZE or MAXIMIZE, or an observable.")
+
+
+def _limit(name: str, constraint: Any) -> Constraint:
+    # The standard's one-sided limits are strict, and ours include the bound.
+    if isinstance(constraint, _vocs.LessThanConstraint):
+        return AtMost(math.nextafter(constraint.value, -math.inf))
+    if isinstance(constraint, _vocs.GreaterThanConstraint):
+        return AtLeast(math.nextafter(constraint.value, math.inf))
+    if isinstance(constraint, _vocs.BoundsConstraint):
+        return Between(*constraint.range)
+    raise InputError(f"The constraint {name!r} must be LESS_THAN, GREATER_THAN or BOUNDS.")

@@ -1,0 +1,72 @@
+"""A table's columns with what a chart needs to know: labels, directions and scales."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from clia_asktell.arrays import Floats
+from clia_asktell.engine.choosing import table_column
+from clia_asktell.engine.phrases import labelled, one_line, quantity
+from clia_asktell.engine.table import Table
+from clia_asktell.problem.variables import Choice, Integer, Real
+
+Role = Literal["id", "objective", "constraint", "variable", "number", "text"]
+_LONGEST_CELL = 300
+_USUAL_DIGITS, _MOST_DIGITS = 5, 15
+
+
+@dataclass(frozen=True)
+class Column:
+    """`values` are numbers, or indices into `choices`. Other outputs may hold text or None."""
+
+    label: str
+    role: Role
+    values: list[Any]
+    goal: str | None = None
+    choices: list[str] | None = None
+    log: bool = False
+    whole: bool = False
+    digits: int = _USUAL_DIGITS
+
+
+def id_column(table: Table) -> Column:
+    return Column("id", "id", table.ids.tolist(), whole=True)
+
+
+def problem_column(table: Table, name: str) -> Column:
+    problem, values = table.problem, table_column(table, name)
+    variable, goal = problem.variables.get(name), problem.objectives.get(name)
+    return Column(
+        label=labelled(problem, name),
+        role="variable" if variable else "objective" if goal else "constraint",
+        values=values.tolist(),
+        goal=goal,
+        choices=list(map(str, variable.choices)) if isinstance(variable, Choice) else None,
+        log=isinstance(variable, Real) and variable.log and bool((values > 0).all()),
+        whole=isinstance(variable, Integer),
+        digits=_telling_digits(values),
+    )
+
+
+def other_column(name: str, values: list[Any]) -> Column:
+    """An extra output, the status or the folder."""
+    values = [None if _is_blank(value) else value for value in values]
+    if all(value is None or type(value) in (int, float) for value in values):
+        return Column(name, "number", values)
+    texts = [None if v is None else one_line(quantity(v), _LONGEST_CELL) for v in values]
+    return Column(name, "text", texts)
+
+
+def _is_blank(value: object) -> bool:
+    return isinstance(value, float) and not math.isfinite(value)
+
+
+def _telling_digits(values: Floats) -> int:
+    """Enough digits to tell values apart that lie close together, far from zero."""
+    low, high = (float(values.min()), float(values.max())) if len(values) else (0.0, 0.0)
+    if low == high or low <= 0 <= high:
+        return _USUAL_DIGITS
+    shared = int(np.log10(max(abs(low), abs(high)) / (high - low)))
+    return min(max(_USUAL_DIGITS, shared + 4), _MOST_DIGITS)

@@ -1,0 +1,113 @@
+"""What the page's scripts draw, as plain data."""
+
+import io
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from clia_asktell.arrays import Floats, Ints
+from clia_asktell.engine.csv_writer import write_csv
+from clia_asktell.engine.phrases import counted, labelled
+from clia_asktell.engine.selector import SearchState
+from clia_asktell.engine.table import Table
+from clia_asktell.engine.trend import measure_progress
+from clia_asktell.report.columns import Column, id_column, other_column, problem_column
+from clia_asktell.report.sample import Sample
+from clia_asktell.report.style import COLOURS, MARKERS
+
+MOST_COLUMNS_OF_A_KIND = 100
+_MOST_SELECTIONS = 1_000
+
+
+def page_data(
+    results: Table, sample: Sample, picked_id: int | None, search: SearchState
+) -> dict[str, Any]:
+    ids = sample.table.ids.tolist()
+    return {
+        "columns": [vars(column) for column in _columns(sample)],
+        "kinds": sample.kinds,
+        "selected": 0 if picked_id is None else ids.index(picked_id),
+        "csv": _csv_lines(sample.table),
+        "progress": _progress_curves(results),
+        "search": _activity(search),
+        "colours": COLOURS,
+        "markers": MARKERS,
+    }
+
+
+def _columns(sample: Sample) -> list[Column]:
+    table, problem = sample.table, sample.table.problem
+    names = [*problem.output_names[:MOST_COLUMNS_OF_A_KIND]]
+    names += [*problem.variables][:MOST_COLUMNS_OF_A_KIND]
+    placed = {"id", "status", *problem.variables, *problem.output_names}
+    others = [pair for pair in table.columns().items() if pair[0] not in placed]
+    return [
+        id_column(table),
+        other_column("status", sample.kinds),
+        *(problem_column(table, name) for name in names),
+        *(other_column(*pair) for pair in others[-MOST_COLUMNS_OF_A_KIND:]),
+    ]
+
+
+def _csv_lines(table: Table) -> dict[str, Any]:
+    """The export's own lines, so that a download is exact and safe in a spreadsheet."""
+    columns = table.columns()
+    header = _csv_text(columns, [])
+    rows = [_csv_text([], [row])[1:] for row in zip(*columns.values(), strict=True)]
+    return {"header": header, "rows": rows}
+
+
+def _csv_text(header: Iterable[str], rows: list[Any]) -> str:
+    text = io.StringIO()
+    write_csv(header, rows, text)
+    return text.getvalue()
+
+
+def _progress_curves(results: Table) -> list[dict[str, Any]]:
+    progress = measure_progress(results)
+    at = progress.evaluations
+    if progress.trend.measure == "violation":
+        note = "Each broken limit counts by its excess, measured against its usual excess."
+        return [_curve("the violation", "least violation so far", note, at, progress.curve)]
+    note = (
+        "How far the front of that time lay behind today's, as a share of its range. "
+        "It always ends at zero: a long flat end means that the search has levelled off."
+    )
+    whole = _curve("the whole front", "distance behind today's front", note, at, progress.curve)
+    curves = [whole | {"percent": True}]
+    problem = results.problem
+    costs = np.where(results.feasible[:, None], problem.minimised(results.outputs), np.inf)
+    best = np.minimum.accumulate(costs)[at - 1] * problem.signs
+    for name, values in zip(problem.objectives, best.T, strict=True):
+        label = labelled(problem, name)
+        curves.append(_curve(label, f"best {label}", "The best feasible value so far.", at, values))
+    return curves
+
+
+def _curve(label: str, title: str, note: str, x: Ints, y: Floats) -> dict[str, Any]:
+    known = np.isfinite(y)
+    return {
+        "label": label,
+        "title": title,
+        "note": note,
+        "x": x[known].tolist(),
+        "y": y[known].tolist(),
+    }
+
+
+def _activity(search: SearchState) -> dict[str, Any]:
+    selections = search.progress[:: -1 - len(search.progress) // _MOST_SELECTIONS][::-1]
+    note = "No selection has run yet."
+    if selections:
+        last = selections[-1]
+        note = (
+            f"At the last selection {last.active:,} of {counted(last.reference_points, 'vector')} "
+            f"were active, after {counted(last.learning_steps, 'learning step')}."
+        )
+    return {
+        "note": note,
+        "evaluations": [selection.evaluations for selection in selections],
+        "vectors": [selection.reference_points for selection in selections],
+        "active": [selection.active for selection in selections],
+    }

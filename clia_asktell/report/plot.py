@@ -1,0 +1,114 @@
+"""One function that draws results in a notebook."""
+
+import html
+from typing import Any
+
+import numpy as np
+import plotly.graph_objects as go
+
+from clia_asktell.engine.choosing import front_of, results_of
+from clia_asktell.engine.optimizer import Optimizer
+from clia_asktell.engine.phrases import counted
+from clia_asktell.engine.table import Table
+from clia_asktell.errors import CliaError, InputError, did_you_mean
+from clia_asktell.report.columns import Column, id_column, problem_column
+from clia_asktell.report.sample import Sample, sample_results
+from clia_asktell.report.style import COLOURS, MARKERS
+
+MOST_AXES = 60  # Plotly draws no more
+_ROOMY_LETTERS = 90
+
+
+def plot(source: Optimizer | Table, *names: str) -> go.Figure:
+    """Draw an optimizer, a study or a table as a Plotly figure, which a notebook shows.
+
+    `names` are outputs or variables, and default to the objectives. One is drawn against the id,
+    two as a scatter, and more as parallel coordinates in which better is up. For an optimizer or
+    study those show the front, once there is one; a table is drawn whole.
+    """
+    results, front = results_of(source), front_of(source)
+    problem = results.problem
+    known = [*problem.output_names, *problem.variables]
+    for name in names:
+        if name not in known:
+            raise InputError(f"{name!r} is no output or variable.{did_you_mean(str(name), known)}")
+    names = names or tuple(problem.objectives)
+    if len(names) > MOST_AXES:
+        raise InputError(f"Give at most {MOST_AXES} names to plot, not {len(names):,}.")
+    if len(names) > 2 and len(front) and not isinstance(source, Table):
+        results = front
+    sample = sample_results(results, front)
+    if not len(sample.table):
+        raise CliaError(f"There is no successful result to plot. {results.note}".rstrip())
+
+    columns = [problem_column(sample.table, name) for name in names]
+    if len(columns) == 1:
+        columns.insert(0, id_column(sample.table))
+    figure = _scatter(sample, *columns) if len(columns) == 2 else _parallel(columns)
+    on_front = f"{len(front):,} on the front" if len(front) else "none feasible"
+    title = sample.note or f"{counted(len(sample.table), 'design')}, {on_front}"
+    return figure.update_layout(
+        template="plotly_white", title={"text": title, "font": {"size": 14}, "y": 0.97}
+    )
+
+
+def _scatter(sample: Sample, x: Column, y: Column) -> go.Figure:
+    figure = go.Figure(layout={"xaxis": _axis(x), "yaxis": _axis(y), "showlegend": True})
+    for kind, marker in MARKERS.items():
+        rows = [row for row, other in enumerate(sample.kinds) if other == kind]
+        if rows:
+            figure.add_scatter(
+                x=[x.values[row] for row in rows],
+                y=[y.values[row] for row in rows],
+                hovertext=[f"design {sample.table.ids[row]}" for row in rows],
+                mode="markers",
+                marker=marker,
+                name=kind,
+            )
+    return figure
+
+
+def _axis(column: Column) -> dict[str, Any]:
+    hint = {"min": ", lower is better", "max": ", higher is better"}.get(column.goal or "", "")
+    scale = {"type": "log" if column.log else "linear", "exponentformat": "e", "zeroline": False}
+    return {"title": {"text": _plain(column.label) + hint}, **scale, **_choice_ticks(column)}
+
+
+def _parallel(columns: list[Column]) -> go.Figure:
+    first = columns[0]
+    line = {"color": first.values, "colorscale": COLOURS["scale"]}
+    longest = max(len(column.label) for column in columns)
+    crowded = longest * len(columns) > _ROOMY_LETTERS
+    trace = go.Parcoords(
+        dimensions=list(map(_dimension, columns)),
+        line=line | {"reversescale": first.goal == "max"},
+        labelangle=-25 if crowded else 0,
+    )
+    room = min(longest, 30) * crowded
+    return go.Figure(trace, {"margin": {"t": 100 + 3 * room, "r": max(80, 6 * room), "b": 40}})
+
+
+def _dimension(column: Column) -> dict[str, Any]:
+    # These axes have no log scale of their own.
+    values = np.log10(column.values).tolist() if column.log else column.values
+    low, high = min(values), max(values)
+    if low == high:
+        low, high = low - (abs(low) / 20 or 1), high + (abs(high) / 20 or 1)
+    return {
+        "label": ("log₁₀ " if column.log else "") + _plain(column.label),
+        "values": values,
+        "range": [high, low] if column.goal == "min" else [low, high],
+        "tickformat": f".{column.digits - 1}~g",
+        **_choice_ticks(column),
+    }
+
+
+def _choice_ticks(column: Column) -> dict[str, Any]:
+    if column.choices is None:
+        return {}
+    return {"tickvals": [*range(len(column.choices))], "ticktext": [*map(_plain, column.choices)]}
+
+
+def _plain(text: str) -> str:
+    """Plotly reads a few HTML tags in its labels, and a notebook reads $...$ as mathematics."""
+    return html.escape(text, quote=False).replace("$", "&#36;")
