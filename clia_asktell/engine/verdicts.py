@@ -23,11 +23,14 @@ def judge(ledger: Ledger, told: Told, keeps_history: bool) -> tuple[list[Verdict
     verdicts: list[Verdict] = []
     accepted: dict[int, int] = {}  # id: its place in this call
     for place, (design_id, row) in enumerate(zip(ids, ledger.rows(told.ids).tolist(), strict=True)):
+        if row < 0:
+            verdicts.append("duplicate")  # forgotten, so finished
+            continue
         stage, known = Stage(ledger.stage[row]), ledger.outputs[row]
         if design_id in accepted:
             known = told.outputs[accepted[design_id]]
             stage = Stage.SUCCEEDED if np.isfinite(known).all() else Stage.FAILED
-        if not keeps_history and (row < 0 or stage in (Stage.SUCCEEDED, Stage.FAILED)):
+        if not keeps_history and stage in (Stage.SUCCEEDED, Stage.FAILED):
             verdict: Verdict | None = "duplicate"
         else:
             verdict = _verdict(stage, known, told.outputs[place], bool(ledger.requeued[row]))
