@@ -1,6 +1,7 @@
 """Many-objective ask/tell optimization for slow simulators.
 
-The names in `__all__` are the public Python interface. Modules below this one are not.
+The names in `__all__` are the public Python interface, with `interop.gest.CliaGenerator`, which needs
+an extra to be imported. The other modules below this one may change.
 """
 
 import importlib
@@ -23,9 +24,13 @@ from clia_asktell.problem.problem import Problem
 from clia_asktell.problem.variables import Choice, Integer, Real
 
 if TYPE_CHECKING:
+    from clia_asktell.engine.choosing import pick
+    from clia_asktell.interop.pymoo import from_pymoo
     from clia_asktell.remote.client import Client
     from clia_asktell.remote.server import serve
     from clia_asktell.remote.worker import work
+    from clia_asktell.report.page import write_report
+    from clia_asktell.report.plot import plot
     from clia_asktell.running.optimize import optimize
     from clia_asktell.study.study import Study
 
@@ -33,9 +38,13 @@ if TYPE_CHECKING:
 _LAZY = {
     "Client": "remote.client",
     "Study": "study.study",
+    "from_pymoo": "interop.pymoo",
     "optimize": "running.optimize",
+    "pick": "engine.choosing",
+    "plot": "report.plot",
     "serve": "remote.server",
     "work": "remote.worker",
+    "write_report": "report.page",
 }
 
 __all__ = [
@@ -59,9 +68,13 @@ __all__ = [
     "Study",
     "Table",
     "UnknownIdError",
+    "from_pymoo",
     "optimize",
+    "pick",
+    "plot",
     "serve",
     "work",
+    "write_report",
 ]
 
 
