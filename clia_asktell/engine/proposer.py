@@ -32,7 +32,7 @@ class _Picked:
         x = self._space.decode(unit)
         keys = self._space.keys(x).tolist()
         unseen = [key not in self._seen and key not in self._keys for key in keys]
-        return np.array(unseen, dtype=bool) & self._space.allows(x)
+        return np.asarray(np.array(unseen, dtype=bool) & self._space.allows(x))
 
     def take(self, unit: Floats, up_to: int) -> None:
         """Take points in their order until `up_to` designs are picked."""

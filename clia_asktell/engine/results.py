@@ -67,7 +67,7 @@ def _read_outputs(
 ) -> tuple[Floats, dict[int, dict[str, Any]]]:
     width = len(problem.output_names)
     if isinstance(outputs, np.ma.MaskedArray):
-        outputs = outputs.astype(float).filled(np.nan)
+        outputs = np.ma.filled(outputs.astype(float), np.nan)
     is_numeric = isinstance(outputs, np.ndarray) and outputs.dtype.kind in "fiub"
     if is_numeric and outputs.shape == (len(ids), width):
         return np.array(outputs, dtype=float, order="C"), {}

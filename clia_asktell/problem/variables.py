@@ -65,7 +65,7 @@ class Real:
         first, step = _decimal(self.lower), _decimal(self.step or 0.0)
         distinct, where = np.unique(levels, return_inverse=True)
         values = np.array([float(first + int(level) * step) for level in distinct])
-        return np.minimum(values, self.upper)[where]
+        return np.asarray(np.minimum(values, self.upper)[where])
 
     def decode(self, unit: Floats) -> Floats:
         if not self.log:
