@@ -6,27 +6,28 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 
 from clia_asktell.errors import InputError, did_you_mean
+from clia_asktell.problem.expressions import Expression, parse
 from clia_asktell.problem.problem import Problem
-from clia_asktell.problem.rules import Rule
-from clia_asktell.problem.variables import Choice, Real, Value
-from clia_asktell.simulators.errors import RunError
+from clia_asktell.problem.variables import Choice, Value
+from clia_asktell.simulators.errors import RunError, quote
 from clia_asktell.simulators.formats import plain_text
 from clia_asktell.simulators.spec import Lookup
 
 
-class Formula(Rule):
+class Formula:
     """Arithmetic over named numbers, in the syntax of the problem's rules."""
 
     def __init__(self, text: str, names: Iterable[str], label: str) -> None:
         self._text, self._names, self._label = text, list(names), label
         try:
-            super().__init__(f"{text} <= 0", dict.fromkeys(self._names, Real(0, 1)))
+            self._expression = Expression(parse(text), self._names)
         except InputError as error:
-            raise InputError(f"{label}: {error}") from None
+            raise InputError(f"{label}, formula {quote(text)}: {error}") from None
+        self.used = self._expression.used
 
     def __call__(self, values: Mapping[str, object]) -> float:
-        with np.errstate(all="ignore"):
-            result = float(self._sides[0](np.array([[values[n] for n in self._names]], float))[0])
+        row = [values[name] if name in self.used else 0 for name in self._names]
+        result = float(self._expression(np.array([row], float))[0])
         if not math.isfinite(result):
             raise RunError(f"{self._label}: {self._text} is {result}")
         return float(f"{result:.15g}")  # So that 3 * 0.1 is written as 0.3.
