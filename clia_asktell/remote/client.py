@@ -1,0 +1,276 @@
+"""The optimizer's ask and tell, against a server."""
+
+import itertools
+import os
+import socket
+import threading
+import weakref
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from functools import cached_property
+from typing import Any, Self, overload
+from uuid import uuid4
+
+import numpy as np
+
+from clia_asktell.engine.atomic_file import FilePath
+from clia_asktell.engine.batch import Batch
+from clia_asktell.engine.events import Told
+from clia_asktell.engine.results import is_one_id, read_failure, read_results
+from clia_asktell.engine.verdicts import Verdict
+from clia_asktell.errors import CliaError, InputError
+from clia_asktell.problem.numbers import finite, whole
+from clia_asktell.problem.problem import Problem
+from clia_asktell.problem.variables import Choice
+from clia_asktell.remote.address import parse_server_address
+from clia_asktell.remote.errors import RemoteError, UnreachableError, error_of
+from clia_asktell.remote.heart import Heart
+from clia_asktell.remote.keys import KeyPath, load_client_keys
+from clia_asktell.remote.link import Link, Wait
+from clia_asktell.remote.protocol import MAX_BATCH, Message
+from clia_asktell.remote.status import Status
+
+TIMEOUT = 600.0
+# How long to try a server that may well have gone: after the end, or when leaving.
+_BRIEFLY = 3.0
+_client_numbers = itertools.count(1)
+
+
+class Client:
+    """Asks a server for designs and tells it the results, as if it were an `Optimizer`.
+
+        with Client("tcp://127.0.0.1:5555") as client:
+            while not client.done:
+                batch = client.ask(4)
+                for candidate in batch:
+                    client.tell(candidate.id, simulate(**candidate.values))
+                if not batch:
+                    time.sleep(client.retry_after)  # the rest is out with other workers
+
+    Every call is repeated until the server answers. A thread keeps the leases of the designs
+    that were asked for and not yet told, until the client is closed.
+
+    Args:
+        keys: A client's file made by `clia keys`.
+        name: How the server's status names this client. The default is from host and process.
+        timeout: Seconds of silence after which a call raises, or None to wait for ever.
+        stop: Set it to make a waiting call raise.
+    """
+
+    def __init__(
+        self,
+        address: str,
+        *,
+        keys: KeyPath | None = None,
+        name: str | None = None,
+        timeout: float | None = TIMEOUT,
+        stop: threading.Event | None = None,
+    ) -> None:
+        if timeout is not None and finite(timeout, "The timeout") <= 0:
+            raise InputError(f"The timeout must be above zero, or None; got {timeout}.")
+        server = parse_server_address(address)
+        client_keys = load_client_keys(keys) if keys else None
+        self.name = name or f"{socket.gethostname()}-{os.getpid()}-{next(_client_numbers)}"
+        self.timeout = timeout
+        self._stop = stop
+        self.retry_after = 1.0
+        self._lock = threading.Lock()
+        self._has_asked = False
+        # Sent back with each result, for the server to check that the id is its own.
+        self._issued: dict[int, Message] = {}
+        self._link = Link(server, client_keys)
+        self._heart = Heart(server, client_keys, self.name)
+        self._shut_down = weakref.finalize(self, _shut_down, self._heart, self._link, os.getpid())
+
+    def ask(self, n: int | None = None) -> Batch:
+        """Up to n designs (None: one population). It is empty while all the rest are out."""
+        problem = self.problem
+        n = self._description["population_size"] if n is None else n
+        n = whole(n, "The number of designs", 0)
+        candidates: list[Message] = []
+        while wanted := min(n - len(candidates), MAX_BATCH):
+            self._has_asked = True
+            reply = self._call_unless_over({"op": "ask", "n": wanted, "request": uuid4().hex})
+            if reply is None:
+                break
+            self.retry_after = reply["retry_after"]
+            self._heart.hold([it["id"] for it in reply["candidates"]], reply["lease_seconds"])
+            candidates += reply["candidates"]
+            if len(reply["candidates"]) < wanted:
+                break
+        self._issued.update((it["id"], it["values"]) for it in candidates)
+        for oldest in list(itertools.islice(self._issued, max(0, len(self._issued) - MAX_BATCH))):
+            del self._issued[oldest]
+        try:
+            return _batch(problem, candidates)
+        except (KeyError, ValueError):  # The server was restarted with a revised problem.
+            del self._description, self.problem
+            return _batch(self.problem, candidates)
+
+    @overload
+    def tell(self, ids: int, outputs: Any, *, x: Any = None, folder: Any = None) -> Verdict: ...
+    @overload
+    def tell(
+        self, ids: Iterable[int], outputs: Any, *, x: Any = None, folder: Any = None
+    ) -> list[Verdict]: ...
+    def tell(
+        self, ids: int | Iterable[int], outputs: Any, *, x: Any = None, folder: Any = None
+    ) -> Verdict | list[Verdict]:
+        """As `Optimizer.tell`. When it returns, the server has the results."""
+        told = read_results(self.problem, ids, outputs, x, folder)
+        results = self._identified(told)
+        for row, result in enumerate(results):
+            result["outputs"] = _outputs_by_name(self.problem, told, row)
+            if told.x is not None:
+                result["repaired"] = told.x[row].tolist()
+        verdicts = self._report(results)
+        return verdicts[0] if is_one_id(ids) else verdicts
+
+    def fail(self, id: int, reason: object = "", *, folder: FilePath | None = None) -> Verdict:
+        """As `Optimizer.fail`."""
+        if not is_one_id(id):
+            raise InputError("fail takes one id.")
+        told = read_failure(self.problem, id, reason, folder)
+        [result] = self._identified(told)
+        return self._report([result | {"error": told.errors[result["id"]]}])[0]
+
+    def add(self, values: Mapping[str, object], outputs: Any = None) -> int:
+        """As `Optimizer.add`."""
+        problem = self.problem
+        request: Message = {"op": "add", "values": problem.values_of(problem.row_of(values))}
+        if outputs is not None:
+            request["outputs"] = _outputs_by_name(problem, read_results(problem, 0, outputs), 0)
+        return int(self._call(request)["id"])
+
+    @property
+    def budget(self) -> int:
+        """Assign to it to raise it."""
+        return self.status().budget
+
+    @budget.setter
+    def budget(self, budget: int) -> None:
+        self._call({"op": "budget", "budget": whole(budget, "The budget", 1)})
+
+    @property
+    def done(self) -> bool:
+        """Whether the study is done. It stays True when the finished server has gone."""
+        worker = self.name if self._has_asked else None  # One that only looks is no worker.
+        reply = self._call_unless_over({"op": "heartbeat", "worker": worker, "ids": []})
+        return reply is None or bool(reply["done"])
+
+    @cached_property
+    def problem(self) -> Problem:
+        return Problem.from_dict(self._description["problem"])
+
+    def check_problem(self, problem: Problem) -> None:
+        """Raise unless the server has the same variables and outputs. Bounds may differ."""
+        for what, ours, theirs in (
+            ("variables", problem.variables, self.problem.variables),
+            ("outputs", problem.output_names, self.problem.output_names),
+        ):
+            if set(ours) != set(theirs):
+                raise InputError(
+                    f"The server has another study: its {what} are {', '.join(theirs)}, and here "
+                    f"they are {', '.join(ours)}. Check the address and the study file."
+                )
+
+    def status(self, *, summary: bool = False) -> Status:
+        """Counts and live workers. `summary` adds what `clia status` shows, and takes longer."""
+        return Status.from_dict(self._call({"op": "status", "summary": summary}))
+
+    def front(self, size: int | None = None) -> list[dict[str, Any]]:
+        """The front, as a dict with "id", "values" and "outputs" for each design."""
+        size = None if size is None else whole(size, "The size", 1)
+        return list(self._call({"op": "front", "size": size})["front"])
+
+    def probe(self) -> Batch:
+        """A design that has worked before, if there is one, to test a simulator with."""
+        return _batch(self.problem, self._call({"op": "probe"})["candidates"])
+
+    def close(self, *, give_back: bool = False) -> None:
+        """Designs not yet told go to others after one lease, or with `give_back` at once."""
+        if not self._shut_down.alive:
+            return
+        try:
+            self._heart.stop()
+            if self._has_asked and not self._heart.heard_done:
+                for ids in (self._heart.held() if give_back else []) or [[]]:
+                    with suppress(CliaError):
+                        request = {"op": "leave", "worker": self.name, "ids": ids}
+                        self._link.call(request, give_up=lambda wait: wait.seconds > _BRIEFLY)
+        finally:
+            self._shut_down()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    @cached_property
+    def _description(self) -> Message:
+        return self._call({"op": "describe"})
+
+    def _identified(self, told: Told) -> list[Message]:
+        return [
+            {"id": id, "values": self._issued.get(id), "folder": told.folders.get(id)}
+            for id in told.ids.tolist()
+        ]
+
+    def _report(self, results: list[Message]) -> list[Verdict]:
+        # One result is all or nothing anyway, and its own answer says whether the id is ours.
+        reply = self._call({"op": "tell", "results": results, "atomic": len(results) > 1})
+        for row in reply["results"]:
+            if row.get("code") != "bad_result":  # which the caller may correct and tell again
+                self._heart.drop([row["id"]])
+            if row["status"] == "rejected":
+                raise error_of(row["code"], row["message"])
+            self._issued.pop(row["id"], None)
+        return [row["status"] for row in reply["results"]]
+
+    def _call(self, request: Message) -> Message:
+        request = {"worker": self.name, **request}
+        with self._lock:
+            try:
+                reply = self._link.call(request, self._give_up)
+            except RemoteError:
+                self._has_asked = False  # So there is nobody to say goodbye to.
+                raise
+        self._heart.heard_done = reply.get("done", self._heart.heard_done)
+        return reply
+
+    def _call_unless_over(self, request: Message) -> Message | None:
+        """None if the study was done and its server has gone."""
+        try:
+            return self._call(request)
+        except UnreachableError:
+            if self._heart.heard_done:
+                return None
+            raise
+
+    def _give_up(self, wait: Wait) -> bool:
+        if self._stop and self._stop.is_set() and wait.seconds > _BRIEFLY:
+            return True
+        patience = _BRIEFLY if self._heart.heard_done else self.timeout
+        return patience is not None and wait.silence > patience
+
+
+def _outputs_by_name(problem: Problem, told: Told, row: int) -> Message:
+    named = dict(zip(problem.output_names, told.outputs[row].tolist(), strict=True))
+    return named | told.extras.get(int(told.ids[row]), {})
+
+
+def _batch(problem: Problem, candidates: list[Message]) -> Batch:
+    x = np.empty((len(candidates), len(problem.variables)))
+    for column, (name, variable) in enumerate(problem.variables.items()):
+        values = [candidate["values"][name] for candidate in candidates]
+        # Only a choice is checked: a design issued before its bounds changed may lie outside them.
+        x[:, column] = list(map(variable.number_of, values)) if type(variable) is Choice else values
+    ids = np.array([candidate["id"] for candidate in candidates], dtype=np.int64)
+    return Batch(problem, ids, x, np.array([it["attempt"] for it in candidates], dtype=np.int64))
+
+
+def _shut_down(heart: Heart, link: Link, pid: int) -> None:
+    if os.getpid() == pid:  # A forked child must leave its parent's sockets alone.
+        heart.stop()
+        link.close()

@@ -1,0 +1,149 @@
+"""Requests that read or change the optimizer and have nothing to do with leases."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+from clia_asktell.engine.batch import Candidate
+from clia_asktell.engine.optimizer import Optimizer
+from clia_asktell.errors import CliaError, InputError, UnknownIdError
+from clia_asktell.problem.variables import Real, Variable
+from clia_asktell.remote import protocol, requests
+from clia_asktell.remote.errors import MessageError, code_of
+from clia_asktell.remote.protocol import Message
+
+# Echoed values may have been printed with six digits.
+_ECHO_TOLERANCE = 1e-5
+
+
+@dataclass(frozen=True)
+class Receipt:
+    """What became of one told result: its row of the reply, and whether it was a failure."""
+
+    reply: Message
+    failed: bool = False
+
+    @property
+    def is_stored(self) -> bool:
+        return bool(self.reply["status"] == "stored")
+
+
+def description(optimizer: Optimizer, lease_seconds: float) -> Message:
+    return {
+        "v": protocol.VERSION,
+        "problem": optimizer.problem.to_dict(),
+        "population_size": optimizer.population_size,
+        "lease_seconds": lease_seconds,
+        "limits": {
+            "request_bytes": protocol.MAX_REQUEST_BYTES,
+            "batch": protocol.MAX_BATCH,
+            "depth": protocol.MAX_DEPTH,
+        },
+    }
+
+
+def listed(candidates: Iterable[Candidate]) -> list[Message]:
+    return [{"id": it.id, "values": it.values, "attempt": it.attempt} for it in candidates]
+
+
+def front(optimizer: Optimizer, size: int | None) -> Message:
+    table, names = optimizer.front(size), optimizer.problem.output_names
+    rows = zip(table.ids.tolist(), table.values, table.outputs.tolist(), table.folders, strict=True)
+    return {
+        "front": [
+            {"id": id, "values": values, "outputs": dict(zip(names, outputs, strict=True))}
+            | ({"folder": folder} if folder else {})
+            for id, values, outputs, folder in rows
+        ],
+        "note": table.note,
+    }
+
+
+def probe(optimizer: Optimizer) -> Message:
+    """A design that has worked, with which a worker can test its simulator."""
+    return {"candidates": listed(optimizer.designs(optimizer.least_violating(1).ids))}
+
+
+def raise_budget(optimizer: Optimizer, budget: int) -> None:
+    # Never lowered: an old request that arrives late must not undo a newer one.
+    if budget < optimizer.budget:
+        raise InputError(
+            f"The budget is already {optimizer.budget:,}, and here it can only be raised. "
+            "Give the new total, not the number to add."
+        )
+    optimizer.budget = budget
+
+
+def tell(optimizer: Optimizer, request: requests.Tell) -> list[Receipt]:
+    if request.atomic:
+        return _tell_together(optimizer, [requests.parse_result(row) for row in request.results])
+    return [_tell_one(optimizer, row) for row in request.results]
+
+
+def _tell_one(optimizer: Optimizer, row: Any) -> Receipt:
+    try:
+        result = requests.parse_result(row)
+        if result.error is None:
+            return _tell_together(optimizer, [result])[0]
+        _check_echo(optimizer, result)
+        status = optimizer.fail(result.id, result.error, folder=result.folder)
+        return Receipt({"id": result.id, "status": status}, failed=True)
+    except InputError as error:
+        told_id = row.get("id") if isinstance(row, dict) else None
+        return Receipt(
+            {
+                "id": told_id if type(told_id) is int else None,
+                "status": "rejected",
+                "code": "bad_result" if isinstance(error, MessageError) else code_of(error),
+                "message": str(error),
+            }
+        )
+
+
+def _tell_together(optimizer: Optimizer, results: list[requests.Result]) -> list[Receipt]:
+    repaired = [result.repaired for result in results if result.repaired is not None]
+    if any(result.error is not None for result in results):
+        raise MessageError('An atomic tell takes no "error": send failures in another.')
+    if len(repaired) not in (0, len(results)):
+        raise MessageError('In an atomic tell, every result has "repaired" or none has.')
+    for result in results:
+        _check_echo(optimizer, result)
+    statuses = optimizer.tell(
+        [result.id for result in results],
+        [result.outputs for result in results],
+        x=repaired or None,
+        folder=[result.folder for result in results],
+    )
+    return [
+        Receipt({"id": result.id, "status": status}, _is_failure(optimizer, result))
+        for result, status in zip(results, statuses, strict=True)
+    ]
+
+
+def _is_failure(optimizer: Optimizer, result: requests.Result) -> bool:
+    outputs = [(result.outputs or {}).get(name) for name in optimizer.problem.output_names]
+    return any(output is None or not math.isfinite(output) for output in outputs)
+
+
+def _check_echo(optimizer: Optimizer, result: requests.Result) -> None:
+    """Catch a worker that has outlived its server, and reports to another study on that port."""
+    if result.values is None or result.repaired is not None:
+        return
+    try:
+        issued = optimizer.designs(result.id)[0].values
+    except CliaError:
+        return  # Unknown or forgotten: tell knows what to say.
+    for name, variable in optimizer.problem.variables.items():
+        if not _is_same(variable, issued[name], result.values.get(name)):
+            raise UnknownIdError(
+                f"Id {result.id} of this study has {name} = {issued[name]!r}, and the result is "
+                'for another design. If the simulator changed it, send that as "repaired".'
+            )
+
+
+def _is_same(variable: Variable, issued: Any, echoed: object) -> bool:
+    if isinstance(issued, float) and isinstance(echoed, int | float):
+        span = variable.upper - variable.lower if isinstance(variable, Real) else 0.0
+        return math.isclose(issued, echoed, rel_tol=_ECHO_TOLERANCE, abs_tol=_ECHO_TOLERANCE * span)
+    return bool(issued == echoed)

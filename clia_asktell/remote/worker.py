@@ -1,0 +1,192 @@
+"""The worker loop: ask, simulate, tell, until the study is done."""
+
+import logging
+import threading
+from collections import deque
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+from clia_asktell.engine.batch import Candidate
+from clia_asktell.engine.results import read_results
+from clia_asktell.errors import InputError
+from clia_asktell.problem.numbers import whole
+from clia_asktell.problem.problem import Problem
+from clia_asktell.remote.address import DEFAULT_ADDRESS
+from clia_asktell.remote.client import TIMEOUT, Client
+from clia_asktell.remote.errors import RemoteError, UnreachableError
+from clia_asktell.remote.keys import KeyPath
+from clia_asktell.remote.signals import stop_signals
+from clia_asktell.running.health import PATIENCE, Health, Job, Verdict
+from clia_asktell.running.outcome import Outcome, describe_exception
+
+log = logging.getLogger(__name__)
+
+_MOST_PATIENCE = 8 * PATIENCE
+_LAST_TRY_SECONDS = 3.0
+
+
+def work(
+    simulate: Callable[..., Any],
+    address: str = DEFAULT_ADDRESS,
+    *,
+    keys: KeyPath | None = None,
+    name: str | None = None,
+    retries: int = 1,
+    timeout: float | None = TIMEOUT,
+    stop: threading.Event | None = None,
+) -> None:
+    """Run `simulate(**values)` for a server, one design at a time, until its study is done.
+
+    An exception fails that design. When it stops early, its designs go to other workers.
+
+    Args:
+        keys: A client's file made by `clia keys`.
+        name: How the server's status names this worker.
+        retries: How often a failed design is run again.
+        timeout: Seconds to wait for a silent server. With a result in hand, it waits for ever.
+        stop: Set it to make `work` return after the simulation in hand.
+
+    Raises:
+        SimulatorError: The simulator has stopped working. That costs no budget.
+    """
+    if not callable(simulate):
+        raise InputError("work takes the function first, and then the address.")
+
+    def evaluate(candidate: Candidate) -> Outcome:
+        try:
+            return Outcome(outputs=simulate(**candidate.values))
+        except Exception as error:
+            return Outcome(error=describe_exception(error))
+
+    work_on(evaluate, address, keys=keys, name=name, retries=retries, timeout=timeout, stop=stop)
+
+
+def work_on(
+    evaluate: Callable[[Candidate], Outcome],
+    address: str,
+    *,
+    keys: KeyPath | None = None,
+    name: str | None = None,
+    retries: int = 0,
+    timeout: float | None = TIMEOUT,
+    stop: threading.Event | None = None,
+    problem: Problem | None = None,
+    on_outcome: Callable[[Candidate, Outcome], object] | None = None,
+) -> None:
+    """`work`, for a function that needs the design's id and names its folder.
+
+    `problem` is checked against the server's. `on_outcome` hears of each acknowledged result.
+    """
+    stop = stop or threading.Event()
+    health = Health(whole(retries, "retries", 0), trust_lone_failure=False)
+    with stop_signals(deferred=False):
+        client = Client(address, keys=keys, name=name, timeout=timeout, stop=stop)
+        try:
+            if problem:
+                client.check_problem(problem)
+            _Worker(client, evaluate, health, stop, on_outcome).run()
+        except UnreachableError:
+            if not stop.is_set():
+                raise
+        finally:
+            client.close(give_back=True)
+
+
+class _Worker:
+    def __init__(
+        self,
+        client: Client,
+        evaluate: Callable[[Candidate], Outcome],
+        health: Health,
+        stop: threading.Event,
+        on_outcome: Callable[[Candidate, Outcome], object] | None,
+    ) -> None:
+        self._client, self._evaluate, self._health = client, evaluate, health
+        self._stop, self._on_outcome = stop, on_outcome
+        self._jobs: deque[Job] = deque()
+        self._has_said_waiting = False
+
+    def run(self) -> None:
+        while not self._stop.is_set():
+            if self._jobs:
+                self._simulate(self._health.starting(self._jobs.popleft()))
+            elif self._health.wants_new_designs and (batch := self._client.ask(1)):
+                self._take(batch[0])
+            elif self._health.held_failures:
+                self._health.worked = self._health.worked or next(iter(self._client.probe()), None)
+                self._follow(self._health.idle())
+            elif self._client.done:
+                return
+            else:
+                self._wait()
+
+    def _take(self, candidate: Candidate) -> None:
+        self._jobs.append(Job(candidate))
+        if candidate.attempt > 1 and self._health.worked is None:
+            # It may be one that stopped the last worker: get past those to some new designs.
+            self._health.patience = min(self._health.patience + 1, _MOST_PATIENCE)
+
+    def _wait(self) -> None:
+        if not self._has_said_waiting:
+            log.info("All remaining designs are out with other workers. Waiting for them.")
+        self._has_said_waiting = True
+        self._stop.wait(self._client.retry_after)
+
+    def _simulate(self, job: Job) -> None:
+        outcome = self._checked(job.candidate, self._evaluate(job.candidate))
+        # A run that failed after the stop was probably ended by it.
+        if outcome.error is None or not self._stop.is_set():
+            self._follow(self._health.finished(job, outcome))
+
+    def _checked(self, candidate: Candidate, outcome: Outcome) -> Outcome:
+        """Outputs that are missing or not finite are a failure of the run."""
+        if outcome.error is not None:
+            return outcome
+        try:
+            told = read_results(self._client.problem, candidate.id, outcome.outputs)
+        except InputError as error:
+            return Outcome(error=str(error), folder=outcome.folder)
+        return replace(outcome, error=told.errors.get(candidate.id))
+
+    def _follow(self, verdict: Verdict) -> None:
+        self._jobs += verdict.run
+        for candidate, outcome in verdict.record:
+            self._deliver(candidate, outcome)
+
+    def _deliver(self, candidate: Candidate, outcome: Outcome) -> None:
+        usual, self._client.timeout = self._client.timeout, None
+        try:
+            self._tell(candidate, outcome)
+        except (KeyboardInterrupt, SystemExit):
+            self._client.timeout = _LAST_TRY_SECONDS
+            self._tell(candidate, outcome)
+            raise
+        finally:
+            self._client.timeout = usual
+
+    def _tell(self, candidate: Candidate, outcome: Outcome) -> None:
+        try:
+            if outcome.outputs is None:
+                self._client.fail(candidate.id, outcome.error, folder=outcome.folder)
+            else:
+                self._client.tell(candidate.id, outcome.outputs, folder=outcome.folder)
+        except UnreachableError:  # We were stopped, or the study has ended without this result.
+            _print_undelivered(candidate, outcome)
+        except InputError as error:
+            log.warning("The server rejected a result. %s", error)
+            _print_undelivered(candidate, outcome)
+        except RemoteError:
+            _print_undelivered(candidate, outcome)
+            raise
+        else:
+            if self._on_outcome:
+                self._on_outcome(candidate, outcome)
+
+
+def _print_undelivered(candidate: Candidate, outcome: Outcome) -> None:
+    """It may have cost a day, and can still be typed in."""
+    if outcome.error is None:
+        log.warning(
+            "Not delivered: design %d, %s, gave %s", candidate.id, candidate.values, outcome.outputs
+        )
