@@ -25,7 +25,7 @@ from clia_asktell.simulators.templates import Template, TemplateFile
 
 @dataclass
 class Run:
-    """One attempt at one design, as far as it got."""
+    """One attempt at one design, as far as it got. With an error, its outputs do not count."""
 
     folder: Path
     values: dict[str, Value] = field(default_factory=dict)
@@ -85,14 +85,37 @@ class CommandSimulator:
         self._processes = Processes()
 
     @property
-    def texts(self) -> list[Template]:
-        """Everything that has placeholders."""
+    def _texts(self) -> list[Template]:
         return [*self.templates, *self._command, *self._environment.values()]
+
+    @property
+    def warnings(self) -> list[str]:
+        """What can run, but would probably spend the budget on the same deck over and over."""
+        found = [
+            f"{template.label} has no placeholder. They are written as "
+            f"{{{{{next(iter(self._problem.variables))}}}}}."
+            for template in self.templates
+            if not template.fields
+        ]
+        found += [
+            f"{name} has placeholders, but is not filled in. List it in templates."
+            for name in self._support.holding_placeholders(self._derived.labels)
+        ]
+        filled = {field.name for text in self._texts for field in text.fields}
+        used = self._derived.sources_of(filled | self._reader.names_in_formulas)
+        unused = [name for name in self._problem.variables if name not in used]
+        by_placeholders = self.templates or filled & set(self._derived.labels)
+        if unused and by_placeholders and not (self.spec.dakota or self.spec.parameters):
+            found.append(
+                f"No placeholder uses {', '.join(unused)}. That is right only if the simulator "
+                f"reads {self.spec.parameters_file}."
+            )
+        return found
 
     def _check_labels(self) -> None:
         labels = {name: (value,) for name, value in self._fixed.items()} | self._derived.labels
         try:
-            for template in self.texts:
+            for template in self._texts:
                 for placeholder in template.fields:
                     for label in labels.get(placeholder.name, ()):
                         template.text_for(placeholder, label)
@@ -141,16 +164,17 @@ class CommandSimulator:
             discard(run.folder, self.spec.discard)
         return run
 
-    def _prepare(self, folder: Path, design_id: int, values: Mapping[str, Value]) -> None:
-        self._support.place(folder)
+    def parameters_text(self, design_id: int, values: Mapping[str, Value]) -> str:
         if self.spec.dakota:
             aprepro = self.spec.dakota == "aprepro"
-            text = dakota.parameters_text(self._problem, values, design_id, aprepro=aprepro)
-        else:
-            text = json.dumps({name: values[name] for name in self._problem.variables}, indent=2)
-            text += "\n"
+            return dakota.parameters_text(self._problem, values, design_id, aprepro=aprepro)
+        return json.dumps({name: values[name] for name in self._problem.variables}, indent=2) + "\n"
+
+    def _prepare(self, folder: Path, design_id: int, values: Mapping[str, Value]) -> None:
+        self._support.place(folder)
         for name in (self.spec.parameters_file, *self._reader.files):
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        text = self.parameters_text(design_id, values)
         (folder / self.spec.parameters_file).write_text(text, encoding="utf-8")
         for template in self.templates:
             template.write(folder, values)
@@ -179,7 +203,8 @@ class CommandSimulator:
         if spec.fail_on:
             logs.refuse_if_said(spec.fail_on, run.folder, spec.encoding)
         try:
-            run.readings = self._reader.read(run.folder, run.values)
+            for name, reading in self._reader.read(run.folder, run.values):
+                run.readings[name] = reading
         except RunError as error:
             exit_code = f" (it {ending.describe(None)})" if ending.code else ""
             raise RunError(self._explained(f"{error}{exit_code}", run)) from None

@@ -72,6 +72,14 @@ class DerivedValues:
             if choice not in lookup.values:
                 raise InputError(f"{label}: give a value for {choice!r} too.")
 
+    def sources_of(self, names: Iterable[str]) -> set[str]:
+        """The names, and all that their values are worked out from."""
+        found = set(names)
+        for name, entry in reversed(self._entries.items()):
+            if name in found:
+                found |= entry.used if isinstance(entry, Formula) else {entry.by}
+        return found
+
     def added_to(self, values: Mapping[str, Value]) -> dict[str, Value]:
         known = dict(values)
         for name, entry in self._entries.items():

@@ -3,15 +3,18 @@
 import glob
 import itertools
 import logging
+import re
 import shutil
 from collections.abc import Collection, Iterable
 from pathlib import Path, PurePosixPath
 
 from clia_asktell.errors import InputError
+from clia_asktell.simulators.encoding import decode_output
 from clia_asktell.simulators.processes import STDERR, STDOUT
 from clia_asktell.simulators.spec import place_of
 
 _log = logging.getLogger(__name__)
+_LARGEST_SEARCHED = 2**20
 _STUDY_DATA = ("*.runs", "*.clia", "*.clia[-.]*")
 
 
@@ -74,6 +77,19 @@ class SupportFiles:
             if PurePosixPath(name).is_relative_to(place):
                 return source / PurePosixPath(name).relative_to(place)
         return None
+
+    def holding_placeholders(self, names: Iterable[str]) -> list[str]:
+        """The small files that look like templates, and will reach the simulator unfilled."""
+        placeholder = re.compile(rf"\{{\{{\s*(?:{'|'.join(map(re.escape, names))})\s*[:}}]")
+        return [
+            name
+            for name, source in (self._links | self._copies).items()
+            if name not in self._own
+            and source.is_file()
+            and source.suffix != ".toml"
+            and source.stat().st_size <= _LARGEST_SEARCHED
+            and placeholder.search(decode_output(source.read_bytes(), None))
+        ]
 
     def place(self, folder: Path) -> None:
         for name, source in (self._links | self._copies).items():

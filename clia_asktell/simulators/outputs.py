@@ -91,19 +91,36 @@ class OutputReader:
         return where.file or (STDOUT if by_pattern else self._spec.results_file)
 
     @property
+    def names_in_formulas(self) -> set[str]:
+        return {name for formula in self._formulas.values() for name in formula.used}
+
+    @property
     def files(self) -> set[str]:
         """The files that a run must write."""
         names = {self._file_of(where) for where in self._from_files.values()}
         return names | ({self._spec.results_file} if self._from_driver else set())
 
-    def read(self, folder: Path, values: Mapping[str, Value]) -> dict[str, Reading]:
+    def read(self, folder: Path, values: Mapping[str, Value]) -> Iterator[tuple[str, Reading]]:
+        """Each output in turn, until one cannot be read."""
         files, results = _Files(folder, self._spec.encoding), self._spec.results_file
-        readings: dict[str, Reading] = {}
+        known: dict[str, Value] = dict(values)
+        for name, reading in self._measured(files):
+            known[name] = reading.value
+            yield name, reading
+        for name, formula in self._formulas.items():
+            known[name] = formula(known)
+            yield name, Reading(known[name], f"= {self._spec.outputs[name].formula}")
+        if results in self.files and results.lower().endswith(".json"):
+            with contextlib.suppress(RunError):
+                yield from self._extras(files.json(results), results).items()
+
+    def _measured(self, files: _Files) -> Iterator[tuple[str, Reading]]:
+        results = self._spec.results_file
         if self._from_driver:
             text = files.text(results)
             with _failing_as(results):
                 numbers = dakota.parse_results(text, self._from_driver, self._spec.decimal)
-            readings |= {name: Reading(number, results) for name, number in numbers.items()}
+            yield from ((name, Reading(number, results)) for name, number in numbers.items())
         for name, where in self._from_files.items():
             file = self._file_of(where)
             files.text(file)  # A missing file is reported as such, not as one missing output.
@@ -113,14 +130,7 @@ class OutputReader:
                 is_json = not (where.pattern or where.column) and files.is_json(file)
                 number = _combined(tokens, where.take, "." if is_json else self._spec.decimal)
             how = f"{where.take} of {len(tokens)}" if where.take else quote(tokens[0].strip())
-            readings[name] = Reading(number, f"{file}: {how}")
-        for name, formula in self._formulas.items():
-            known = {**values, **{other: reading.value for other, reading in readings.items()}}
-            readings[name] = Reading(formula(known), f"= {self._spec.outputs[name].formula}")
-        if results in self.files and results.lower().endswith(".json"):
-            with contextlib.suppress(RunError):
-                readings |= self._extras(files.json(results), results)
-        return readings
+            yield name, Reading(number, f"{file}: {how}")
 
     def _extras(self, document: Mapping[str, object], file: str) -> dict[str, Reading]:
         """The other plain entries of a JSON file. No result is lost over one of them."""

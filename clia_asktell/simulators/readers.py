@@ -9,12 +9,12 @@ import itertools
 import json
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 from clia_asktell.errors import did_you_mean
 from clia_asktell.simulators.errors import RunError, quote
 
-_JSON_TOKEN = re.compile(r'"(?:\\.|[^"\\])*+"?|([^\s,:\[\]{}"]+)')
+_JSON_TOKEN = re.compile(r'"(?:\\.|[^"\\])*+"?|([^\s,:\[\]{}"]+)|,(?=\s*+[\]}])')
 _JSON_NUMBER = re.compile(r"-?(?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][+-]?\d+)?", re.ASCII)
 
 # A value runs on through whatever looks like more of a number: "1 234.5", "1.25 D-02", "1,5".
@@ -54,9 +54,14 @@ def _without_repeats(pairs: list[tuple[str, object]]) -> dict[str, object]:
 
 
 def parse_json(text: str) -> dict[str, object]:
-    """A JSON map. Bare words, such as the 1.25D-02 of a Fortran program, become strings."""
+    """A JSON map. Bare words, such as the 1.25D-02 of a Fortran program, become strings.
+
+    A comma after the last entry, as a loop of print statements leaves, is dropped.
+    """
 
     def quoted(token: re.Match[str]) -> str:
+        if token[0] == ",":
+            return ""
         if not token[1] or token[1] in ("true", "false", "null"):
             return token[0]
         is_number = _JSON_NUMBER.fullmatch(token[1]) and math.isfinite(float(token[1]))
@@ -104,11 +109,13 @@ def from_lines(pairs: dict[str, list[str]], key: str) -> list[str]:
     return pairs[matching_name(key, pairs, "line that sets")]
 
 
-def _cells(line: str, delimiter: str | None) -> list[str]:
+def _cells(line: str, delimiter: str | None, later: Iterable[str] = ()) -> list[str]:
+    """A row's cells. A quoted cell that is still open takes more lines from `later`."""
     if delimiter is None:
         return line.split()
     try:
-        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+        lines = itertools.chain([line], later)
+        cells = next(csv.reader(lines, delimiter=delimiter, skipinitialspace=True), [])
     except csv.Error as error:
         raise RunError(f"{quote(line)} is not a row of a table: {error}") from None
     return [cell.strip() for cell in cells]
@@ -138,6 +145,12 @@ def _is_row(line: str) -> bool:
     return bool(line.strip(' \t,;"-=')) and not line.lstrip().startswith(("#", "%"))
 
 
+def _rest_of_cell(rows: Iterable[tuple[int, str]], start: int) -> Iterator[str]:
+    for _, line in rows:
+        yield f"\n{line}"
+    raise RunError(f"line {start} opens a quote that is never closed")
+
+
 def from_column(text: str, column: str) -> list[str]:
     """A column's cells, in a table split by commas, semicolons, tabs or spaces."""
     lines = text.split("\n")
@@ -148,10 +161,11 @@ def from_column(text: str, column: str) -> list[str]:
     while not names[-1]:
         names.pop()
     tokens = []
-    for number, line in enumerate(lines[header + 1 :], start=header + 2):
+    rows = enumerate(lines[header + 1 :], start=header + 2)
+    for number, line in rows:
         if not _is_row(line):
             continue
-        cells = _cells(line, delimiter)
+        cells = _cells(line, delimiter, _rest_of_cell(rows, number))
         if len(cells) < len(names) or any(cells[len(names) :]):
             raise RunError(
                 f"line {number} has {len(cells)} cells under {len(names)} headings: {quote(line)}"

@@ -19,16 +19,26 @@ import time
 from typing import Any
 
 GRACE_SECONDS = 5.0  # Between asking and killing: time to hand back a licence.
+_PR_SET_PDEATHSIG = 1
 _PR_SET_CHILD_SUBREAPER = 36
 
 
-def _adopt_orphans() -> None:
-    """Keep processes that detach themselves among our descendants, where the system allows."""
+def _set_on_linux(option: int, value: int) -> None:
     if sys.platform == "linux":
         with contextlib.suppress(ImportError, OSError, AttributeError):
             import ctypes
 
-            ctypes.CDLL(None).prctl(_PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0)
+            ctypes.CDLL(None).prctl(option, value, 0, 0, 0)
+
+
+def _adopt_orphans() -> None:
+    """Keep processes that detach themselves among our descendants."""
+    _set_on_linux(_PR_SET_CHILD_SUBREAPER, 1)
+
+
+def _end_with_supervisor() -> None:
+    """If the supervisor is killed too, the command itself is still asked to end."""
+    _set_on_linux(_PR_SET_PDEATHSIG, signal.SIGTERM)
 
 
 def _start(job: dict[str, Any]) -> "subprocess.Popen[bytes]":
@@ -47,6 +57,7 @@ def _start(job: dict[str, Any]) -> "subprocess.Popen[bytes]":
                 stdout=stdout,
                 stderr=stderr,
                 start_new_session=True,
+                preexec_fn=_end_with_supervisor if sys.platform == "linux" else None,
             )
 
         try:
@@ -77,9 +88,8 @@ def _kill_group(child: "subprocess.Popen[bytes]") -> None:
 def _end_tree(child: "subprocess.Popen[bytes]") -> None:
     import psutil
 
-    known: dict[
-        psutil.Process, None
-    ] = {}  # Parents first, or a script would run on to its next step.
+    # Parents first, or a script would run on to its next step.
+    known: dict[psutil.Process, None] = {}
 
     def living() -> list[psutil.Process]:
         known.update(dict.fromkeys(psutil.Process().children(recursive=True)))

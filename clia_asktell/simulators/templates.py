@@ -87,6 +87,11 @@ class Template:
             position = field.end
         return "".join([*pieces, self._text[position:]])
 
+    def filled_lines(self, values: Mapping[str, Value]) -> dict[int, str]:
+        """The lines that hold a placeholder, by number."""
+        lines = _LINE_END.split(self.fill(values))
+        return {field.line: lines[field.line - 1] for field in self.fields}
+
 
 class TemplateFile(Template):
     """A deck with placeholders, read once, so that an edit never mixes into a running study."""

@@ -3,11 +3,12 @@
 import json
 import os
 import shutil
+import signal
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from pydantic import ValidationError
-from support.simulators import ended, wait_for_pids
+from support.simulators import ended, wait_for_pids, wait_until
 
 from clia_asktell.errors import InputError
 from clia_asktell.problem.problem import Problem
@@ -214,3 +215,31 @@ def test_stopping_asks_first_so_that_a_licence_can_be_returned(make, home):
     assert ended(pids)
     assert (future.result().folder / "returned").exists()
     assert run(simulator).error == "the command was stopped"
+
+
+def test_the_command_is_asked_to_end_even_if_its_supervisor_is_killed(make, home):
+    simulator = make("echo $$ $PPID > pids; exec sleep 600")
+    with ThreadPoolExecutor() as pool, simulator:
+        future = pool.submit(run, simulator)
+        command, supervisor = wait_for_pids(home / "beam.runs" / "0007" / "pids")
+        os.kill(supervisor, signal.SIGKILL)
+        assert future.result().error == "the command was stopped"
+        wait_until(lambda: ended([command]))
+
+
+@pytest.mark.parametrize(
+    ("deck", "table", "warning"),
+    [
+        ("{x} <alloy>", {"templates": "deck"}, "deck has no placeholder"),
+        ("{{x}}", {"templates": "deck"}, "No placeholder uses alloy."),
+        ("{{ x:5 }} {{alloy}}", {"copy": "*"}, "deck has placeholders, but is not filled in"),
+        ("{{x}}", {"templates": "deck", "parameters": "inputs.json"}, None),
+        ("{{alloy}}", {"templates": "deck", "outputs": {"f": {"formula": "x"}}}, None),
+        ("{{alloy}} {{y}}", {"templates": "deck", "copy": "*", "derived": {"y": "2 * x"}}, None),
+        ("", {}, None),
+    ],
+)
+def test_a_variable_that_may_not_reach_the_simulator_is_warned_of(make, home, deck, table, warning):
+    (home / "deck").write_text(deck)
+    warnings = make(**table).warnings
+    assert warning in warnings[0] if warning else warnings == []

@@ -22,7 +22,7 @@ def read_all(tmp_path):
         (tmp_path / file).write_bytes(content if isinstance(content, bytes) else content.encode())
         spec = SimulatorSpec.model_validate({"command": "sim", "results": file, **table})
         readings = OutputReader(spec, PROBLEM, ["x"]).read(tmp_path, {"x": 0.5})
-        return {name: reading.value for name, reading in readings.items()}
+        return {name: reading.value for name, reading in readings}
 
     return read_all
 
@@ -251,3 +251,13 @@ def test_any_text_gives_a_number_or_a_failed_run(read):
                 assert isinstance(read(text, **where), float)
             except RunError as failure:
                 assert "mass in out.txt" in str(failure)
+
+
+def test_a_comma_after_the_last_json_entry_is_dropped_but_not_one_in_text(read_all):
+    assert read_all('{"mass": 2.5,\n"note": "a,}",\n}', "out.json") == {"mass": 2.5, "note": "a,}"}
+
+
+def test_a_quoted_cell_may_span_lines_but_may_not_swallow_the_table(read):
+    assert read('mass,note\n1,"a\n7,b"\n2,5" pipe\n', "out.csv", take="sum") == 3
+    with pytest.raises(RunError, match="line 2 opens a quote"):
+        read('mass,note\n1,"a\n2,b\n', "out.csv", take="last")
