@@ -31,13 +31,18 @@ if TYPE_CHECKING:
     from clia_asktell.remote.worker import work
     from clia_asktell.report.page import write_report
     from clia_asktell.report.plot import plot
+    from clia_asktell.running.health import SimulatorError
     from clia_asktell.running.optimize import optimize
+    from clia_asktell.study.errors import StudyError, StudyLockedError
     from clia_asktell.study.study import Study
 
 # Loaded on first use, so that importing the package stays quick.
 _LAZY = {
     "Client": "remote.client",
+    "SimulatorError": "running.health",
     "Study": "study.study",
+    "StudyError": "study.errors",
+    "StudyLockedError": "study.errors",
     "from_pymoo": "interop.pymoo",
     "optimize": "running.optimize",
     "pick": "engine.choosing",
@@ -65,7 +70,10 @@ __all__ = [
     "Real",
     "ResultError",
     "Settings",
+    "SimulatorError",
     "Study",
+    "StudyError",
+    "StudyLockedError",
     "Table",
     "UnknownIdError",
     "from_pymoo",

@@ -126,7 +126,9 @@ class Optimizer:
         """Record that the simulation failed. A success may still replace that."""
         return self._store(read_failure(self.problem, _one_id(id), reason, folder))[0]
 
-    def add(self, values: Mapping[str, object], outputs: Any = None) -> int:
+    def add(
+        self, values: Mapping[str, object], outputs: Any = None, *, folder: FilePath | None = None
+    ) -> int:
         """Add a result from elsewhere, or without outputs a design to try next; return its id.
 
         What is already there is not added again. A new result for a finished design is kept
@@ -141,13 +143,13 @@ class Optimizer:
                 raise InputError(f"This design breaks one of the rules {list(self.problem.rules)}.")
             self._commit(events.Added(x, None))
             return ledger.next_id - 1
-        result = read_results(self.problem, ledger.next_id, outputs)
+        result = read_results(self.problem, ledger.next_id, outputs, folder=folder)
         for row in alike:
             unfinished = ledger.stage[row] in (Stage.QUEUED, Stage.PENDING)
             if not unfinished and same_result(ledger.outputs[row], result.outputs[0]):
                 return int(ledger.ids[row])
         for design_id in ledger.ids[alike[ledger.stage[alike] <= Stage.PENDING]].tolist():
-            self.tell(design_id, outputs)
+            self.tell(design_id, outputs, folder=folder)
             return int(design_id)
         self._commit(events.Added(x, result))
         return ledger.next_id - 1

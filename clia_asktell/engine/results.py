@@ -45,7 +45,9 @@ def read_results(
     for row in np.flatnonzero(~np.isfinite(rows).all(axis=1)):
         column = int(np.argmin(np.isfinite(rows[row])))
         name, value = problem.output_names[column], rows[row, column]
-        errors[int(id_array[row])] = f"the output {name!r} is not a finite number ({value})"
+        design_id = int(id_array[row])
+        reason = kept_text(extras.get(design_id, {}).pop("failure_reason", None))
+        errors[design_id] = reason or f"the output {name!r} is not a finite number ({value})"
     x_rows = None if x is None else _read_x(problem, len(id_array), x)
     return Told(id_array, rows, x_rows, errors, extras, _read_folders(id_array, folder))
 

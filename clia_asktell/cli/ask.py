@@ -1,0 +1,46 @@
+"""clia ask"""
+
+from pathlib import Path
+
+import click
+
+from clia_asktell.cli.tables import output_option, write_table
+from clia_asktell.engine.optimizer import Optimizer
+from clia_asktell.errors import InputError
+from clia_asktell.study.study_file import load_study_file
+
+
+@click.command()
+@click.argument("study_file", type=click.Path(path_type=Path, dir_okay=False))
+@click.option("-n", type=click.IntRange(min=1), help="How many designs.  [default: 1]")
+@click.option("--pending", is_flag=True, help="List again those that have no result yet.")
+@output_option
+def command(study_file: Path, n: int | None, pending: bool, output: Path | None) -> None:
+    """Write designs to try, as CSV with an empty column for each output.
+
+    Fill those in and pass the file to `clia tell`. You need not wait for that to ask again.
+
+    \b
+        clia ask beam.toml -n 8 > todo.csv
+    """
+    if pending and n:
+        raise click.UsageError("--pending lists all that are out: leave -n out.")
+    if output and output.exists():
+        raise InputError(f"{output} exists, and may hold results. Choose another name.")
+    with load_study_file(study_file).open() as study:
+        batch = study.pending if pending else study.ask(n or 1)
+        designs = batch.values
+        columns: dict[str, list[object]] = {"id": batch.ids.tolist()}
+        columns |= {name: [values[name] for values in designs] for name in study.problem.variables}
+        columns |= {name: [None] * len(batch) for name in study.problem.output_names}
+        write_table(columns, output)
+        if not pending:
+            click.echo(_standing(study, len(batch), n or 1), err=True)
+
+
+def _standing(study: Optimizer, issued: int, wanted: int) -> str:
+    left = study.budget - study.counts.issued
+    text = f"Issued {issued:,}. Pending: {study.counts.pending:,}. Budget left: {left:,}."
+    if issued == wanted:
+        return text
+    return f"{text} {'No new design is left.' if left else 'Raise the budget to get more.'}"

@@ -1,0 +1,31 @@
+"""clia export"""
+
+from pathlib import Path
+
+import click
+
+from clia_asktell.cli.tables import output_option, write_table
+from clia_asktell.study.study_file import open_for_reading
+
+
+@click.command()
+@click.argument("study_file", type=click.Path(path_type=Path, dir_okay=False))
+@click.option("--front", is_flag=True, help="Only the feasible results that none dominates.")
+@click.option("--size", type=click.IntRange(min=1), help="Only this many of those, well spread.")
+@output_option
+def command(study_file: Path, front: bool, size: int | None, output: Path | None) -> None:
+    """Write every result as CSV, with its id, status, extra outputs and folder.
+
+    It works while the study runs. Numbers read back exactly.
+
+    \b
+        clia export beam.toml --front > front.csv
+    """
+    with open_for_reading(study_file) as study:
+        table = study.front(size) if front or size else study.history
+    columns = table.columns()
+    columns.setdefault("folder", [None] * len(table))
+    write_table(columns, output)
+    if table.note:
+        hint = "`clia export` without --front lists all results."
+        click.echo(table.note.replace("least_violating() lists the nearest.", hint), err=True)

@@ -1,0 +1,80 @@
+"""The whole loop in one call."""
+
+from collections.abc import Callable
+from contextlib import ExitStack
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from clia_asktell.algorithm.settings import Settings
+from clia_asktell.engine.atomic_file import FilePath
+from clia_asktell.engine.optimizer import Optimizer
+from clia_asktell.errors import InputError
+from clia_asktell.problem.numbers import whole
+from clia_asktell.problem.problem import Problem
+from clia_asktell.running.loop import Loop
+from clia_asktell.running.outcome import call
+from clia_asktell.running.pools import pool_for
+from clia_asktell.running.progress import Progress
+from clia_asktell.study.resume import Plan
+
+
+def optimize(
+    simulate: Callable[..., Any],
+    problem: Problem,
+    budget: int | None = None,
+    *,
+    seed: int | None = None,
+    executor: object = None,
+    workers: int | None = None,
+    study: FilePath | Optimizer | None = None,
+    population_size: int | None = None,
+    settings: Settings | None = None,
+    retries: int = 1,
+    reproducible: bool = False,
+    progress: bool | None = None,
+) -> Optimizer:
+    """Run `simulate(**values)` on design after design, and return the optimizer or study.
+
+    Args:
+        budget: How many designs in all. It may be left out to resume.
+        executor: A `concurrent.futures` executor or a `dask.distributed` client. None is serial.
+        workers: How many to run at once, if not as many as the executor has.
+        study: A file to store every result in, or to resume from; it is returned closed, for
+            reading. Or an open `Study` or an `Optimizer` to go on with.
+        retries: How often a design that raised is run again, before it is marked as failed.
+        reproducible: Let workers idle, so that the result does not depend on finishing order.
+        progress: None shows it on a terminal or in a notebook, and not in a log.
+
+    Raises:
+        SimulatorError: Everything fails. That costs no budget, and the error has the `optimizer`.
+    """
+    if not callable(simulate):
+        raise InputError("optimize takes the function first, and then the problem.")
+    pool = pool_for(executor, None if workers is None else whole(workers, "workers", 1))
+    plan = Plan(
+        problem=problem,
+        budget=None if budget is None else whole(budget, "The budget", 1),
+        seed=seed,
+        population_size=population_size,
+        settings=settings,
+    )
+    with ExitStack() as stack:
+        if study is None:
+            optimizer = plan.new_optimizer()
+        elif isinstance(study, Optimizer):
+            plan.impose_on(optimizer := study)
+        else:
+            optimizer = stack.enter_context(plan.open_or_create(Path(study)))
+        shown = None
+        if progress is not False:
+            shown = stack.enter_context(Progress(optimizer, in_logs=bool(progress)))
+        Loop(
+            optimizer,
+            partial(call, simulate),
+            pool,
+            retries=retries,
+            in_order=reproducible,
+            on_result=lambda *_: shown and shown.update(),
+        ).run()
+    return optimizer

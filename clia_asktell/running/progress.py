@@ -1,0 +1,94 @@
+"""How far a run has come: a bar on a terminal or in a notebook, and an occasional line in a log."""
+
+import math
+import time
+from typing import Self
+
+from rich.console import Console
+from rich.progress import BarColumn, TextColumn, TimeElapsedColumn
+from rich.progress import Progress as Bar
+
+from clia_asktell.engine.optimizer import Optimizer
+
+_SECONDS_BETWEEN_LINES = 30.0
+_SECONDS_BETWEEN_REDRAWS = 0.2
+
+
+class Progress:
+    """Shown on standard error for the length of a `with` block. Call `update` after a change.
+
+    `in_logs=False` shows nothing unless someone is watching.
+    """
+
+    def __init__(self, optimizer: Optimizer, *, in_logs: bool = True) -> None:
+        self._optimizer, self._in_logs = optimizer, in_logs
+        self._console = Console(stderr=True, markup=False, highlight=False, emoji=False)
+        self._is_live = self._console.is_interactive or self._console.is_jupyter
+        columns = BarColumn(20), TextColumn("{task.description}"), TimeElapsedColumn()
+        self._bar = Bar(*columns, console=self._console, redirect_stdout=False)
+        self._task = self._bar.add_task("")
+        self._started, self._finished_before = time.monotonic(), self._finished
+        self._next_update, self._detail, self._last_line = -math.inf, "", ""
+
+    def __enter__(self) -> Self:
+        if self._is_live:
+            self._bar.start()
+        self.update()
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        try:
+            self._show()
+        finally:
+            if self._is_live:
+                self._bar.stop()
+
+    def update(self, detail: str = "") -> None:
+        self._detail = detail
+        if (now := time.monotonic()) >= self._next_update:
+            self._show()
+            # Cheap evaluations come faster than a large front can be counted.
+            pause = min(_SECONDS_BETWEEN_REDRAWS, 20 * (time.monotonic() - now))
+            self._next_update = now + (pause if self._is_live else _SECONDS_BETWEEN_LINES)
+
+    def say(self, text: str) -> None:
+        """Print a line above the bar."""
+        self._console.print(text, soft_wrap=True)
+
+    @property
+    def _finished(self) -> int:
+        counts = self._optimizer.counts
+        return counts.issued - counts.pending
+
+    def _show(self) -> None:
+        if self._is_live:
+            done, total = self._finished, self._optimizer.budget
+            self._bar.update(self._task, completed=done, total=total, description=self._text())
+        elif self._in_logs and (line := self._text()) != self._last_line:
+            self._last_line = line
+            self.say(line)
+
+    def _text(self) -> str:
+        optimizer = self._optimizer
+        parts = [
+            f"{self._finished:,} of {optimizer.budget:,}",
+            f"{optimizer.counts.failed:,} failed",
+            f"{len(optimizer.front()):,} on the front",
+            self._detail,
+            self._time_left(),
+        ]
+        return ", ".join(filter(None, parts))
+
+    def _time_left(self) -> str:
+        finished_here = self._finished - self._finished_before
+        if finished_here <= 0 or self._optimizer.done:
+            return ""
+        each = (time.monotonic() - self._started) / finished_here
+        return f"{duration(each * (self._optimizer.budget - self._finished))} left"
+
+
+def duration(seconds: float) -> str:
+    for unit, length in (("days", 86_400), ("h", 3_600), ("min", 60)):
+        if seconds >= 2 * length:
+            return f"{seconds / length:.0f} {unit}"
+    return f"{max(seconds, 0):.0f} s"

@@ -1,0 +1,132 @@
+"""The keys that a study file may hold, and the problem and settings they stand for."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, model_validator
+
+from clia_asktell.algorithm.settings import Settings
+from clia_asktell.problem.constraints import AtLeast, AtMost, Between, Constraint
+from clia_asktell.problem.numbers import finite, whole
+from clia_asktell.problem.problem import Problem
+from clia_asktell.problem.variables import Choice, Integer, Real, Variable
+from clia_asktell.simulators.spec import SimulatorSpec
+
+_Number = Annotated[float, BeforeValidator(lambda value: finite(value, "it"))]
+_Count = Annotated[int, BeforeValidator(lambda value: whole(value, "it", least=1))]
+
+
+class _Table(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True)
+
+
+class VariableTable(_Table):
+    min: _Number | None = None
+    max: _Number | None = None
+    type: Literal["real", "integer", "choice"] | None = None
+    log: bool = False
+    step: _Number | None = None
+    choices: list[Any] | None = None
+    unit: str | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _is_table(cls, given: object) -> object:
+        if not isinstance(given, dict):
+            raise ValueError('write { min = 1.0, max = 5.0 } or { choices = ["a", "b"] }')
+        return given
+
+    @model_validator(mode="after")
+    def _is_whole(self) -> Self:
+        self.variable().checked()
+        return self
+
+    def variable(self) -> Variable:
+        if self.choices is not None:
+            if self.type not in (None, "choice"):
+                raise ValueError(f"a variable with choices cannot have type = {self.type!r}")
+            self._refuse({"min", "max", "log", "step"}, "with choices")
+            return Choice(self.choices)
+        if self.min is None or self.max is None or self.type == "choice":
+            raise ValueError("give both min and max, or choices")
+        if self.type == "integer":
+            self._refuse({"log", "step"}, "of type integer (a real may have a step of 1)")
+            return Integer(whole(self.min, "min"), whole(self.max, "max"))
+        return Real(self.min, self.max, log=self.log, step=self.step)
+
+    def _refuse(self, keys: set[str], kind: str) -> None:
+        if misplaced := sorted(keys & self.model_fields_set):
+            raise ValueError(f"a variable {kind} has no {' or '.join(misplaced)}")
+
+
+class ObjectiveTable(_Table):
+    goal: Literal["min", "max"]
+    unit: str | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _goal_alone(cls, given: object) -> object:
+        return given if isinstance(given, dict) else {"goal": given}
+
+
+class ConstraintTable(_Table):
+    min: _Number | None = None
+    max: _Number | None = None
+    unit: str | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _is_table(cls, given: object) -> object:
+        if not isinstance(given, dict):
+            raise ValueError("write { max = 250 }, { min = 40 } or both")
+        return given
+
+    @model_validator(mode="after")
+    def _is_whole(self) -> Self:
+        self.constraint().checked()
+        return self
+
+    def constraint(self) -> Constraint:
+        if self.min is not None:
+            return AtLeast(self.min) if self.max is None else Between(self.min, self.max)
+        if self.max is None:
+            raise ValueError("give min, max or both")
+        return AtMost(self.max)
+
+
+class SettingsTable(_Table):
+    metric: Literal["pdm", "pbi"] = "pdm"
+    learning: bool = True
+    surrogate: bool | None = None
+    variant: Literal["default", "paper"] = "default"
+
+    def settings(self) -> Settings:
+        return Settings(**self.model_dump())
+
+
+class StudyTable(_Table):
+    budget: _Count
+    seed: int | None = None
+    population_size: _Count | None = None
+    rules: list[str] = []
+    settings: SettingsTable = SettingsTable()
+    variables: dict[str, VariableTable]
+    objectives: dict[str, ObjectiveTable]
+    constraints: dict[str, ConstraintTable] = {}
+    simulator: SimulatorSpec | None = None
+
+    def problem(self) -> Problem:
+        return Problem(
+            {name: table.variable() for name, table in self.variables.items()},
+            {name: table.goal for name, table in self.objectives.items()},
+            {name: table.constraint() for name, table in self.constraints.items()},
+            self.rules,
+            self._units(),
+        )
+
+    def _units(self) -> dict[str, str]:
+        units: dict[str, str] = {}
+        for tables in (self.variables, self.objectives, self.constraints):
+            for name, table in tables.items():
+                if table.unit and units.setdefault(name, table.unit) != table.unit:
+                    raise ValueError(f"{name!r} has two units, {units[name]!r} and {table.unit!r}.")
+        return units

@@ -1,0 +1,196 @@
+"""The SQLite file behind a study: a log of calls, checkpoints and notes. It deals in bytes only."""
+
+import sqlite3
+import time
+import zlib
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, closing, contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from clia_asktell.study.errors import StudyError
+from clia_asktell.study.lock import WriterLock
+
+APPLICATION_ID = int.from_bytes(b"CLIA")
+FORMAT_VERSION = 1
+# Readers and the writer keep each other out only while bytes are copied.
+_BUSY_SECONDS = 120
+_SCHEMA = (
+    f"PRAGMA application_id = {APPLICATION_ID}",
+    f"PRAGMA user_version = {FORMAT_VERSION}",
+    "CREATE TABLE log (position INTEGER PRIMARY KEY, time REAL, crc INTEGER, event BLOB)",
+    "CREATE TABLE checkpoints (position INTEGER PRIMARY KEY, state BLOB)",
+    "CREATE TABLE notes (kind TEXT, key TEXT, value BLOB, PRIMARY KEY (kind, key)) WITHOUT ROWID",
+)
+_ADVICE = {
+    sqlite3.SQLITE_FULL: "Free some disk space and try again.",
+    sqlite3.SQLITE_IOERR: "Check the disk and its quota, and try again.",
+    sqlite3.SQLITE_NOTADB: "It is not a study's store, or its start is damaged.",
+    sqlite3.SQLITE_CORRUPT: "It is damaged or was copied only in part: restore it from a copy.",
+    sqlite3.SQLITE_READONLY: "It is write-protected, or was moved or deleted while open.",
+    sqlite3.SQLITE_CANTOPEN: "Check the permissions of the file and its folder.",
+    sqlite3.SQLITE_BUSY: "Another program is holding it open: close that.",
+    sqlite3.SQLITE_CONSTRAINT: "A second writer has changed it: was its .lock file deleted?",
+}
+
+NoteChanges = Mapping[tuple[str, str], bytes | None]
+
+
+@dataclass(frozen=True)
+class Contents:
+    """A checkpoint and the events logged after it."""
+
+    checkpoint: bytes
+    events: list[bytes]
+
+
+class Store:
+    """An open store. A change is on the disk when its method returns, or not at all."""
+
+    def __init__(self, path: Path, *, read_only: bool = False, origin: bytes | None = None) -> None:
+        """Open the store at `path`, or with `origin` make a new one that starts from that state."""
+        self.path = path
+        self._read_only = read_only
+        self._position = 0
+        if origin is None and not holds_data(path):
+            raise StudyError(f"There is no study at {path}.")
+        with ExitStack() as resources, _explained("open", path):
+            if not read_only:
+                resources.callback(WriterLock(path).release)
+            self._sql = resources.enter_context(closing(_connect(path)))
+            if origin is None:
+                self._check_format()
+            elif holds_data(path):
+                raise StudyError(f"{path} exists already: open it to resume, or use another name.")
+            self._configure()
+            if origin is not None:
+                self._create(origin)
+            self._resources = resources.pop_all()
+
+    def read(self, *, from_origin: bool = False) -> Contents:
+        """The latest checkpoint, or the first, with what followed it, all as of one moment."""
+        order = "ASC" if from_origin else "DESC"
+        with self._transaction("read"):
+            found = self._sql.execute(
+                f"SELECT position, state FROM checkpoints ORDER BY position {order} LIMIT 1"
+            ).fetchone()
+            start, checkpoint = found or (0, None)
+            rows = self._sql.execute(
+                "SELECT position, crc, event FROM log WHERE position > ?", (start,)
+            ).fetchall()
+        if not isinstance(checkpoint, bytes):
+            raise self._damaged("its checkpoint")
+        for expected, (position, crc, event) in enumerate(rows, start + 1):
+            if position != expected or not isinstance(event, bytes) or zlib.crc32(event) != crc:
+                raise self._damaged(f"entry {expected} of its log")
+        self._position = start + len(rows)
+        return Contents(checkpoint, [event for _, _, event in rows])
+
+    def append(self, events: Sequence[bytes], notes: NoteChanges) -> None:
+        now = time.time()
+        # Positions are ours, not SQLite's, so that a writer that got past the lock collides.
+        rows = [(at, now, zlib.crc32(e), e) for at, e in enumerate(events, self._position + 1)]
+        with self._transaction("write to"):
+            self._sql.executemany("INSERT INTO log VALUES (?, ?, ?, ?)", rows)
+            for (kind, key), value in notes.items():
+                if value is None:
+                    self._sql.execute("DELETE FROM notes WHERE kind = ? AND key = ?", (kind, key))
+                else:
+                    self._sql.execute("REPLACE INTO notes VALUES (?, ?, ?)", (kind, key, value))
+        self._position += len(rows)
+
+    def write_checkpoint(self, state: bytes) -> None:
+        """Replace the latest checkpoint. The first stays, so that the log alone is enough."""
+        with self._transaction("write to"):
+            self._sql.execute("DELETE FROM checkpoints WHERE position > 0")
+            self._sql.execute("INSERT INTO checkpoints VALUES (?, ?)", (self._position, state))
+
+    def note(self, kind: str, key: str) -> bytes | None:
+        with _explained("read", self.path):
+            query = "SELECT value FROM notes WHERE kind = ? AND key = ?"
+            rows = self._sql.execute(query, (kind, key)).fetchall()
+        return bytes(rows[0][0]) if rows else None
+
+    def notes(self, kind: str) -> dict[str, bytes]:
+        with _explained("read", self.path):
+            return dict(self._sql.execute("SELECT key, value FROM notes WHERE kind = ?", (kind,)))
+
+    def time_of_call(self, *, last: bool) -> float | None:
+        """When the first or the last call in the log was made."""
+        query = f"SELECT time FROM log ORDER BY position {'DESC' if last else 'ASC'} LIMIT 1"
+        with _explained("read", self.path):
+            rows = self._sql.execute(query).fetchall()
+        return float(rows[0][0]) if rows else None
+
+    def close(self) -> None:
+        with self._resources, suppress(sqlite3.Error):
+            if not self._read_only:
+                self._sql.execute("PRAGMA journal_mode = DELETE")  # Removes the journal file.
+
+    def _configure(self) -> None:
+        if self._read_only:
+            self._sql.execute("PRAGMA query_only = ON")
+            return
+        # Never WAL: it needs memory shared between hosts, which a network file system lacks.
+        # Keeping the journal file between commits saves syncing its folder each time.
+        self._sql.executescript(
+            "PRAGMA journal_mode = PERSIST; PRAGMA journal_size_limit = 1048576;"
+            "PRAGMA synchronous = FULL; PRAGMA fullfsync = ON; PRAGMA secure_delete = OFF"
+        )
+
+    def _create(self, origin: bytes) -> None:
+        with self._transaction("write to"):
+            for statement in _SCHEMA:
+                self._sql.execute(statement)
+            self._sql.execute("INSERT INTO checkpoints VALUES (0, ?)", (origin,))
+
+    def _check_format(self) -> None:
+        if _pragma(self._sql, "application_id") != APPLICATION_ID:
+            raise StudyError(f"{self.path} is another program's SQLite database, not a study.")
+        if (version := _pragma(self._sql, "user_version")) > FORMAT_VERSION:
+            raise StudyError(
+                f"{self.path} has the newer format {version}, and this version reads up to "
+                f"{FORMAT_VERSION}: upgrade clia-asktell."
+            )
+
+    def _damaged(self, part: str) -> StudyError:
+        return StudyError(f"{self.path} is damaged in {part}: restore it from a copy.")
+
+    @contextmanager
+    def _transaction(self, action: str) -> Iterator[None]:
+        with _explained(action, self.path):
+            try:
+                self._sql.execute("BEGIN" if action == "read" else "BEGIN IMMEDIATE")
+                yield
+                self._sql.execute("COMMIT")
+            finally:
+                self._sql.rollback()
+
+
+def holds_data(path: Path) -> bool:
+    """Whether a file with content is at `path`. A kill during creation leaves one without."""
+    if not path.exists():
+        return False
+    with _explained("open", path), closing(_connect(path)) as connection:
+        return _pragma(connection, "page_count") > 0
+
+
+def _connect(path: Path) -> sqlite3.Connection:
+    # Readers too take write access, where they can have it: whoever comes first after a crash
+    # has to roll back the unfinished commit.
+    return sqlite3.connect(
+        path.resolve(), _BUSY_SECONDS, isolation_level=None, check_same_thread=False
+    )
+
+
+def _pragma(connection: sqlite3.Connection, name: str) -> int:
+    return int(connection.execute(f"PRAGMA {name}").fetchall()[0][0])
+
+
+@contextmanager
+def _explained(action: str, path: Path) -> Iterator[None]:
+    try:
+        yield
+    except sqlite3.Error as error:
+        advice = _ADVICE.get(getattr(error, "sqlite_errorcode", 0) & 0xFF, "")
+        raise StudyError(f"Cannot {action} {path} ({error}). {advice}".rstrip()) from error

@@ -1,0 +1,217 @@
+"""An optimizer whose every call is on the disk before it returns."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any, Self
+
+from clia_asktell.algorithm.settings import Settings
+from clia_asktell.engine import events
+from clia_asktell.engine.atomic_file import FilePath, sync_folder
+from clia_asktell.engine.optimizer import Optimizer
+from clia_asktell.engine.packing import pack, unpack
+from clia_asktell.engine.state import State
+from clia_asktell.errors import CheckpointError, InputError
+from clia_asktell.problem.problem import Problem
+from clia_asktell.study.errors import StudyError
+from clia_asktell.study.store import Store
+
+# A checkpoint is due when replaying the log would take this long, and several times as long as
+# writing one: so opening stays quick, and checkpoints take a fixed share of the time at any size.
+_LEAST_REPLAY_SECONDS = 0.2
+_REPLAY_OVER_CHECKPOINT = 3
+
+
+class Study(Optimizer):
+    """An `Optimizer` in a file. Once a call has returned, no crash can undo it.
+
+    with Study.create("beam.clia", problem, budget=300) as study:
+        batch = study.ask(8)
+
+    with Study.open("beam.clia") as study:  # later, in another process
+        study.requeue()
+    """
+
+    path: Path
+
+    def __init__(self, *arguments: object, **options: object) -> None:
+        raise InputError("Use Study.create(path, problem, budget=...) or Study.open(path).")
+
+    @classmethod
+    def create(
+        cls,
+        path: FilePath,
+        problem: Problem,
+        budget: int,
+        *,
+        seed: int | None = None,
+        population_size: int | None = None,
+        settings: Settings | None = None,
+        history: bool = True,
+    ) -> Self:
+        """Start a study in a new file. The options are those of `Optimizer`."""
+        origin = Optimizer(
+            problem,
+            budget,
+            seed=seed,
+            population_size=population_size,
+            settings=settings,
+            history=history,
+        )
+        study = cls._on(Store(Path(path).absolute(), origin=origin.to_bytes()), read_only=False)
+        sync_folder(study.path.parent)
+        return study
+
+    @classmethod
+    def open(cls, path: FilePath, *, read_only: bool = False) -> Self:
+        """Go on with a study. `read_only` gives it as it is now, even while another writes it."""
+        return cls._on(Store(Path(path).absolute(), read_only=read_only), read_only)
+
+    def close(self) -> None:
+        """Let another writer have it. Results can still be read."""
+        if self._is_closed:
+            return
+        try:
+            with suppress(StudyError):  # The log has everything without it.
+                if self._state and self._replay_seconds and not self._read_only:
+                    self._checkpoint()
+        finally:
+            self._is_closed = True
+            self._file.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self.close()
+
+    def save(self, path: FilePath) -> None:
+        """Write a checkpoint for `Optimizer.load`. The study itself needs no saving."""
+        if Path(path).resolve() == self.path.resolve():
+            raise InputError(f"{path} is the study itself, which needs no saving.")
+        super().save(path)
+
+    @contextmanager
+    def transaction(self) -> Iterator[None]:
+        """Make the calls in the block durable together at its end, or on an error not at all."""
+        if self._in_transaction:
+            yield
+            return
+        self._in_transaction = True
+        try:
+            yield
+            self._write()
+        except BaseException:
+            if self._unwritten:
+                self._memory = None
+            raise
+        finally:
+            self._in_transaction, self._unwritten, self._unwritten_notes = False, [], {}
+        self._checkpoint_if_due()
+
+    @property
+    def changed_at(self) -> float | None:
+        """The Unix time of the last call that changed it."""
+        return self._file.time_of_call(last=True)
+
+    def note(self, kind: str, key: str) -> Any:
+        """What the package's upper layers keep beside the results. Not public."""
+        if (kind, key) in self._unwritten_notes:
+            data = self._unwritten_notes[kind, key]
+        else:
+            data = self._file.note(kind, key)
+        return None if data is None else unpack(data)
+
+    def set_note(self, kind: str, key: str, value: Any) -> None:
+        self._check_writable()
+        with self.transaction():
+            self._unwritten_notes[kind, key] = None if value is None else pack(value)
+
+    @classmethod
+    def _on(cls, store: Store, read_only: bool) -> Self:
+        study = cls.__new__(cls)
+        try:
+            study._attach(store, read_only)
+        except BaseException:
+            store.close()
+            raise
+        return study
+
+    def _attach(self, store: Store, read_only: bool) -> None:
+        self.path, self._file, self._read_only = store.path, store, read_only
+        self._is_closed = self._in_transaction = False
+        self._unwritten: list[bytes] = []
+        self._unwritten_notes: dict[tuple[str, str], bytes | None] = {}
+        self._replay_seconds = self._checkpoint_seconds = 0.0
+        self._memory: State | None = self._replayed()
+
+    @property
+    def _state(self) -> State:
+        """After a failed write or an interrupted call there is no memory, and the file decides."""
+        if self._memory is None:
+            self._memory = self._replayed()
+        return self._memory
+
+    @_state.setter
+    def _state(self, state: State) -> None:
+        self._memory = state
+
+    def _replayed(self) -> State:
+        contents = self._file.read()
+        try:
+            state = Optimizer.from_bytes(contents.checkpoint)._state
+        except CheckpointError:
+            contents = self._file.read(from_origin=True)
+            try:
+                state = Optimizer.from_bytes(contents.checkpoint)._state
+            except CheckpointError as error:
+                raise StudyError(f"Cannot open {self.path}. {error}") from None
+        started = time.perf_counter()
+        try:
+            for event in (*contents.events, *self._unwritten):
+                state.apply(events.unpack_event(event))
+        except (LookupError, TypeError, ValueError) as error:
+            raise StudyError(f"{self.path} is damaged in its log ({error!r}).") from error
+        self._replay_seconds = time.perf_counter() - started if contents.events else 0.0
+        return state
+
+    def _record(self, event: events.Event) -> None:
+        self._check_writable()
+        packed = events.pack_event(event)
+        self._changing, self._memory = self._state, None
+        if self._in_transaction:
+            self._unwritten.append(packed)
+        else:
+            self._file.append([packed], {})
+
+    def _apply(self, event: events.Event) -> None:
+        started = time.perf_counter()
+        self._changing.apply(event)
+        self._memory = self._changing
+        self._replay_seconds += time.perf_counter() - started
+        if not self._in_transaction:
+            self._checkpoint_if_due()
+
+    def _write(self) -> None:
+        if self._unwritten or self._unwritten_notes:
+            self._file.append(self._unwritten, self._unwritten_notes)
+
+    def _check_writable(self) -> None:
+        if self._is_closed or self._read_only:
+            how = "closed" if self._is_closed else "open for reading only"
+            raise StudyError(f"{self.path} is {how}. To change it, use Study.open(path).")
+
+    def _checkpoint_if_due(self) -> None:
+        due = max(_LEAST_REPLAY_SECONDS, _REPLAY_OVER_CHECKPOINT * self._checkpoint_seconds)
+        if self._replay_seconds > due and not (self._read_only or self._is_closed):
+            with suppress(StudyError):  # The call is stored; a full disk will stop the next.
+                self._checkpoint()
+
+    def _checkpoint(self) -> None:
+        if self._unwritten:
+            return  # Memory is ahead of the log.
+        started, self._replay_seconds = time.perf_counter(), 0.0
+        with suppress(CheckpointError):  # too large for one
+            self._file.write_checkpoint(self.to_bytes())
+        self._checkpoint_seconds = time.perf_counter() - started
