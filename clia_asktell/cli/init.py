@@ -10,7 +10,7 @@ from clia_asktell.errors import InputError
 _STUDY = """\
 # Try one design with `clia check`, then optimize with `clia run`. Run again to resume.
 
-budget = 120   # how many designs to simulate; raise it at any time
+budget = 60   # how many designs to simulate; raise it at any time
 seed = 1
 # rules = ["thickness * ribs <= 30"]   # limits that are known without simulating
 

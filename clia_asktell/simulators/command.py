@@ -149,6 +149,10 @@ class CommandSimulator:
         """End every running simulation, with all that it started."""
         self._processes.stop()
 
+    @property
+    def stopped(self) -> bool:
+        return self._processes.stopped
+
     def run(self, design_id: int, values: Mapping[str, Value], name: str | None = None) -> Run:
         """Simulate one design in a new folder, called after its id unless a name is given."""
         run = Run(new_folder(self.runs_folder, name or f"{design_id:04d}"))

@@ -42,7 +42,7 @@ class Processes:
     def __init__(self) -> None:
         self._changed = threading.Condition()
         self._lifelines: set[IO[bytes]] = set()
-        self._stopped = False
+        self.stopped = False
 
     def run(
         self,
@@ -64,7 +64,7 @@ class Processes:
             "timeout": timeout,
         }
         with self._changed:
-            if self._stopped:
+            if self.stopped:
                 return Ending("stopped")
             # In a session of its own, Ctrl-C does not reach it and look like a failed design.
             supervisor = subprocess.Popen(
@@ -95,7 +95,7 @@ class Processes:
     def stop(self) -> None:
         """End every running command, wait until they are gone, and start no more."""
         with self._changed:
-            self._stopped = True
+            self.stopped = True
             for lifeline in self._lifelines:
                 _cut(lifeline)
             self._changed.wait_for(lambda: not self._lifelines)

@@ -1,0 +1,133 @@
+"""clia check"""
+
+import shlex
+from pathlib import Path
+
+import click
+import numpy as np
+
+from clia_asktell.cli.add import read_pairs
+from clia_asktell.cli.simulation import simulator_of
+from clia_asktell.engine.phrases import aligned, counted, limit_text, one_line, quantity
+from clia_asktell.engine.sampling import find_allowed
+from clia_asktell.errors import CliaError, InputError
+from clia_asktell.problem.problem import Problem
+from clia_asktell.problem.revision import revised
+from clia_asktell.problem.variables import Choice, Real, Value
+from clia_asktell.remote.signals import stop_signals
+from clia_asktell.simulators.command import CommandSimulator, Run
+from clia_asktell.study.store import holds_data
+from clia_asktell.study.study_file import load_study_file
+
+_LINES_SHOWN = 40
+_LONGEST_LINE = 160
+
+
+@click.command()
+@click.argument("study_file", type=click.Path(path_type=Path, dir_okay=False))
+@click.argument("pairs", metavar="[NAME=VALUE]...", nargs=-1)
+@click.option("--no-run", is_flag=True, help="Validate the study and its files; simulate nothing.")
+def command(study_file: Path, pairs: tuple[str, ...], no_run: bool) -> None:
+    """Validate a study, simulate one design, and show what was filled in and what was read.
+
+    The design is the middle of each range and the first of each choice, unless you give values.
+    It costs no budget and is not stored. The exit code is 1 if the study is wrong or the run
+    fails; a broken constraint is no error.
+
+    \b
+      clia check beam.toml
+      clia check beam.toml thickness=2.5 alloy=steel
+    """
+    file = load_study_file(study_file)
+    problem = file.problem
+    values = _design(problem, read_pairs(problem, pairs))
+    if holds_data(file.store_path):
+        with file.open(read_only=True) as study:
+            revised(study.problem, problem)  # Raises if the results would change their meaning.
+    simulator = simulator_of(file) if file.simulator else None
+    click.echo(
+        f"{study_file}: {counted(len(problem.variables), 'variable')}, "
+        f"{counted(len(problem.objectives), 'objective')}, "
+        f"{counted(len(problem.constraints), 'constraint')}, a budget of {file.budget:,}."
+    )
+    if simulator is None:
+        click.echo("It has no [simulator] table, so there is nothing to run.", err=True)
+    elif not no_run:
+        _show("Design", aligned([[name, _value(problem, name, v)] for name, v in values.items()]))
+        with stop_signals(deferred=False), simulator:
+            run = simulator.run(0, values, "check")
+        _show_run(simulator, problem, run)
+        if run.error:
+            raise CliaError(f"The run failed: {run.error}\nIts files and logs are in {run.folder}")
+        click.echo(
+            f"\nThe simulator works. Next: clia run {shlex.quote(str(study_file))}", err=True
+        )
+
+
+def _design(problem: Problem, given: dict[str, Value]) -> dict[str, Value]:
+    """The middle, or a design that obeys the rules if that does not, with the given values."""
+    space = problem.space
+    unit = np.array([[0.0 if isinstance(v, Choice) else 0.5 for v in problem.variables.values()]])
+    if not space.allows(space.decode(unit))[0]:
+        allowed = find_allowed(problem)
+        unit = allowed[[np.argmin(np.abs(allowed - unit).sum(axis=1))]]
+    x = space.decode(unit)
+    # Four digits suit a calculation by hand, where the bounds and rules let them.
+    plain = [isinstance(v, Real) and v.step is None for v in problem.variables.values()]
+    short = np.where(plain, [[float(f"{number:.4g}") for number in x[0]]], x)
+    short = np.where((space.lower < short) & (short < space.upper), short, x)
+    row = problem.row_of(problem.values_of((short if space.allows(short)[0] else x)[0]) | given)
+    for rule, excess in zip(problem.rules, space.rule_excess(row[None])[0], strict=True):
+        if excess:
+            raise InputError(f"That design breaks the rule {rule!r}. Give other values.")
+    return problem.values_of(row)
+
+
+def _show_run(simulator: CommandSimulator, problem: Problem, run: Run) -> None:
+    derived = [name for name in simulator.spec.derived if name in run.values]
+    _show("Derived", aligned([[name, quantity(run.values[name])] for name in derived]))
+    if not run.arguments:
+        return
+    for template in simulator.templates:
+        _show(f"Filled in {template.target}", _numbered(template.filled_lines(run.values)))
+    if not simulator.templates:
+        name = simulator.spec.parameters_file
+        lines = simulator.parameters_text(0, run.values).splitlines()
+        _show(f"Wrote {name}", _numbered(dict(enumerate(lines, start=1))))
+    _show(f"Ran for {run.seconds:.2f} s in {run.folder}", [f"  {shlex.join(run.arguments)}"])
+    rows = [
+        [name, _value(problem, name, read.value), _role(problem, name, read.value), read.source]
+        for name, read in run.readings.items()
+    ]
+    _show("Read", aligned(rows))
+    if run.error:
+        files = sorted(path.name for path in run.folder.glob("*"))
+        _show("The folder holds", [f"  {one_line(', '.join(files), 600)}"])
+
+
+def _value(problem: Problem, name: str, value: Value) -> str:
+    text = f"{value:.10g}" if isinstance(value, float) else value
+    return quantity(text, problem.units.get(name, ""))
+
+
+def _role(problem: Problem, name: str, value: Value) -> str:
+    roles = [f"{problem.objectives[name]}imise"] if name in problem.objectives else []
+    if limit := problem.constraints.get(name):
+        met = limit.lower <= float(value) <= limit.upper
+        roles.append(f"{limit_text(limit)}: {'met' if met else 'not met'}")
+    return ", ".join(roles) or "extra"
+
+
+def _numbered(lines: dict[int, str]) -> list[str]:
+    """Spaces stay as they are: in a fixed-width deck they are what there is to check."""
+    shown = [
+        f"  {number:>4} | {''.join(c if c.isprintable() else ' ' for c in line[:_LONGEST_LINE])}"
+        for number, line in list(lines.items())[:_LINES_SHOWN]
+    ]
+    unlisted = len(lines) - len(shown)
+    return [*shown, f"  and {unlisted:,} more"] if unlisted else shown
+
+
+def _show(title: str, lines: list[str]) -> None:
+    if lines:
+        click.echo("\n".join(["", f"{title}:", *lines]))
