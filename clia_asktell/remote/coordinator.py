@@ -3,7 +3,8 @@
 import logging
 from collections import deque
 from collections.abc import Callable, Iterator
-from dataclasses import asdict, dataclass, replace
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from typing import Any, Generic, TypeVar, cast
 
 from clia_asktell.engine.optimizer import Optimizer
@@ -58,7 +59,7 @@ class Coordinator(Generic[Sender]):
         # Two counters, so that each has one thread that writes it.
         self._bytes_received = self._bytes_answered = 0
         self._last_trouble = ""
-        self._take_stock()
+        self._status = Status.of(optimizer)
 
     @property
     def waiting(self) -> int:
@@ -208,11 +209,9 @@ class Coordinator(Generic[Sender]):
         raise NotImplementedError(request.op)
 
     def _take_stock(self) -> None:
-        optimizer = self._optimizer
-        reason = optimizer.stop_reason
-        self._status = Status(
-            optimizer.budget, **asdict(optimizer.counts), done=bool(reason), stop_reason=reason
-        )
+        # After a failed write a study reads its file again, and that can fail too.
+        with suppress(StudyError):
+            self._status = Status.of(self._optimizer)
 
     def _trouble(self, error: Exception) -> Message:
         """No request ends the server. What is not the client's fault is logged, once in a row."""

@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, fields
 from typing import Any
 
+from clia_asktell.engine.optimizer import Optimizer
+
 
 @dataclass(frozen=True)
 class WorkerStatus:
@@ -34,6 +36,11 @@ class Status:
     stop_reason: str | None
     workers: tuple[WorkerStatus, ...] = ()
     summary: dict[str, Any] | None = None
+
+    @classmethod
+    def of(cls, optimizer: Optimizer) -> "Status":
+        counts, reason = asdict(optimizer.counts), optimizer.stop_reason
+        return cls(optimizer.budget, **counts, done=bool(reason), stop_reason=reason)
 
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)

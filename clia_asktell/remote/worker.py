@@ -4,11 +4,10 @@ import logging
 import threading
 from collections import deque
 from collections.abc import Callable
-from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from clia_asktell.engine.batch import Candidate
-from clia_asktell.engine.results import read_results
 from clia_asktell.errors import InputError
 from clia_asktell.problem.numbers import whole
 from clia_asktell.problem.problem import Problem
@@ -18,7 +17,7 @@ from clia_asktell.remote.errors import RemoteError, UnreachableError
 from clia_asktell.remote.keys import KeyPath
 from clia_asktell.remote.signals import stop_signals
 from clia_asktell.running.health import PATIENCE, Health, Job, Verdict
-from clia_asktell.running.outcome import Outcome, describe_exception
+from clia_asktell.running.outcome import Outcome, call
 
 log = logging.getLogger(__name__)
 
@@ -52,13 +51,7 @@ def work(
     """
     if not callable(simulate):
         raise InputError("work takes the function first, and then the address.")
-
-    def evaluate(candidate: Candidate) -> Outcome:
-        try:
-            return Outcome(outputs=simulate(**candidate.values))
-        except Exception as error:
-            return Outcome(error=describe_exception(error))
-
+    evaluate = partial(call, simulate)
     work_on(evaluate, address, keys=keys, name=name, retries=retries, timeout=timeout, stop=stop)
 
 
@@ -134,20 +127,10 @@ class _Worker:
         self._stop.wait(self._client.retry_after)
 
     def _simulate(self, job: Job) -> None:
-        outcome = self._checked(job.candidate, self._evaluate(job.candidate))
+        outcome = self._evaluate(job.candidate).checked(self._client.problem, job.candidate)
         # A run that failed after the stop was probably ended by it.
         if outcome.error is None or not self._stop.is_set():
             self._follow(self._health.finished(job, outcome))
-
-    def _checked(self, candidate: Candidate, outcome: Outcome) -> Outcome:
-        """Outputs that are missing or not finite are a failure of the run."""
-        if outcome.error is not None:
-            return outcome
-        try:
-            told = read_results(self._client.problem, candidate.id, outcome.outputs)
-        except InputError as error:
-            return Outcome(error=str(error), folder=outcome.folder)
-        return replace(outcome, error=told.errors.get(candidate.id))
 
     def _follow(self, verdict: Verdict) -> None:
         self._jobs += verdict.run
