@@ -9,7 +9,7 @@ import zmq
 from support.engine import beam, beam_optimizer
 from support.service import PATIENCE, bare_socket, serving
 
-from clia_asktell import Client, CliaError, InputError, work
+from clia_asktell import CliaError, Client, InputError, work
 from clia_asktell.remote.keys import load_client_keys, load_server_keys, make_keys
 
 

@@ -6,7 +6,7 @@ import time
 import msgpack
 import pytest
 import zmq
-from support.engine import BEAM, PLAIN, beam, beam_optimizer, box, plane, run, run_arrays, tell_all
+from support.engine import BEAM, beam, beam_optimizer, run, tell_all
 from support.service import (
     ANY_PORT,
     PATIENCE,
@@ -19,14 +19,11 @@ from support.service import (
 )
 
 from clia_asktell import (
-    Client,
     CliaError,
-    ConflictError,
+    Client,
     InputError,
     Optimizer,
-    ResultError,
     Settings,
-    UnknownIdError,
     serve,
     work,
 )
@@ -36,34 +33,12 @@ from clia_asktell.remote.address import parse_address
 from clia_asktell.remote.protocol import MAX_FRAME_BYTES, MAX_REQUEST_BYTES
 
 
-def test_a_client_gets_the_run_that_it_would_in_process():
-    served = beam_optimizer(budget=40)
+def test_a_client_reads_the_front_until_it_is_closed():
+    served = beam_optimizer(budget=20)
     with serving(served) as address, Client(address) as client:
-        assert run(client).done
-        assert [row["id"] for row in client.front()] == served.front().ids.tolist()
-    assert served.history.to_csv() == run(beam_optimizer(budget=40)).history.to_csv()
-
-
-def test_a_client_takes_arrays():
-    served, local = (Optimizer(box(3), 60, seed=1, settings=PLAIN) for _ in range(2))
-    with serving(served) as address, Client(address) as client:
-        run_arrays(client, lambda x: plane(x, 3))
-    assert served.history.to_csv() == run_arrays(local, lambda x: plane(x, 3)).history.to_csv()
-
-
-def test_a_client_raises_the_errors_of_the_optimizer():
-    with serving(beam_optimizer()) as address, Client(address) as client:
-        [candidate] = client.ask(1)
-        outputs = beam(**candidate.values)
-        with pytest.raises(ResultError, match="stiffness"):
-            client.tell(candidate.id, {"mass": 1})
-        with pytest.raises(UnknownIdError):
-            client.tell([candidate.id, 99], [outputs, outputs])
-        assert client.tell(candidate.id, outputs) == "stored"
-        with pytest.raises(ConflictError):
-            client.tell(candidate.id, outputs | {"mass": 0})
+        assert [row["id"] for row in run(client).front()] == served.front().ids.tolist()
     with pytest.raises(CliaError, match="closed"):
-        client.ask(1)
+        client.front()
 
 
 def test_a_client_that_only_looks_is_no_worker():

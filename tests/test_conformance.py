@@ -1,0 +1,174 @@
+"""One suite for the three things that can be asked and told: Optimizer, Study and Client."""
+
+import math
+from contextlib import ExitStack
+
+import numpy as np
+import pytest
+from support.engine import BEAM, PLAIN, beam, beam_optimizer, box, plane, run, run_arrays, tell_all
+from support.service import serving
+
+from clia_asktell import (
+    Client,
+    ConflictError,
+    InputError,
+    Integer,
+    Optimizer,
+    Problem,
+    ResultError,
+    Study,
+    UnknownIdError,
+)
+
+DESIGN = {"thickness": 2.5, "ribs": 4, "alloy": "steel"}
+
+
+def as_stored(optimizer):
+    """For a study, what is in its file."""
+    if not isinstance(optimizer, Study):
+        return optimizer
+    with Study.open(optimizer.path, read_only=True) as on_disk:
+        return on_disk
+
+
+@pytest.fixture(params=["Optimizer", "Study", "Client"])
+def make(request, tmp_path):
+    """Gives what a user calls, and a function for the optimizer that has the results."""
+
+    def make(budget=30, problem=BEAM):
+        options = {"budget": budget, "seed": 1, "population_size": 10, "settings": PLAIN}
+        if request.param == "Optimizer":
+            it = behind = Optimizer(problem, **options)
+        else:
+            it = behind = stack.enter_context(Study.create(tmp_path / "s.clia", problem, **options))
+        if request.param == "Client":
+            it = stack.enter_context(Client(stack.enter_context(serving(behind))))
+        return it, lambda: as_stored(behind)
+
+    with ExitStack() as stack:
+        yield make
+
+
+def test_the_same_calls_give_the_same_run(make):
+    it, stored = make()
+    assert (it.problem, it.budget, it.done) == (BEAM, 30, False)
+    assert run(it).done
+    assert stored().history.to_csv() == run(beam_optimizer(30)).history.to_csv()
+
+
+def test_results_come_in_any_order_and_grouping(make):
+    it, stored = make()
+    out = [*it.ask(12), *it.ask(5)]
+    first = out[8::-1]
+    assert it.tell([c.id for c in first], [beam(**c.values) for c in first]) == ["stored"] * 9
+    out += it.ask(1)
+    assert stored().pending.ids.tolist() == list(range(10, 19))
+    tell_all(it, out[:8:-1])
+    assert stored().history.values == [candidate.values for candidate in out]
+
+
+def test_ask_never_waits_and_stops_at_the_budget(make):
+    it, _ = make(budget=25)
+    batches = [it.ask(0), it.ask(), it.ask(40), it.ask(1)]
+    assert list(map(len, batches)) == [0, 10, 15, 0]
+    assert len(np.unique(np.vstack([batch.x for batch in batches]), axis=0)) == 25
+    assert not it.done
+
+
+def test_a_small_space_runs_out(make):
+    it, stored = make(100, Problem({"a": Integer(0, 4), "b": Integer(0, 4)}, {"sum": "min"}))
+    assert run(it, lambda a, b: {"sum": a + b}).done
+    assert len(stored().history) == 25
+    assert all(type(value) is int for value in stored().history.values[0].values())
+
+
+def test_a_result_counts_once_and_cannot_be_contradicted(make):
+    it, stored = make()
+    [candidate] = it.ask(1)
+    outputs = beam(**candidate.values)
+    assert [it.tell(candidate.id, outputs) for _ in range(2)] == ["stored", "duplicate"]
+    with pytest.raises(ConflictError, match="mass"):
+        it.tell(candidate.id, outputs | {"mass": 0})
+    with pytest.raises(ConflictError):
+        it.fail(candidate.id)
+    assert stored().history.outputs.tolist() == [list(outputs.values())]
+
+
+@pytest.mark.parametrize(
+    ("design", "outputs", "error"),
+    [
+        (99, beam(**DESIGN), UnknownIdError),
+        (1.5, beam(**DESIGN), UnknownIdError),
+        (2, {"mass": 1}, ResultError),
+        (2, [1, 2], ResultError),
+        (2, beam(**DESIGN) | {"mass": "1"}, ResultError),
+    ],
+)
+def test_one_bad_result_refuses_the_whole_call(make, design, outputs, error):
+    it, stored = make()
+    first, _ = it.ask(2)
+    with pytest.raises(error):
+        it.tell([first.id, design], [beam(**first.values), outputs])
+    with pytest.raises(error):
+        it.tell(design, outputs)
+    assert stored().pending.ids.tolist() == [1, 2]
+
+
+def test_failures_cost_budget_and_a_success_replaces_one(make):
+    it, stored = make(budget=4)
+    batch = it.ask(4)
+    for candidate, missing in zip(batch, [math.nan, -math.inf, None], strict=False):
+        assert it.tell(candidate.id, beam(**candidate.values) | {"stress": missing}) == "stored"
+    assert it.fail(4, RuntimeError("no mesh"), folder="runs/4") == "stored"
+    assert it.done
+    history = stored().history
+    assert (history.status, history.folders[3]) == (["failed"] * 4, "runs/4")
+    assert history.errors[3] == "RuntimeError: no mesh"
+    assert it.tell(4, beam(**batch[3].values)) == "stored"
+    assert stored().counts.failed == 3
+
+
+def test_extras_folder_and_a_repaired_design_are_kept(make, tmp_path):
+    it, stored = make()
+    [candidate] = it.ask(1)
+    extras = {"modes": np.array([1.5, 2.5]), "solver": "é", "steps": np.int64(3)}
+    it.tell(candidate.id, beam(**DESIGN) | extras, x=DESIGN, folder=tmp_path)
+    history = stored().history
+    assert history.extras == [{"modes": [1.5, 2.5], "solver": "é", "steps": 3}]
+    assert (history.values, history.folders) == ([DESIGN], [str(tmp_path)])
+
+
+def test_added_designs_go_first_and_added_results_cost_nothing(make):
+    it, stored = make(budget=2)
+    known = DESIGN | {"ribs": 5}
+    assert [it.add(known, beam(**known)), it.add(DESIGN), it.add(DESIGN)] == [1, 2, 2]
+    with pytest.raises(InputError, match="thickness"):
+        it.add(DESIGN | {"thickness": 9})
+    batch = it.ask(5)
+    assert (batch.ids.tolist(), batch[0].values) == ([2, 3], DESIGN)
+    assert stored().history.values == [known]
+
+
+def test_a_raised_budget_goes_on(make):
+    it, stored = make(budget=5)
+    run(it).budget = 12
+    assert (it.budget, it.done) == (12, False)
+    with pytest.raises(InputError):
+        it.budget = 3
+    assert run(it).done
+    assert len(stored().history) == 12
+
+
+def test_arrays_arrive_exactly(make):
+    it, stored = make(40, box(3))
+    run_arrays(it, lambda x: plane(x, 3) * 1e-19)
+    history = stored().history
+    assert len(history) == 40
+    assert np.array_equal(history.objectives, plane(history.x, 3) * 1e-19)
+
+
+@pytest.mark.parametrize("n", [-1, 1.5, "2"])
+def test_a_wrong_count_is_refused(make, n):
+    it, _ = make()
+    with pytest.raises(InputError, match="number of designs"):
+        it.ask(n)
