@@ -102,7 +102,8 @@ class Leases:
         if name is None:
             return
         with self._lock:
-            worker = self._workers[name] = self._workers.pop(name, None) or _Worker(self._clock)
+            worker = self._workers.setdefault(name, _Worker(self._clock))
+            self._workers.move_to_end(name)
             worker.heard, worker.knows_done = self._clock, done
             worker.succeeded += succeeded
             worker.failed += failed

@@ -115,10 +115,12 @@ def _tell_together(optimizer: Optimizer, results: list[requests.Result]) -> list
         x=repaired or None,
         folder=[result.folder for result in results],
     )
-    return [
-        Receipt({"id": result.id, "status": status}, _is_failure(optimizer, result))
-        for result, status in zip(results, statuses, strict=True)
-    ]
+    receipts = []
+    for result, status in zip(results, statuses, strict=True):
+        # Said, because the sender may not know which of its outputs have to be finite.
+        remark = {"failed": True} if _is_failure(optimizer, result) else {}
+        receipts.append(Receipt({"id": result.id, "status": status, **remark}, bool(remark)))
+    return receipts
 
 
 def _is_failure(optimizer: Optimizer, result: requests.Result) -> bool:

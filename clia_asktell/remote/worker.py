@@ -51,8 +51,16 @@ def work(
     """
     if not callable(simulate):
         raise InputError("work takes the function first, and then the address.")
-    evaluate = partial(call, simulate)
-    work_on(evaluate, address, keys=keys, name=name, retries=retries, timeout=timeout, stop=stop)
+    work_on(
+        partial(call, simulate),
+        address,
+        keys=keys,
+        name=name,
+        retries=retries,
+        timeout=timeout,
+        stop=stop,
+        on_outcome=_mention_failure,
+    )
 
 
 def work_on(
@@ -165,6 +173,11 @@ class _Worker:
         else:
             if self._on_outcome:
                 self._on_outcome(candidate, outcome)
+
+
+def _mention_failure(candidate: Candidate, outcome: Outcome) -> None:
+    if outcome.error is not None:
+        log.warning("Design %d failed: %s", candidate.id, outcome.error)
 
 
 def _print_undelivered(candidate: Candidate, outcome: Outcome) -> None:

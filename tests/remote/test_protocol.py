@@ -89,6 +89,7 @@ def test_each_result_is_answered_on_its_own(desk, optimizer):
         (1, "conflict"),
     ]
     assert "stiffness" in rows[2]["message"]
+    assert [row["id"] for row in rows if row.get("failed")] == [4]
     history = optimizer.history
     assert (history.extras[0], history.errors[1]) == ({"note": "fine"}, "no mesh")
     assert (history.folders[1], history.status[2]) == ("runs/3", "failed")

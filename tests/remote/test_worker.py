@@ -57,7 +57,7 @@ def test_a_licence_lost_on_the_way_costs_no_budget(good_runs):
     assert (optimizer.counts.succeeded, optimizer.counts.failed) == (30, 0)
 
 
-def test_a_flaky_design_is_retried_and_a_hopeless_one_fails():
+def test_a_flaky_design_is_retried_and_a_hopeless_one_fails(caplog):
     optimizer, runs = beam_optimizer(budget=10), Counter()
     flaky, hopeless = (it.values["thickness"] for it in beam_optimizer(budget=10).ask(3)[1:])
 
@@ -70,6 +70,7 @@ def test_a_flaky_design_is_retried_and_a_hopeless_one_fails():
     with serving(optimizer) as address:
         work(simulate, address, retries=2)
     assert (runs[flaky], runs[hopeless], runs.total()) == (2, 3, 13)
+    assert caplog.messages == ["Design 3 failed: RuntimeError: no mesh"]
     assert optimizer.history.errors == [None, None, "RuntimeError: no mesh", *[None] * 7]
 
 
