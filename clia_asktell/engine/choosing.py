@@ -104,7 +104,7 @@ def pick(
     weight_row = _weight_row(problem, _named(weights, "weights", problem.objectives))
     limits = _named(limits, "limits", [*problem.output_names, *problem.variables])
     if not len(front):
-        raise CliaError(f"There is nothing to pick from. {front.note or 'No design is feasible.'}")
+        raise CliaError(f"There is nothing to pick from. {_why_none(results_of(source))}")
     # A limit on a variable or a constraint can leave only dominated designs.
     pool = _within(results_of(source), limits) if limits else front
 
@@ -157,19 +157,40 @@ def results_of(source: Optimizer | Table) -> Table:
         return source.front()
 
 
+def _why_none(results: Table) -> str:
+    if not np.isfinite(results.violation).any():
+        return results.note or "No simulation has succeeded yet."
+    problem, nearest = results.problem, results.take([results.violation.argmin()])
+    missed = [
+        f"{name} = {quantity(value, problem.units.get(name, ''))} ({limit_text(limit)})"
+        for (name, limit), value in zip(
+            problem.constraints.items(), nearest.constraints[0].tolist(), strict=True
+        )
+        if not limit.lower <= value <= limit.upper
+    ]
+    how = one_line(", ".join(missed), 400) or "a broken rule"
+    return f"No design is feasible. Design {nearest.ids[0]} comes nearest, with {how}."
+
+
 @np.errstate(over="ignore")
 def _shortfalls(costs: Floats, front_costs: Floats) -> Floats:
     best = front_costs.min(axis=0) / 2  # halved, so that no difference overflows
     behind, front_behind = costs / 2 - best, front_costs / 2 - best
-    if len(front_costs) >= _FEWEST_FOR_OUTLIERS:
-        # A design can be on the front by a hair's gain at a huge loss. It must not set the range.
-        usual = np.quantile(front_behind, 0.9, axis=0, method="lower")
-        outlying = (front_behind > _OUTLIER_FACTOR * usual) & (usual > 0)
-        front_behind = np.where(outlying, 0.0, front_behind)
-    span = front_behind.max(axis=0)
+    span = np.array([_usual_range(column) for column in front_behind.T])
     span = np.where(span > 0, span, behind.max(axis=0))
     shortfalls: Floats = np.minimum(behind / np.where(span > 0, span, 1.0), 1e100)
     return shortfalls
+
+
+def _usual_range(behind: Floats) -> float:
+    """The largest value, but for a few that lie far beyond all others.
+
+    A design can be on the front by a hair's gain at a huge loss. It must not set the range.
+    """
+    few = max(1, len(behind) // 20) if len(behind) >= _FEWEST_FOR_OUTLIERS else 0
+    largest = np.sort(behind)[-few - 1 :]
+    before_gap = largest[:-1][(largest[1:] > _OUTLIER_FACTOR * largest[:-1]) & (largest[:-1] > 0)]
+    return float(before_gap[0] if len(before_gap) else largest[-1])
 
 
 def _named(given: Mapping[str, Any] | None, what: str, known: Iterable[str]) -> dict[str, Any]:

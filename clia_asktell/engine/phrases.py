@@ -18,7 +18,7 @@ def one_line(text: str, length: int = 200) -> str:
 
 def quantity(value: object, unit: str = "") -> str:
     text = f"{value:.6g}" if isinstance(value, float) else str(value)
-    return one_line(f"{text} {unit}")
+    return one_line(text if unit in ("-", "1") else f"{text} {unit}")  # both mean no unit
 
 
 def labelled(problem: Problem, name: str) -> str:

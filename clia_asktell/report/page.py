@@ -34,7 +34,7 @@ def render(optimizer: Optimizer, title: str) -> str:
     summary = replace(summarise(optimizer), front=len(front))
     choice = pick(optimizer) if len(front) else None
     sample = sample_results(results, front, [choice.id] if choice else [])
-    data = page_data(results, sample, choice.id if choice else None, optimizer.search)
+    data = page_data(results, sample, optimizer.search)
     if summary.trend is None:
         data["progress"] = []  # without history, the order of results is lost
 
@@ -52,6 +52,7 @@ def render(optimizer: Optimizer, title: str) -> str:
         # With nothing feasible, the limits are the news.
         choice=sections.choice_section(choice) if choice else limits,
         constraints=limits if choice else "",
+        variables=sections.variables_section(front),
         failures=sections.failures_section(summary),
         thinning=sections.text(" ".join(notes), "thinned"),
         # No "<" is left that could end the script element or open a comment in it.

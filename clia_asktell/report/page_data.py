@@ -20,14 +20,10 @@ MOST_COLUMNS_OF_A_KIND = 100
 _MOST_SELECTIONS = 1_000
 
 
-def page_data(
-    results: Table, sample: Sample, picked_id: int | None, search: SearchState
-) -> dict[str, Any]:
-    ids = sample.table.ids.tolist()
+def page_data(results: Table, sample: Sample, search: SearchState) -> dict[str, Any]:
     return {
         "columns": [vars(column) for column in _columns(sample)],
         "kinds": sample.kinds,
-        "selected": 0 if picked_id is None else ids.index(picked_id),
         "csv": _csv_lines(sample.table),
         "progress": _progress_curves(results),
         "search": _activity(search),
@@ -67,15 +63,17 @@ def _csv_text(header: Iterable[str], rows: list[Any]) -> str:
 def _progress_curves(results: Table) -> list[dict[str, Any]]:
     progress = measure_progress(results)
     at = progress.evaluations
+    judged = {"judged": [len(results) - progress.trend.recent, len(results)], "fromZero": True}
     if progress.trend.measure == "violation":
-        note = "Each broken limit counts by its excess, measured against its usual excess."
-        return [_curve("the violation", "least violation so far", note, at, progress.curve)]
+        note = "Each broken limit counts by its excess over its usual excess. Zero is feasible."
+        least = _curve("the violation", "least violation so far", note, at, progress.curve)
+        return [least | judged]
     note = (
         "How far the front of that time lay behind today's, as a share of its range. "
         "It always ends at zero: a long flat end means that the search has levelled off."
     )
     whole = _curve("the whole front", "distance behind today's front", note, at, progress.curve)
-    curves = [whole | {"percent": True}]
+    curves = [whole | judged | {"percent": True}]
     problem = results.problem
     costs = np.where(results.feasible[:, None], problem.minimised(results.outputs), np.inf)
     best = np.minimum.accumulate(costs)[at - 1] * problem.signs

@@ -1,6 +1,7 @@
 """One function that draws results in a notebook."""
 
 import html
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -71,7 +72,11 @@ def _scatter(sample: Sample, x: Column, y: Column) -> go.Figure:
 def _axis(column: Column) -> dict[str, Any]:
     hint = {"min": ", lower is better", "max": ", higher is better"}.get(column.goal or "", "")
     scale = {"type": "log" if column.log else "linear", "exponentformat": "e", "zeroline": False}
-    return {"title": {"text": _plain(column.label) + hint}, **scale, **_choice_ticks(column)}
+    return {
+        "title": {"text": _plain(column.label) + hint},
+        **scale,
+        **_choice_ticks(column, _plain),
+    }
 
 
 def _parallel(columns: list[Column]) -> go.Figure:
@@ -99,14 +104,14 @@ def _dimension(column: Column) -> dict[str, Any]:
         "values": values,
         "range": [high, low] if column.goal == "min" else [low, high],
         "tickformat": f".{column.digits - 1}~g",
-        **_choice_ticks(column),
+        **_choice_ticks(column, str),  # these ticks, unlike others, are plain text
     }
 
 
-def _choice_ticks(column: Column) -> dict[str, Any]:
+def _choice_ticks(column: Column, shown: Callable[[str], str]) -> dict[str, Any]:
     if column.choices is None:
         return {}
-    return {"tickvals": [*range(len(column.choices))], "ticktext": [*map(_plain, column.choices)]}
+    return {"tickvals": [*range(len(column.choices))], "ticktext": [*map(shown, column.choices)]}
 
 
 def _plain(text: str) -> str:

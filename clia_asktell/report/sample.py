@@ -1,6 +1,6 @@
 """The results that a picture shows: all of them, or a thinned set that says so."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,7 +19,7 @@ _SPREAD_POOL = 10_000
 class Sample:
     """Successful results, each of the kind "front", "dominated" or "infeasible".
 
-    The front comes first, then the other feasible designs, then the rest by violation.
+    Designs that had to be kept come first, then the front, then the rest by violation.
     `note` says what was left out, if anything.
     """
 
@@ -28,7 +28,7 @@ class Sample:
     note: str
 
 
-def sample_results(results: Table, front: Table, keep_ids: Iterable[int] = ()) -> Sample:
+def sample_results(results: Table, front: Table, keep_ids: Sequence[int] = ()) -> Sample:
     problem = results.problem
     width = len(problem.variables) + len(problem.output_names)
     most = min(MOST_DESIGNS, max(_FEWEST_DESIGNS, _MOST_CELLS // width))
@@ -38,6 +38,7 @@ def sample_results(results: Table, front: Table, keep_ids: Iterable[int] = ()) -
     others = others[np.argsort(results.violation[others], kind="stable")]
 
     shown_best = _spread(results, best, max(int(most * _FRONT_SHARE), most - len(others)), keep_ids)
+    shown_best = shown_best[np.argsort(~np.isin(results.ids[shown_best], keep_ids), kind="stable")]
     # With nothing feasible, the designs that come nearest are the ones to study.
     nearest = 0 if len(best) else most // 2
     room = most - len(shown_best) - nearest
@@ -61,14 +62,12 @@ def _evenly(rows: Ints, size: int) -> Ints:
     return rows if len(rows) <= size else rows[np.linspace(0, len(rows) - 1, size).astype(int)]
 
 
-def _spread(results: Table, rows: Ints, size: int, keep_ids: Iterable[int]) -> Ints:
+def _spread(results: Table, rows: Ints, size: int, keep_ids: Sequence[int]) -> Ints:
     """The kept designs and each objective's best, then always the farthest from those so far."""
     if len(rows) <= size:
         return rows
     costs = results.problem.minimised(results.outputs)
-    kept = np.union1d(
-        rows[costs[rows].argmin(axis=0)], rows[np.isin(results.ids[rows], [*keep_ids])]
-    )
+    kept = np.union1d(rows[costs[rows].argmin(axis=0)], rows[np.isin(results.ids[rows], keep_ids)])
     pool = np.concatenate([kept, _evenly(np.setdiff1d(rows, kept), _SPREAD_POOL)])
     # Ranks have no units, and no outliers that would draw all the picks.
     points = costs[pool].argsort(axis=0).argsort(axis=0).T.astype(np.float32, order="C")

@@ -5,13 +5,17 @@ from html import escape
 
 import numpy as np
 
+from clia_asktell.arrays import Floats
 from clia_asktell.engine.choosing import Pick
-from clia_asktell.engine.phrases import counted, limit_text, one_line, quantity
+from clia_asktell.engine.phrases import counted, labelled, limit_text, one_line, quantity
 from clia_asktell.engine.summary import Summary
 from clia_asktell.engine.table import Table
 from clia_asktell.problem.problem import Problem
+from clia_asktell.problem.variables import Choice, Integer, Real
 
 _LONGEST_REASON = 1_500
+_MOST_VALUES = 12
+_NEAR_BOUND = 0.01
 
 
 def text(words: str, style: str = "") -> str:
@@ -26,18 +30,22 @@ def summary_section(problem: Problem, summary: Summary) -> str:
     aim = f"The aim is to {' and '.join(aims)}, with {counted(len(problem.variables), 'variable')}"
     if limits := len(problem.constraints) + len(problem.rules):
         aim += f" and {counted(limits, 'limit')}"
-    return "".join(map(text, [f"{aim}.", *summary.sentences()]))
+    verdict = str(summary.trend)
+    lines = [f"{aim}.", *summary.sentences()]
+    return "".join(text(line, "verdict" if line == verdict else "") for line in lines)
 
 
 def choice_section(choice: Pick) -> str:
     header, *rows = choice.trade_off_rows()
     units = choice.problem.units
-    design = ", ".join(f"{n} = {quantity(v, units.get(n, ''))}" for n, v in choice.values.items())
+    design = [f"{n} = {quantity(v, units.get(n, ''))}" for n, v in choice.values.items()]
+    if len(design) > _MOST_VALUES:
+        design[_MOST_VALUES - 1 :] = [f"and {len(design) - _MOST_VALUES + 1:,} more"]
     return _section(
         "choice",
         f"A balanced choice: design {choice.id}",
-        _table(header, rows, "short"),
-        text(one_line(design, 400), "note"),
+        f'<ul class="values">{"".join(f"<li>{escape(value)}</li>" for value in design)}</ul>',
+        _table(header, rows),
         text(f"Folder: {choice.folder}" if choice.folder else "", "note"),
     )
 
@@ -60,7 +68,47 @@ def limits_section(results: Table) -> str:
         rows.append([rule, f"{int((broken == 0).sum()):,} of {len(results):,}", ""])
     width = 3 if any(row[2] for row in rows) else 2
     header = ["limit", "met by", "nearest miss"][:width]
-    return _section("constraints", "Limits", _table(header, (row[:width] for row in rows), "short"))
+    return _section("constraints", "Limits", _table(header, (row[:width] for row in rows), "tall"))
+
+
+def variables_section(front: Table) -> str:
+    """What was searched and what the front uses of it, so that the reader sees a tight bound."""
+    problem, rows = front.problem, []
+    for (name, variable), x in zip(problem.variables.items(), front.x.T, strict=True):
+        if isinstance(variable, Choice):
+            searched = _labels(variable, np.arange(len(variable.choices), dtype=float))
+            used, crowded = _labels(variable, x), ""
+        else:
+            searched = _span(variable, np.array([variable.lower, variable.upper], dtype=float))
+            used, crowded = _span(variable, x), _crowded_bound(variable, x)
+        rows.append([one_line(labelled(problem, name)), searched, used, crowded])
+    width = 4 if any(row[3] for row in rows) else 3 if len(front) else 2
+    header = ["variable", "searched", "on the front", "at a bound"][:width]
+    note = "Where most of the front lies at a bound, a wider range may hold better designs."
+    table = _table(header, (row[:width] for row in rows), "tall")
+    return _section("variables", "Variables", table, text(note if width == 4 else "", "note"))
+
+
+def _labels(variable: Choice, x: Floats) -> str:
+    return one_line(", ".join(str(variable.value_of(index)) for index in np.unique(x)))
+
+
+def _span(variable: Real | Integer, x: Floats) -> str:
+    ends = np.unique([x.min(), x.max()]).tolist() if len(x) else []
+    return " to ".join(quantity(variable.value_of(end)) for end in ends)
+
+
+@np.errstate(all="ignore")
+def _crowded_bound(variable: Real | Integer, x: Floats) -> str:
+    if not len(x) or variable.lower == variable.upper:
+        return ""
+    scale = np.log if isinstance(variable, Real) and variable.log else np.asarray
+    lower, upper = scale(np.array([variable.lower, variable.upper], dtype=float))
+    place = (scale(x) - lower) / (upper - lower)
+    for side, near in (("lower", place <= _NEAR_BOUND), ("upper", place >= 1 - _NEAR_BOUND)):
+        if near.mean() > 0.5:
+            return f"{near.mean():.0%} at the {side}"
+    return ""
 
 
 def failures_section(summary: Summary) -> str:
@@ -86,7 +134,7 @@ def _section(name: str, heading: str, *parts: str) -> str:
     return f'<section id="{name}"><h2>{escape(heading)}</h2>{"".join(parts)}</section>'
 
 
-def _table(header: Sequence[str], rows: Iterable[Sequence[str]], height: str) -> str:
+def _table(header: Sequence[str], rows: Iterable[Sequence[str]], height: str = "") -> str:
     def line(tag: str, cells: Sequence[str]) -> str:
         first, *rest = map(escape, cells)
         others = "".join(f"<{tag}>{cell}</{tag}>" for cell in rest)

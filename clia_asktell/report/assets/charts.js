@@ -18,13 +18,18 @@ function baseLayout() {
 
 function axis(title, more = {}) {
   const text = plain(title);
-  return { title: { text }, automargin: true, zeroline: false, exponentformat: "e", ...more };
+  return { title: { text, standoff: 10 }, automargin: true, zeroline: false, exponentformat: "e", ...more };
 }
+
+const evaluationsAxis = () => axis("evaluations", { rangemode: "tozero", tickformat: ",~f" });
 
 function scatterAxis(column) {
   const hint = { min: ", lower is better", max: ", higher is better" }[column.goal] ?? "";
   const title = shorten(column.label, 34) + hint;
-  if (column.choices) return axis(title, ticks(column));
+  if (column.choices) {
+    const ticktext = column.choices.map((label) => plain(shorten(label, 20)));
+    return axis(title, { tickvals: [...column.choices.keys()], ticktext });
+  }
   const values = state.scope.map((row) => column.values[row]);
   const log = (column.log || byId("scatter-log").checked) && Math.min(...values) > 0;
   // Fitted to the designs in view, or a few poor ones would squeeze the front into a corner.
@@ -70,14 +75,20 @@ function line(x, y, name, style) {
   return { type: "scatter", mode: x.length > 1 ? "lines" : "markers", name, x, y, line: { shape: "hv", ...style } };
 }
 
+function judgedBand([x0, x1]) {
+  const label = { text: "judged in the summary", textposition: "top center", font: { size: 11 } };
+  const look = { layer: "below", fillcolor: "rgba(0, 114, 178, 0.08)", line: { width: 0 } };
+  return { type: "rect", x0, x1, yref: "paper", y0: 0, y1: 1, label, ...look };
+}
+
 function drawProgress() {
-  const { title, note, x, y, percent } = chosenFrom("progress-of", data.progress);
+  const { title, note, x, y, percent, fromZero, judged } = chosenFrom("progress-of", data.progress);
   byId("progress-note").textContent = note;
-  const yaxis = axis(shorten(title, 48), percent ? { tickformat: "~%", rangemode: "tozero" } : {});
+  const yaxis = axis(shorten(title, 48), { tickformat: percent ? "~%" : "", rangemode: fromZero ? "tozero" : "normal" });
   // The first results can lie so far off that the rest would look flat.
   const later = y[Math.floor(y.length / 5)];
   if (percent && later > 0 && y[0] > 8 * later) yaxis.range = [0, 8 * later];
-  const layout = { ...baseLayout(), xaxis: axis("evaluations", { rangemode: "tozero" }), yaxis };
+  const layout = { ...baseLayout(), xaxis: evaluationsAxis(), yaxis, shapes: judged ? [judgedBand(judged)] : [] };
   return Plotly.react("progress", [line(x, y, "", { color: data.colours.main })], layout, CHART_OPTIONS);
 }
 
@@ -87,6 +98,6 @@ function drawActivity() {
     line(evaluations, vectors, "reference vectors", { color: data.colours.selected, dash: "dash" }),
     line(evaluations, active, "active", { color: data.colours.main }),
   ];
-  const layout = { ...baseLayout(), xaxis: axis("evaluations"), yaxis: axis("vectors", { rangemode: "tozero" }) };
+  const layout = { ...baseLayout(), xaxis: evaluationsAxis(), yaxis: axis("vectors", { rangemode: "tozero" }) };
   return Plotly.react("activity", traces, layout, CHART_OPTIONS);
 }

@@ -9,25 +9,41 @@ let drawnAxes = [];
 const toAxis = (column, value) => (column.log ? Math.log10(Math.max(value, 1e-300)) : value);
 const fromAxis = (column, value) => (column.log ? 10 ** value : value);
 
+// These tick labels are plain text, unlike Plotly's others. Equal ones would merge, so each gets
+// its own run of zero-width spaces.
+function listedTicks(tickvals, labels) {
+  const seen = new Map();
+  const ticktext = labels.map((label) => {
+    seen.set(label, (seen.get(label) ?? 0) + 1);
+    return label + "\u200b".repeat(seen.get(label));
+  });
+  return { tickvals, ticktext };
+}
+
 function ticks(column, low, high) {
+  const steps = (count, from, step) => Array.from({ length: count + 1 }, (_, i) => from + i * step);
   if (column.choices) {
-    return {
-      tickvals: column.choices.map((_, index) => index),
-      ticktext: column.choices.map((label) => plain(shorten(label, 14))),
-    };
+    return listedTicks([...column.choices.keys()], column.choices.map((label) => shorten(label, 14)));
   }
   if (column.log) {
     // Brushes snap to listed ticks, so there are many, and few of them are labelled.
-    const tickvals = Array.from({ length: LOG_TICKS + 1 }, (_, i) => low + ((high - low) * i) / LOG_TICKS);
-    return { tickvals, ticktext: tickvals.map((at, i) => (i % 4 ? " " : formatNumber(10 ** at, 3))) };
+    const at = steps(LOG_TICKS, low, (high - low) / LOG_TICKS);
+    return listedTicks(at, at.map((power, i) => (i % 4 ? "" : formatNumber(10 ** power, 3))));
   }
   if (column.whole && high - low <= 12) {
-    const tickvals = Array.from({ length: Math.floor(high - low) + 1 }, (_, i) => Math.ceil(low) + i);
-    return { tickvals, ticktext: tickvals.map(String) };
+    const at = steps(Math.floor(high) - Math.ceil(low), Math.ceil(low), 1);
+    return listedTicks(at, at.map(String));
   }
-  const size = Math.max(Math.abs(low), Math.abs(high));
-  const digits = Math.min(12, 3 + Math.max(0, Math.floor(Math.log10(size / (high - low)))));
-  return { tickformat: size >= 1e6 || size < 1e-2 ? `.${digits - 1}~e` : `.${digits}~r` };
+  const [size, range] = [Math.max(-low, high), high - low].map((n) => Math.floor(Math.log10(n)));
+  const fixed = -3 <= size && size < 6;
+  return { tickformat: `.${Math.min(15, Math.max(0, 2 - range + (fixed ? 0 : size)))}~${fixed ? "f" : "e"}` };
+}
+
+// Colours follow ranks, so that a few extreme designs do not leave all others alike.
+function ranks(column) {
+  const values = state.scope.map((row) => column.values[row]);
+  const rankOf = new Map([...values].sort((a, b) => a - b).map((value, rank) => [value, rank]));
+  return values.map((value) => rankOf.get(value));
 }
 
 function dimension(column) {
@@ -82,7 +98,7 @@ async function drawParallel() {
     tickfont: { size: 11, color: data.colours.ink },
     rangefont: { size: 11 },
     line: {
-      color: state.scope.map((row) => coloured.values[row]),
+      color: ranks(coloured),
       colorscale: data.colours.scale,
       reversescale: coloured.goal === "max",
     },

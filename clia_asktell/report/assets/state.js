@@ -12,7 +12,7 @@ const state = {
   scope: [], // the rows that the "Show" menu admits
   limits: new Map(), // column -> the ranges to keep, each [from, to]
   axes: withRole("objective", "constraint", "variable"),
-  selected: data.selected,
+  selected: 0, // the balanced choice, or else the design nearest to feasible
   sort: { column: null, descending: false },
   listed: 0,
 };

@@ -1,0 +1,37 @@
+"""clia report"""
+
+from pathlib import Path
+
+import click
+
+from clia_asktell.report.page import write_report
+from clia_asktell.study.study_file import open_for_reading
+
+
+def _checked(_context: click.Context, _option: click.Parameter, path: Path | None) -> Path | None:
+    """A slip of the shell's completion must not replace a study or a file of results."""
+    if path and path.suffix.lower() not in (".html", ".htm"):
+        raise click.BadParameter(f"{path} must end in .html.")
+    if path and not path.parent.is_dir():
+        raise click.BadParameter(f"There is no folder {path.parent}.")
+    return path
+
+
+@click.command()
+@click.argument("study_file", type=click.Path(path_type=Path, dir_okay=False))
+@click.option(
+    "-o",
+    "--output",
+    type=click.Path(path_type=Path, dir_okay=False),
+    callback=_checked,
+    help="The file to write.  [default: beam.html beside beam.toml]",
+)
+def command(study_file: Path, output: Path | None) -> None:
+    """Write one HTML page to explore the results.
+
+    The page works offline and can be mailed. It can be written while the study runs.
+    """
+    output = output or study_file.with_suffix(".html")
+    with open_for_reading(study_file) as study:
+        write_report(study, output, title=study_file.stem)
+    click.echo(f"Wrote {output}. Open it in a browser.", err=True)
