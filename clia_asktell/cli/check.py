@@ -21,6 +21,10 @@ from clia_asktell.study.study_file import load_study_file
 
 _LINES_SHOWN = 40
 _LONGEST_LINE = 160
+_WHERE_OUTPUTS_ARE = """
+If the outputs are there, say where under [simulator]:
+  results = "FILE"    # or "stdout.log"
+  outputs.NAME = { key = "its name there" }    # or column, or pattern"""
 
 
 @click.command()
@@ -58,7 +62,8 @@ def command(study_file: Path, pairs: tuple[str, ...], no_run: bool) -> None:
             run = simulator.run(0, values, "check")
         _show_run(simulator, problem, run)
         if run.error:
-            raise CliaError(f"The run failed: {run.error}\nIts files and logs are in {run.folder}")
+            advice = _WHERE_OUTPUTS_ARE if run.is_unread else ""
+            raise CliaError(f"The run failed: {run.error}\nIt ran in {run.folder}{advice}")
         click.echo(
             f"\nThe simulator works. Next: clia run {shlex.quote(str(study_file))}", err=True
         )

@@ -12,6 +12,7 @@ from clia_asktell.engine.phrases import aligned, counted, labelled, quantity
 from clia_asktell.engine.table import Table
 from clia_asktell.errors import CliaError
 from clia_asktell.remote.signals import stop_signals
+from clia_asktell.running.health import SimulatorError
 from clia_asktell.running.loop import Loop
 from clia_asktell.running.pools import pool_for
 from clia_asktell.running.progress import Progress
@@ -43,7 +44,7 @@ def command(study_file: Path, workers: int) -> None:
         if study.done:
             _say("There is nothing left to run.")
         else:
-            _run(study, simulator, workers)
+            _run(study, simulator, workers, name)
         _say(f"Done: {study.stop_reason}.")
         if not study.counts.succeeded:
             raise CliaError(f"Every design failed: `clia status {name}` says why.")
@@ -51,7 +52,7 @@ def command(study_file: Path, workers: int) -> None:
     _say(f"Next: clia report {name}, clia pick {name} or clia export {name} --front")
 
 
-def _run(study: Optimizer, simulator: CommandSimulator, workers: int) -> None:
+def _run(study: Optimizer, simulator: CommandSimulator, workers: int, name: str) -> None:
     start = f"Resuming after {_standing(study)}" if study.counts.succeeded else "Starting"
     _say(f"{start}, with {counted(workers, 'worker')} in {simulator.runs_folder}")
     try:
@@ -64,6 +65,8 @@ def _run(study: Optimizer, simulator: CommandSimulator, workers: int) -> None:
                 retries=simulator.spec.retries,
                 on_result=lambda *_: progress.update(),
             ).run()
+    except SimulatorError as error:
+        raise CliaError(f"{error}\nTo try a single design: clia check {name}") from None
     except (KeyboardInterrupt, SystemExit):
         _say(f"Stopped after {_standing(study)}. The same command resumes.")
         raise

@@ -33,6 +33,7 @@ class Run:
     seconds: float = 0.0
     readings: dict[str, Reading] = field(default_factory=dict)
     error: str | None = None
+    is_unread: bool = False  # The command ended well, and the trouble is in its outputs.
 
     @property
     def outputs(self) -> dict[str, Value]:
@@ -210,6 +211,7 @@ class CommandSimulator:
             for name, reading in self._reader.read(run.folder, run.values):
                 run.readings[name] = reading
         except RunError as error:
+            run.is_unread = True
             exit_code = f" (it {ending.describe(None)})" if ending.code else ""
             raise RunError(self._explained(f"{error}{exit_code}", run)) from None
 
@@ -222,6 +224,6 @@ class CommandSimulator:
         return ending.code == 0 or (self.spec.dakota is not None and ending.code > 0)
 
     def _explained(self, reason: str, run: Run) -> str:
-        reason += programs.left_behind(run.arguments, self._study_folder, run.folder)
         said = logs.last_words(run.folder, self.spec.encoding)
+        reason += programs.left_behind(run.arguments, said, self._study_folder, run.folder)
         return f"{reason}{'' if reason.endswith('?') else '.'} It said: {said}" if said else reason

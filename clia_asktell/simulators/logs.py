@@ -12,6 +12,7 @@ _TAIL_BYTES = 16_384
 _LINES = 3
 _LONGEST_LINE = 200
 _ALARMING = re.compile(r"error|fatal|fail|licen[cs]e|abort|exception", re.IGNORECASE)
+_STACK_FRAME = re.compile(r"^(?:#\d+ +0x|\s+at \S+:\d+\)?$|.*Backtrace:$).*", re.MULTILINE)
 _COLOUR = re.compile(r"\x1b\[[0-9;]*[A-Za-z]")
 
 
@@ -23,7 +24,7 @@ def _last_lines(path: Path, declared: str | None) -> list[str]:
             tail = log.read(_TAIL_BYTES + 4)
     except OSError:
         return []
-    text = _COLOUR.sub("", decode_output(tail, encoding))
+    text = _STACK_FRAME.sub("", _COLOUR.sub("", decode_output(tail, encoding)))
     lines = ("".join(c if c.isprintable() else " " for c in line) for line in text.split("\n"))
     return [" ".join(line.split())[:_LONGEST_LINE] for line in lines if re.search(r"[^\W_]", line)]
 

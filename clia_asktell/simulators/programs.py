@@ -1,11 +1,14 @@
 """Finding the program of a command, and explaining the usual reasons why it cannot run."""
 
 import os
+import re
 import shutil
 from collections.abc import Sequence
 from pathlib import Path
 
 from clia_asktell.errors import InputError
+
+_FILE_NAME = re.compile(r"(?<![\w/\\.-])\w[\w/-]*\.\w+(?![\w:])")
 
 
 def find_program(word: str, folders: Sequence[Path], search_path: str) -> str | None:
@@ -37,14 +40,15 @@ def require_runnable(word: str, found: str | None) -> None:
             raise InputError(f"{found} has Windows line ends, so it cannot run. Save it with LF.")
 
 
-def left_behind(arguments: Sequence[str], study_folder: Path, folder: Path) -> str:
-    """A hint if the command names a file that is beside the study but not in the run's folder."""
-    for word in arguments[1:]:
+def left_behind(arguments: Sequence[str], said: str, study_folder: Path, folder: Path) -> str:
+    """A hint if the command or its message names a file beside the study that the run lacks."""
+    for word in [*arguments[1:], *_FILE_NAME.findall(said)]:
         # os.path, as a word may be too long to be a name, and Path would raise.
         beside, inside = (os.path.isfile(place / word) for place in (study_folder, folder))  # noqa: PTH113
-        if beside and not inside:
+        if beside and not inside and word != Path(arguments[0]).name:
+            by_path = f", or write {{{{study_dir}}}}/{word}" if word in arguments else ""
             return (
                 f" (each run has its own folder, without {word}: "
-                f'write {{{{study_dir}}}}/{word}, or add copy = ["{word}"])'
+                f"list it in templates, copy or link{by_path})"
             )
     return ""

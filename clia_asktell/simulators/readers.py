@@ -41,7 +41,9 @@ def matching_name(name: str, names: Iterable[str], kind: str) -> str:
     if len(alike) > 1:
         raise RunError(f"{name!r} could be {alike[0]!r} or {alike[1]!r}")
     if not alike:
-        raise RunError(f"there is no {kind} {name!r}.{did_you_mean(name, names[:1000])}".strip("."))
+        longer = [other for other in names if _plain(name) in _plain(other)]
+        hint = f" Did you mean {quote(longer[0])}?" if longer else did_you_mean(name, names[:1000])
+        raise RunError(f"there is no {kind} {name!r}.{hint}".strip("."))
     return alike[0]
 
 
@@ -203,5 +205,6 @@ def from_pattern(text: str, pattern: str) -> list[str]:
         elif value := _NEXT_VALUE.match(text, match.end()):
             tokens.append(value[1])
     if not tokens:
-        raise RunError(f"nothing matches the pattern {pattern}")
+        hint = " as a regular expression: put \\ before ( ) [ ] * + ? |" if pattern in text else ""
+        raise RunError(f"nothing matches the pattern {pattern}{hint}")
     return tokens

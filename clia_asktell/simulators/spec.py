@@ -17,6 +17,7 @@ from pydantic import (
 
 Take = Literal["first", "last", "min", "max", "max_abs", "mean", "sum"]
 _SHELL_OPERATOR = re.compile(r"\|\|?|&&?|.*;|[12&]?>.*|<.*")
+_TYPOGRAPHY = re.compile(r"[\u00a0\u2009\u202f\u3000\u2018\u201c]|(?<!\S)[\u2013\u2014\u2212]")
 _SPACED_PLACEHOLDER = re.compile(r"\{\{\s*([^{}]*?)\s*\}\}")
 
 
@@ -24,6 +25,11 @@ def split_command(line: str, *, windows: bool = os.name == "nt") -> list[str]:
     """Split a command as a shell would, and refuse what only a shell could carry out."""
     line = _SPACED_PLACEHOLDER.sub(r"{{\1}}", line)
     unquoted = re.sub(r"""'[^']*'|"(?:\\.|[^"\\])*"|\\.|\{\{[^{}]*\}\}""", "_", line)
+    if pasted := _TYPOGRAPHY.search(unquoted):
+        raise ValueError(
+            f"the command holds {pasted[0]!a}, a special space, dash or quote as word processors "
+            "write. Retype it, or put the word in quotes if it is meant"
+        )
     for word in unquoted.split():
         if _SHELL_OPERATOR.fullmatch(word):
             raise ValueError(
@@ -40,7 +46,10 @@ def split_command(line: str, *, windows: bool = os.name == "nt") -> list[str]:
 
 
 def _as_words(command: object) -> object:
-    return split_command(command) if isinstance(command, str) else command
+    words = split_command(command) if isinstance(command, str) else command
+    if isinstance(words, list) and words[:1] in ([], [""]):
+        raise ValueError('name the program to run, as in "solver job.inp"')
+    return words
 
 
 def _as_list(names: object) -> object:
@@ -110,6 +119,16 @@ class OutputSpec(_Table):
     formula: str | None = None
     take: Take | None = None
 
+    @model_validator(mode="before")
+    @classmethod
+    def _is_table(cls, given: object) -> object:
+        if not isinstance(given, dict | cls):
+            raise ValueError(
+                """write a table, such as { key = "total drag" } or { pattern = 'DRAG (\\S+)' }. """
+                "A key of [simulator] itself belongs above [simulator.outputs]"
+            )
+        return given
+
     @model_validator(mode="after")
     def _one_way(self) -> Self:
         ways = [self.key, self.column, self.pattern, self.formula]
@@ -119,7 +138,8 @@ class OutputSpec(_Table):
             raise ValueError("a formula reads no file, so it has no file or take")
         if self.pattern is not None and re.compile(self.pattern).groups > 1:
             raise ValueError(
-                "a pattern has at most one (group), around the number. Write others as (?:...)"
+                "a pattern has at most one (group), around the number. "
+                r"Write others as (?:...), and brackets in the text as \( and \)"
             )
         return self
 
@@ -134,7 +154,7 @@ class Lookup(_Table):
 class SimulatorSpec(_Table):
     """How to run the simulator for one design, and how to read what it found."""
 
-    command: Annotated[list[str], BeforeValidator(_as_words), Field(min_length=1)]
+    command: Annotated[list[str], BeforeValidator(_as_words)]
     templates: Annotated[dict[_LocalFile, str], BeforeValidator(_as_targets)] = {}
     copied: _Names = Field(default=[], alias="copy")
     linked: _Names = Field(default=[], alias="link")

@@ -2,13 +2,15 @@
 
 import json
 import os
+import re
 import shutil
 import signal
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from pydantic import ValidationError
-from support.simulators import ended, wait_for_pids, wait_until
+from support.service import wait_until
+from support.simulators import ended, wait_for_pids
 
 from clia_asktell.errors import InputError
 from clia_asktell.problem.problem import Problem
@@ -17,6 +19,7 @@ from clia_asktell.simulators.command import CommandSimulator
 from clia_asktell.simulators.spec import SimulatorSpec, split_command
 
 SUCCEED = """echo '{"f": 1}' > outputs.json"""
+BACKTRACE = "Bad real number\nError termination. Backtrace:\n#0  0x7f1 in ???\n\tat a.c:360\n"
 AWKWARD = "a b'; touch hacked; $(touch hacked) \"*"
 
 
@@ -148,16 +151,20 @@ def test_a_folder_that_cannot_be_removed_only_warns(make, monkeypatch, caplog):
     ("script", "table", "message"),
     [
         ("echo no licence >&2; exit 3", {}, "exited with code 3. It said: no licence"),
-        ("echo ERROR 12; seq 50; echo noise >&2; exit 1", {}, "ERROR 12 | noise"),
+        ("echo ERROR 12; seq 50; echo noise >&2; exit 1", {}, r"ERROR 12 \| noise"),
         (f"{SUCCEED}; kill -SEGV $$", {}, "signal 11"),
         (f"echo Diverged at 3; {SUCCEED}", {"fail_on": "Diverged"}, "'Diverged at 3'"),
         ("mkfifo outputs.json", {}, "wrote no outputs.json"),
         ("", {"command": "sh sim.sh"}, "write {{study_dir}}/sim.sh"),
+        ("echo \"Cannot open 'sim.sh'\"; exit 2", {}, "without sim.sh: list it in"),
+        (f"printf '{BACKTRACE}' >&2; exit 2", {}, "code 2. It said: Bad real number$"),
+        ("echo TOTAL F = 1", {"results": "stdout.log"}, "Did you mean 'TOTAL F'"),
+        ("echo 'F (N) 1'", {"outputs": {"f": {"pattern": "F (N)"}}}, "as a regular expression"),
         ("", {"command": "true {{x:3.4f}}"}, "does not fit in 3 columns"),
     ],
 )
 def test_a_failed_run_says_why(make, script, table, message):
-    assert message in run(make(script, **table)).error
+    assert re.search(message, run(make(script, **table)).error)
 
 
 def test_other_exit_codes_can_be_accepted(make):
@@ -179,6 +186,7 @@ def test_other_exit_codes_can_be_accepted(make):
         ({"command": "true {{x:%5.2f}}"}, "not a format"),
         ({"derived": {"p": {"by": "alloy", "values": {}}}}, "a value for 'steel'"),
         ({"derived": {"p": "__import__('os')"}}, "not one of"),
+        ({"outputs": {"f": "TOTAL F"}}, "write a table"),
         ({"outputs": {"F": {}}}, "write it as 'f'"),
         ({"results": "../shared.json"}, "inside the design's own folder"),
         ({"discard": ["/tmp/*"]}, "inside the design's own folder"),

@@ -1,13 +1,28 @@
 """Starting the clia command, and watching the processes of simulators."""
 
 import csv
+import json
+import signal
 import subprocess
-import sys
-import time
+from contextlib import contextmanager
 
 import psutil
+from support.service import CLIA, wait_until
 
-CLIA = [sys.executable, "-m", "clia_asktell"]
+from clia_asktell.study.study_file import open_for_reading
+
+STUDY = """\
+budget = BUDGET
+seed = 1
+settings = { surrogate = false }
+variables = { x = { min = 1, max = 2 } }
+objectives = { f = "min", g = "min" }
+
+[simulator]
+command = "sh {{study_dir}}/sim.sh {{x}} {{id}} {{study_dir}}"
+results = "stdout.log"
+outputs = { steps = {} }
+"""
 
 
 def clia(*arguments, cwd=None):
@@ -19,13 +34,6 @@ def exported(study_file, *options):
     result = clia("export", study_file, *options)
     assert result.returncode == 0, result.stderr
     return list(csv.DictReader(result.stdout.splitlines()))
-
-
-def wait_until(condition, seconds=120):
-    deadline = time.monotonic() + seconds
-    while not condition():
-        assert time.monotonic() < deadline, "waited in vain"
-        time.sleep(0.05)
 
 
 def wait_for_pids(path):
@@ -41,3 +49,43 @@ def ended(pids):
             return False
 
     return not any(map(running, pids))
+
+
+def write_study(folder, script, budget=6, **table):
+    """A study whose simulator runs the shell script with $x and $id set, and then succeeds."""
+    folder.mkdir(exist_ok=True)
+    ending = 'echo "f = $x"; echo "g = -$x"; echo "steps = 7"'
+    (folder / "sim.sh").write_text(f"x=$1 id=$2 home=$3\n{script}\n{ending}\n")
+    lines = [f"{key} = {json.dumps(value)}" for key, value in table.items()]
+    (folder / "beam.toml").write_text(STUDY.replace("BUDGET", str(budget)) + "\n".join(lines))
+    return folder / "beam.toml"
+
+
+@contextmanager
+def started(*arguments):
+    """A clia process in a group of its own, as a terminal starts it. It never outlives the test."""
+    process = subprocess.Popen(
+        [*CLIA, *map(str, arguments)],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+        # A test run in the background inherits an ignored SIGINT.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )
+    with process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+def results(study_file):
+    """The study's rows, without the cost of starting a process."""
+    with open_for_reading(study_file) as study:
+        return list(study.history)
+
+
+def counts(study_file):
+    with open_for_reading(study_file) as study:
+        return study.counts
