@@ -85,6 +85,8 @@ class DerivedValues:
         for name, entry in self._entries.items():
             if isinstance(entry, Formula):
                 known[name] = entry(known)
-            else:
-                known[name] = entry.values[plain_text(known[entry.by])]
+            elif (label := plain_text(known[entry.by])) in entry.values:
+                known[name] = entry.values[label]
+            else:  # A server's study may have gained a choice.
+                raise RunError(f"[simulator.derived] {name} has no value for {quote(label)}")
         return known

@@ -9,6 +9,7 @@ from pathlib import Path
 from clia_asktell.errors import InputError
 
 _FILE_NAME = re.compile(r"(?<![\w/\\.-])\w[\w/-]*\.\w+(?![\w:])")
+_SOURCE_FILE = re.compile(r"\S+\.(?:f\d*|for|c|cc|cpp|h)\b", re.IGNORECASE)  # where it crashed
 
 
 def find_program(word: str, folders: Sequence[Path], search_path: str) -> str | None:
@@ -17,8 +18,10 @@ def find_program(word: str, folders: Sequence[Path], search_path: str) -> str | 
         return str(Path(found).absolute())
     for folder in folders:
         path = folder / word
-        if found := shutil.which(path.name, path=str(path.parent)) or path.is_file():
-            return found if isinstance(found, str) else str(path)
+        if found := shutil.which(path.name, path=str(path.parent)):  # Adds .exe on Windows.
+            return found
+        if path.is_file():
+            return str(path)
     return None
 
 
@@ -42,7 +45,7 @@ def require_runnable(word: str, found: str | None) -> None:
 
 def left_behind(arguments: Sequence[str], said: str, study_folder: Path, folder: Path) -> str:
     """A hint if the command or its message names a file beside the study that the run lacks."""
-    for word in [*arguments[1:], *_FILE_NAME.findall(said)]:
+    for word in [*arguments[1:], *_FILE_NAME.findall(_SOURCE_FILE.sub("", said))]:
         # os.path, as a word may be too long to be a name, and Path would raise.
         beside, inside = (os.path.isfile(place / word) for place in (study_folder, folder))  # noqa: PTH113
         if beside and not inside and word != Path(arguments[0]).name:

@@ -4,7 +4,7 @@ import re
 
 import pytest
 from click.testing import CliRunner
-from support.simulators import write_study
+from support.simulators import clia, write_study
 
 from clia_asktell.cli.main import main
 from clia_asktell.study.study_file import load_study_file
@@ -83,3 +83,10 @@ def test_a_study_without_a_simulator_is_valid_but_cannot_be_run(study):
     for command in ("run", "work"):
         result = CliRunner().invoke(main, [command, str(study)])
         assert result.exit_code == 1 and "no [simulator] table" in result.stderr
+
+
+def test_a_unit_that_the_terminal_cannot_show_is_no_error(study, monkeypatch):
+    study.write_text(study.read_text().replace('"kg"', '"√kg"'), "utf-8")
+    monkeypatch.setenv("PYTHONIOENCODING", "cp1252")
+    result = clia("check", study)
+    assert result.returncode == 0 and "14.13" in result.stdout

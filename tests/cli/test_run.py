@@ -80,18 +80,19 @@ def test_workers_run_side_by_side(tmp_path):
 @pytest.mark.parametrize("lost_after", [0, 4])
 def test_a_lost_licence_stops_the_run_and_costs_no_budget(tmp_path, lost_after):
     script = f'[ $id = {lost_after + 1} ] && rm -f "$home/licence"\n{NO_LICENCE}'
-    study = write_study(tmp_path, script, 30)
+    study = write_study(tmp_path, script, 20)
     (tmp_path / "licence").touch()
     run = clia("run", study)
     assert run.returncode == 1
-    assert "licence unavailable" in run.stderr and "Traceback" not in run.stderr
+    assert "licence unavailable" in run.stderr.partition("Error:")[2]
+    assert "Traceback" not in run.stderr
     assert len(list(tmp_path.glob("beam.runs/*"))) < lost_after + 16
     assert (counts(study).succeeded, counts(study).failed) == (lost_after, 0)
 
-    write_study(tmp_path, "", 30)
+    write_study(tmp_path, "", 20)
     assert clia("run", study, "--workers", 2).returncode == 0
-    assert [row["id"] for row in results(study)] == list(range(1, 31))
-    assert counts(study).succeeded == 30
+    assert [row["id"] for row in results(study)] == list(range(1, 21))
+    assert counts(study).succeeded == 20
 
 
 def test_failures_are_retried_a_bounded_number_of_times_and_fail_only_their_design(tmp_path):

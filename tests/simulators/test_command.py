@@ -167,6 +167,18 @@ def test_a_failed_run_says_why(make, script, table, message):
     assert re.search(message, run(make(script, **table)).error)
 
 
+def test_the_hint_names_the_missing_file_and_not_the_source_that_missed_it(make, home):
+    for name in ("aero.f90", "polar.tab"):
+        (home / name).touch()
+    simulator = make("echo At line 5 of file aero.f90: cannot open polar.tab; exit 2")
+    assert "without polar.tab" in run(simulator).error
+
+
+def test_a_choice_that_only_the_server_knows_fails_that_run(make):
+    simulator = make(SUCCEED, derived={"price": {"by": "alloy", "values": {"steel": 3}}})
+    assert "price has no value for 'oak'" in run(simulator, "oak").error
+
+
 def test_other_exit_codes_can_be_accepted(make):
     assert run(make(f"{SUCCEED}; exit 1", exit_codes=[0, 1])).outputs == {"f": 1}
 
