@@ -16,10 +16,11 @@ from clia_asktell.arrays import Floats, Mask
 from clia_asktell.problem.problem import Problem
 
 SMALL_BUDGET = 2_000
-HANDOVER = 4_000  # a budget raised beyond this, or this many results, ends the modelling
+HANDOVER = 4_000  # a budget raised beyond this ends the modelling
+MOST_RESULTS = 20_000  # and so do more results than this, imported ones too
 MOST_VARIABLES = 200
 _FEWEST_RESULTS = 5
-_RETUNE_GROWTH = 1.2
+_RETUNE_GROWTH, _RETUNE_EVERY = 1.2, 50
 _MOST_LIMITS = 24
 _BLAS_LOCK = threading.Lock()
 
@@ -31,14 +32,13 @@ class Evidence:
     Attributes:
         x: The designs that succeeded, in the order of their ids.
         outputs: Their results, a column for each of the problem's output names.
-        remaining: The budget left.
     """
 
     x: Floats
     outputs: Floats
     failed_x: Floats
     pending_x: Floats
-    remaining: int
+    remaining: int = 0
 
 
 class Modelling:
@@ -61,7 +61,7 @@ class Modelling:
     def is_on(self, budget: int, results: int) -> bool:
         if self._settings.surrogate is not None:
             return self._settings.surrogate
-        return self._suits and max(budget, results) <= HANDOVER
+        return self._suits and budget <= HANDOVER and results <= MOST_RESULTS
 
     def propose(
         self,
@@ -81,17 +81,19 @@ class Modelling:
         from clia_asktell.algorithm.surrogate.planner import plan
 
         with _one_blas_thread(), np.errstate(all="ignore"):
-            results = _results(problem, evidence)
+            results = _results(problem, evidence).with_limits_merged(_MOST_LIMITS)
             guess = Hyperparameters.first_guess(features.n_groups).to_row()
             start = np.tile(guess, (results.outputs.shape[1] + 1, 1))
             finished = len(evidence.x) + len(evidence.failed_x)
             # New bounds can change the features, and what was learned about them is then void.
             fits = self._hyperparameters.shape == start.shape
-            tune = not fits or finished >= _RETUNE_GROWTH * self._tuned_at
+            due = min(_RETUNE_GROWTH * self._tuned_at, self._tuned_at + _RETUNE_EVERY)
+            tune = not (fits and self._tuned_at <= finished < due)
             models = Models(features, results, self._hyperparameters if fits else start, tune, rng)
             designs = plan(n, models, results, problem.space, self._settings, is_new, rng)
+        self._hyperparameters = models.hyperparameters
         if tune:
-            self._hyperparameters, self._tuned_at = models.hyperparameters, finished
+            self._tuned_at = finished
         return designs
 
     def state(self) -> dict[str, Any]:

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from clia_asktell.algorithm.search import Search
+from clia_asktell.algorithm.default_search import new_search
 from clia_asktell.algorithm.settings import Settings
 from clia_asktell.algorithm.surrogate.models import Models
-from clia_asktell.algorithm.variation import breed
+from clia_asktell.algorithm.surrogate.moves import vary
 from clia_asktell.arrays import Floats
 from clia_asktell.problem.space import Space
 from clia_asktell.problem.violation import total_violation
@@ -21,7 +21,6 @@ def evolve(
     models: Models,
     space: Space,
     settings: Settings,
-    *,
     optimism: float,
     generations: int,
     rng: np.random.Generator,
@@ -29,7 +28,7 @@ def evolve(
     """The last population of a search that begins with the designs `start`."""
     # Reference points take more generations to learn than a search on the models lasts.
     settings = replace(settings, learning=False)
-    search = Search(models.known.shape[1], POPULATION, generations * _CHILDREN, settings)
+    search = new_search(models.known.shape[1], POPULATION, generations * _CHILDREN, settings)
     designs = start
     objectives, violation = _judge(designs, models, space, optimism)
     for generation in range(generations + 1):
@@ -41,26 +40,6 @@ def evolve(
             designs = np.vstack([designs, children])
             objectives, violation = np.vstack([objectives, predicted]), np.append(violation, broken)
     return designs
-
-
-def vary(parents: Floats, n: int, space: Space, rng: np.random.Generator) -> Floats:
-    """CLIA's children, some with longer strides, as there are few generations to get anywhere.
-
-    The strides follow the differences between parents, or go right to a bound, where so many
-    engineering optima lie.
-    """
-    children = breed(parents, n, space.levels, space.categorical, rng)
-    ordered = np.flatnonzero(~space.categorical & (space.levels != 1))
-    if len(ordered):
-        rows = rng.permutation(n)
-        striding, bounded = rows[: n // 3], rows[n // 3 : n // 2]
-        base, ahead, behind = parents[rng.integers(len(parents), size=(3, len(striding)))]
-        stride = rng.random((len(striding), 1)) ** 2 * (ahead - behind) * ~space.categorical
-        children[striding] = np.clip(base + stride, 0.0, 1.0)
-        columns = rng.choice(ordered, len(bounded))
-        nearer = rng.random(len(bounded)) < 0.2 + 0.6 * children[bounded, columns]
-        children[bounded, columns] = nearer
-    return space.snap(children)
 
 
 def _judge(unit: Floats, models: Models, space: Space, optimism: float) -> tuple[Floats, Floats]:

@@ -14,7 +14,9 @@ class Features:
     """Maps the unit cube to columns; the columns of one group share a length scale.
 
     A variable is one column, a choice one column per label, and a fixed variable none. A positive
-    variable of wide range also gives its logarithm, since physics is full of power laws.
+    variable of wide range also gives its logarithm, since physics is full of power laws. A
+    last column is the distance from the centre: with it a few results show whether extremes pay,
+    which would take hundreds to learn for each variable apart.
 
     Attributes:
         groups: The group of each column.
@@ -33,6 +35,7 @@ class Features:
         self._codes = {int(column): _codes(int(space.levels[column])) for column in choices}
         widths = [1] * (len(self._ordered) + len(self._logged))
         widths += [codes.shape[1] for codes in self._codes.values()]
+        widths += [1] * (len(self._ordered) > 1)
         self.n_groups = len(widths)
         self.groups: Ints = np.repeat(np.arange(self.n_groups), widths)
 
@@ -42,7 +45,11 @@ class Features:
         for column, codes in self._codes.items():
             level = np.clip(unit[:, column] * len(codes), 0, len(codes) - 1)
             columns.append(codes[level.astype(np.int64)])
-        return np.clip(np.hstack(columns), -_MARGIN, 1 + _MARGIN) - 0.5
+        centred = np.clip(np.hstack(columns), -_MARGIN, 1 + _MARGIN) - 0.5
+        if (count := len(self._ordered)) < 2:
+            return centred
+        squares = (centred[:, :count] ** 2).sum(axis=1)
+        return np.column_stack([centred, squares * 2 / np.sqrt(count)])
 
 
 def _codes(labels: int) -> Floats:

@@ -13,10 +13,56 @@ from clia_asktell.algorithm.dominance import nondominated
 from clia_asktell.arrays import Floats
 
 _Singles = NDArray[np.float32]
+DRAWS = 32
 _RAYS = 192
 _MARGIN = 0.15
 _END_WEIGHT = 0.1
 _VIOLATION_WEIGHT = 1e-6
+_FARTHEST = 5.0  # in sizes of the region: no wild draw outweighs all the others
+
+
+class Rays:
+    """Rays from a reference point through the box between it and the ideal point.
+
+    After the rays come the objectives, each alone, which rewards pushing the front's ends out.
+
+    Attributes:
+        reached: How far the front gets along each.
+    """
+
+    def __init__(
+        self, front: Floats, ideal: Floats, nadir: Floats, rng: np.random.Generator
+    ) -> None:
+        self._size = np.where(nadir - ideal > 1e-6, nadir - ideal, 1.0) * (1 + _MARGIN)
+        self._corner = ideal + self._size
+        # Ends spread evenly on the box's far faces give every ray the same share of its volume.
+        ends = 1 - rng.random((len(ideal), _RAYS))
+        self._steps = (ends.max(axis=0) / ends).astype(np.float32)
+        self.reached = self.reach(front).max(axis=0, initial=0.0)
+
+    def reach(self, objectives: Floats) -> _Singles:
+        """By (design, ray): how far the ray runs in the box that the design dominates."""
+        room = np.clip((self._corner - objectives) / self._size, 0.0, _FARTHEST).astype(np.float32)
+        reach = np.multiply.outer(room[:, 0], self._steps[0])
+        for column, step in zip(room.T[1:], self._steps[1:], strict=True):
+            np.minimum(reach, np.multiply.outer(column, step), out=reach)
+        return np.hstack([reach, room])
+
+    def worth(self, reach: _Singles, ray: NDArray[np.intp]) -> Floats:
+        """Along a ray, volume as a share of the box's; for the front's ends, plain distance."""
+        n_objectives, far = len(self._steps), reach.astype(float)
+        return np.where(ray < _RAYS, far**n_objectives / _RAYS, far * _END_WEIGHT / n_objectives)
+
+
+def cast_rays(front: Floats, hoped: Floats, rng: np.random.Generator) -> list[Rays]:
+    """Rays for each draw, over the span of the results' `front` and the predicted one.
+
+    Half of the draws leave out the front's far tails, lest one outlier make the rest look small.
+    """
+    both = np.vstack([front, hoped])
+    both = both[nondominated(both)]
+    ideal, nadirs = both.min(axis=0), np.quantile(both, [1.0, 0.9], axis=0)
+    return [Rays(front, ideal, nadirs[draw % 2], rng) for draw in range(DRAWS)]
 
 
 class Gains:
@@ -25,81 +71,38 @@ class Gains:
     Args:
         objectives: By (objective, draw, design).
         violation: By (draw, design).
-        front: The feasible results to improve on, a row each; there may be none.
-        hoped: The predicted front, which with `front` sets the region that counts.
         least_violation: The best of any result, to improve on while none is feasible.
     """
 
     def __init__(
-        self,
-        objectives: Floats,
-        violation: Floats,
-        front: Floats,
-        hoped: Floats,
-        least_violation: float,
-        rng: np.random.Generator,
+        self, objectives: Floats, violation: Floats, all_rays: list[Rays], least_violation: float
     ) -> None:
-        n_objectives, draws, self._count = objectives.shape
-        both = np.vstack([front, hoped])
-        both = both[nondominated(both)]
+        self._count, self._n_slots = violation.shape[1], 0
         designs, slots, values = [], [], []
-        for draw in range(draws):
-            corner, size = _region(both, trimmed=draw % 2 == 1)
-            rays = np.abs(rng.standard_normal((n_objectives, _RAYS))) + 1e-6
-            steps = (np.linalg.norm(rays, axis=0) / rays).astype(np.float32)
-            reached = _reach((corner - front) / size, steps).max(axis=0, initial=0.0)
+        # Only the few (design, ray) pairs that improve on the front are kept.
+        for draw, rays in enumerate(all_rays):
             feasible = np.flatnonzero(violation[draw] == 0)
-            reach = _reach((corner - objectives[:, draw, feasible].T) / size, steps)
-            row, slot = np.nonzero(reach > reached)
-            volume = reach[row, slot].astype(float), reached[slot].astype(float)
-            gain = _worth(volume[0], slot, steps) - _worth(volume[1], slot, steps)
+            reach = rays.reach(objectives[:, draw, feasible].T)
+            row, ray = np.divmod(np.flatnonzero(reach > rays.reached), len(rays.reached))
+            gain = rays.worth(reach[row, ray], ray) - rays.worth(rays.reached[ray], ray)
             closer = np.flatnonzero(violation[draw] < least_violation)
             progress = _VIOLATION_WEIGHT * (1 - violation[draw, closer] / least_violation)
-            first_slot = draw * (len(reached) + 1)
             designs += [feasible[row], closer]
-            slots += [first_slot + slot, np.full(len(closer), first_slot + len(reached))]
+            slots += [self._n_slots + 1 + ray, np.full(len(closer), self._n_slots)]
             values += [gain, progress]
-        # Only the few (design, ray) pairs that improve on the front are kept.
+            self._n_slots += 1 + len(rays.reached)
         self._design, self._slot = np.concatenate(designs), np.concatenate(slots)
-        self._value = np.concatenate(values) / draws
-        self._n_slots = draws * (_RAYS + n_objectives + 1)
+        self._value = np.concatenate(values) / len(all_rays)
 
     def expected(self) -> Floats:
         return np.asarray(np.bincount(self._design, self._value, self._count), dtype=float)
 
-    def take(self, design: int) -> None:
-        """From now on count only what others add beyond this design."""
-        own = self._design == design
+    def take(self, first: int, count: int = 1) -> None:
+        """From now on count only what others add beyond these consecutive designs."""
+        own = (first <= self._design) & (self._design < first + count)
         covered = np.zeros(self._n_slots)
-        covered[self._slot[own]] = self._value[own]
+        np.maximum.at(covered, self._slot[own], self._value[own])
         self._value -= covered[self._slot]
         left = self._value > 0
         self._design, self._slot = self._design[left], self._slot[left]
         self._value = self._value[left]
-
-
-def _region(front: Floats, trimmed: bool) -> tuple[Floats, Floats]:
-    """The reference point, and the size of the box from there to the ideal point.
-
-    Half of the draws leave out the front's far tails, lest one outlier make the rest look small.
-    """
-    ideal = front.min(axis=0)
-    nadir = np.quantile(front, 0.9, axis=0) if trimmed else front.max(axis=0)
-    size = np.where(nadir - ideal > 1e-6, nadir - ideal, 1.0) * (1 + _MARGIN)
-    return ideal + size, size
-
-
-def _reach(room: Floats, steps: _Singles) -> _Singles:
-    """How far each ray runs in the box that each design dominates; then each objective alone."""
-    singles = np.clip(room, 0.0, 1e6).astype(np.float32)
-    reach = np.multiply.outer(singles[:, 0], steps[0])
-    for column, step in zip(singles.T[1:], steps[1:], strict=True):
-        np.minimum(reach, np.multiply.outer(column, step), out=reach)
-    return np.hstack([reach, singles])
-
-
-def _worth(reach: Floats, slot: NDArray[np.intp], steps: _Singles) -> Floats:
-    """Volume as a share of the region's along rays; for the front's ends, plain distance."""
-    n_objectives = len(steps)
-    whole = (steps.min(axis=0).astype(float) ** n_objectives).sum()
-    return np.where(slot < _RAYS, reach**n_objectives / whole, reach * _END_WEIGHT / n_objectives)

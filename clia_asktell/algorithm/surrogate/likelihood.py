@@ -17,6 +17,7 @@ _LOG_LENGTH_BOUNDS = (np.log(0.03), np.log(300.0))
 _LOG_NOISE_BOUNDS = (np.log(1e-9), np.log(10.0))
 _FIRST_LOG_NOISE = np.log(1e-3)
 _STEPS = 25
+_UNRELATED = 60.0  # farther apart, correlations would underflow, which is slow
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,7 @@ def scaled_distances(a: Floats, b: Floats) -> Floats:
     squares = a @ (-10 * b.T)
     squares += 5 * np.einsum("ij,ij->i", a, a)[:, None]
     squares += 5 * np.einsum("ij,ij->i", b, b)
-    return np.sqrt(np.maximum(squares, 0.0, out=squares), out=squares)
+    return np.sqrt(np.clip(squares, 0.0, _UNRELATED**2, out=squares), out=squares)
 
 
 def matern(a: Floats, b: Floats) -> Floats:

@@ -1,6 +1,6 @@
 """A model of each output and of failure, on scales where all of them are alike in size."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -30,6 +30,11 @@ class Column:
     floor: float
     ceiling: float
 
+    @property
+    def is_far_within_limits(self) -> bool:
+        low, high = self.values.min(), self.values.max()
+        return bool(min(low - self.least, self.most - high) > (high - low) / 2)
+
     def tuned(self, groups: Ints, start: Hyperparameters) -> Hyperparameters:
         if np.ptp(self.values) == 0:
             return start
@@ -55,7 +60,7 @@ class Models:
     Attributes:
         known: The objectives of the results, with noise taken out where it is modelled.
         known_violation: How far each result is from meeting the limits.
-        skill: From 0, if the models predict no better than the average does, to 1.
+        error: The geometric mean of the objectives' `Process.error`.
     """
 
     def __init__(
@@ -66,40 +71,46 @@ class Models:
         tune: bool,
         rng: np.random.Generator,
     ) -> None:
-        self._features, self._n_objectives = features, results.n_objectives
+        self.features, self._n_objectives = features, results.n_objectives
         rows = results.most_telling(MOST_TRAINED_ON, rng)
         points = features(results.unit[rows])
         scales = [Scale.of(values) for values in results.outputs.T]
         scaled = np.column_stack([s(v) for s, v in zip(scales, results.outputs.T, strict=True)])
-        self._columns = [
-            _output_column(points, scaled[:, index], rows, scale, results.limits[index])
+        columns = {
+            index: _output_column(points, scaled[:, index], rows, scale, results.limits[index])
             for index, scale in enumerate(scales)
-        ]
+        }
+        self.known_violation = np.sum([_excess(scaled[:, i], columns[i]) for i in columns], axis=0)
         if len(results.failed):
-            self._columns.append(_failure_column(features, results, rows))
+            columns[len(scales)] = _failure_column(features, results, rows)
 
         self.hyperparameters = hyperparameters.copy()
-        self._processes = []
-        for index, column in enumerate(self._columns):
+        guess = Hyperparameters.first_guess(features.n_groups).to_row()
+        self._columns, self._processes = [], []
+        for index, column in columns.items():
+            if index >= self._n_objectives and column.is_far_within_limits:
+                continue
             chosen = Hyperparameters.from_row(hyperparameters[index])
-            if tune:
+            if tune or np.array_equal(hyperparameters[index], guess):
                 chosen = column.tuned(features.groups, chosen)
             self.hyperparameters[index] = chosen.to_row()
+            self._columns.append(column)
             self._processes.append(column.process(features.groups, chosen))
+        if len(results.failed):
+            # Where failures strike at random, no design is safer than the usual one that worked.
+            usual = float(np.quantile(self._processes[-1].left_out[: len(rows)], 0.75))
+            self._columns[-1] = replace(self._columns[-1], most=max(_MOST_RISK, usual + 0.2))
 
-        self.known_violation = np.zeros(len(scaled))
-        for column, values in zip(self._columns, scaled.T, strict=False):
-            self.known_violation += _excess(values, column)
         self.known = scaled[:, : self._n_objectives]
         for index, values in enumerate(self.known.T):
             column = self._columns[index]
             values[rows] = np.clip(self._processes[index].smoothed, column.floor, column.ceiling)
-        skills = [process.skill for process in self._processes[: self._n_objectives]]
-        self.skill = float(np.clip(skills, 0.0, 1.0).mean())
+        errors = [process.error for process in self._processes[: self._n_objectives]]
+        self.error = float(np.exp(np.log(np.add(errors, 1e-3)).mean()))
 
     def predict(self, unit: Floats, optimism: float) -> tuple[Floats, Floats]:
         """Objectives, `optimism` standard deviations better than expected, and violation."""
-        points = self._features(unit)
+        points = self.features(unit)
         objectives, violation = np.empty((len(unit), self._n_objectives)), np.zeros(len(unit))
         for index, (column, process) in enumerate(zip(self._columns, self._processes, strict=True)):
             is_objective = index < self._n_objectives
@@ -111,7 +122,7 @@ class Models:
 
     def sample(self, unit: Floats, count: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
         """Possible truths: objectives by (objective, draw, design), violation by (draw, design)."""
-        points = self._features(unit)
+        points = self.features(unit)
         objectives = np.empty((self._n_objectives, count, len(unit)))
         violation = np.zeros((count, len(unit)))
         for index, (column, process) in enumerate(zip(self._columns, self._processes, strict=True)):

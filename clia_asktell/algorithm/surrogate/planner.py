@@ -1,22 +1,36 @@
-"""One round of planning: evolve on the models, then pick a batch from what was found."""
+"""One round of planning: evolve on the models, pick a batch from what was found, and polish it."""
 
 from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
 from clia_asktell.algorithm.settings import Settings
-from clia_asktell.algorithm.surrogate.evolution import POPULATION, evolve, vary
-from clia_asktell.algorithm.surrogate.gain import Gains
+from clia_asktell.algorithm.surrogate.caution import bred_share, vetted_children
+from clia_asktell.algorithm.surrogate.evolution import POPULATION, evolve
 from clia_asktell.algorithm.surrogate.models import Models
+from clia_asktell.algorithm.surrogate.moves import nudge, vary
+from clia_asktell.algorithm.surrogate.picking import Picker, farthest
 from clia_asktell.algorithm.surrogate.results import Results
 from clia_asktell.arrays import Floats, Mask
 from clia_asktell.problem.space import Space
 
-_DRAWS = 32
-_MOST_PENDING = 200
 _OPTIMISM = 1.5
-_GENERATIONS = 12
+_LARGEST_BATCH = 250
+
+
+@dataclass(frozen=True)
+class _Effort:
+    """The work grows with the batch, so that asking for one design at a time stays cheap."""
+
+    generations: int
+    polishes: int
+    neighbours: int
+
+    @classmethod
+    def for_batch(cls, n: int) -> "_Effort":
+        return cls(min(3 + n, 12), min(1 + n // 4, 3), min(40 + 12 * n, 240))
 
 
 def plan(
@@ -28,41 +42,53 @@ def plan(
     is_new: Callable[[Floats], Mask],
     rng: np.random.Generator,
 ) -> Floats:
-    """Up to `n` new designs in the unit cube, the most promising first."""
+    """Up to `n` new designs in the unit cube."""
+    n, chosen = min(n, _LARGEST_BATCH), np.empty((0, len(space.levels)))
+
+    def only_new(designs: Floats) -> Floats:
+        pool = np.unique(designs, axis=0)
+        return pool[is_new(pool) & cdist(pool, chosen, "chebyshev").all(axis=1)]
+
+    if n_bred := int(n * bred_share(models) + rng.random()):
+        chosen = vetted_children(n_bred, models, results, space, settings, only_new, rng)
+        results = replace(results, pending=np.vstack([results.pending, chosen]))
+    if len(chosen) == n:
+        return chosen
+    found = _search(n - len(chosen), models, results, space, settings, only_new, rng)
+    return np.vstack([found, chosen])
+
+
+def _search(
+    n: int,
+    models: Models,
+    results: Results,
+    space: Space,
+    settings: Settings,
+    only_new: Callable[[Floats], Floats],
+    rng: np.random.Generator,
+) -> Floats:
+    def new_among(*designs: Floats) -> Floats:
+        return only_new(np.vstack(designs))
+
+    effort = _Effort.for_batch(n)
     parents = space.snap(results.unit[results.best(POPULATION, rng)])
     anywhere = space.snap(rng.random((POPULATION, len(space.levels))))
     start = np.vstack([parents, anywhere])
-    generations = _GENERATIONS
-    likely = evolve(start, models, space, settings, optimism=0.0, generations=generations, rng=rng)
+    likely = evolve(start, models, space, settings, 0.0, effort.generations, rng)
     start = np.vstack([likely, anywhere])
-    bold = evolve(
-        start, models, space, settings, optimism=_OPTIMISM, generations=generations // 2, rng=rng
-    )
-    near = vary(parents[: max(10, np.count_nonzero(results.rank == 0))], POPULATION, space, rng)
-    pool = np.unique(np.vstack([likely, bold, near]), axis=0)
-    pool = pool[is_new(pool)]
-    if not len(pool):
-        return pool
+    bold = evolve(start, models, space, settings, _OPTIMISM, effort.generations // 2, rng)
+    leaders = parents[: max(10, np.count_nonzero(results.rank == 0))]
+    pool = new_among(likely, bold, vary(leaders, effort.neighbours // 2, space, rng))
 
-    pending = results.pending[-_MOST_PENDING:]
-    feasible = results.violation == 0
-    hoped = np.minimum(models.predict(likely, 0.0)[0], models.known.max(axis=0))
-    gains = Gains(
-        *models.sample(np.vstack([pool, pending]), _DRAWS, rng),
-        front=models.known[feasible & (results.rank <= 1)],
-        hoped=hoped,
-        least_violation=0.0 if feasible.any() else float(models.known_violation.min()),
-        rng=rng,
-    )
-    for index in range(len(pending)):
-        gains.take(len(pool) + index)
-    picked: list[int] = []
-    for _ in range(min(n, len(pool))):
-        score = gains.expected()[: len(pool)]
-        if not score.any():
-            tried = np.vstack([results.unit, results.failed, pending, pool[picked]])
-            score = cdist(pool, tried).min(axis=1)
-        score[picked] = -1.0
-        picked.append(int(score.argmax()))
-        gains.take(picked[-1])
-    return pool[picked]
+    picker = Picker(models, results, likely, rng)
+    picked = picker.best(pool, n + 2)
+    for _ in range(effort.polishes if len(picked) else 0):
+        neighbours = nudge(picked, likely, effort.neighbours, space, rng)
+        if not len(better := picker.best(new_among(picked, neighbours), n + 2)):
+            break
+        picked = better
+    if len(picked) >= n:
+        return picked[:n]
+    # The models see nothing more to gain. Only a look elsewhere can prove them wrong.
+    tried = np.vstack([results.unit, results.failed, results.pending, picked])
+    return np.vstack([picked, farthest(new_among(pool, anywhere), tried, n - len(picked))])

@@ -15,7 +15,8 @@ class Process:
 
     Attributes:
         smoothed: The values with the estimated noise taken out.
-        skill: The share of their variance that the model explains, each left out in turn.
+        left_out: Each value as predicted from all the others.
+        error: How far most of those are off at worst, as a share of the values' usual span.
     """
 
     def __init__(
@@ -35,8 +36,9 @@ class Process:
         self._amplitude = np.sqrt(max((warped - self._mean) @ self._weights, 0.0) / len(values))
         self.smoothed = warp.undo(warped - fitted.alpha * self._weights)
         left_out_errors = self._weights / (self._whitener**2).sum(axis=0)
-        variance = warped.var()
-        self.skill = float(1 - np.mean(left_out_errors**2) / variance) if variance > 0 else 1.0
+        self.left_out = warp.undo(warped - left_out_errors)
+        span = np.ptp(np.quantile(values, [0.1, 0.9]))
+        self.error = float(np.quantile(abs(values - self.left_out), 0.75) / span) if span else 0.0
 
     def predict(self, features: Floats, deviations: float = 0.0) -> Floats:
         """The median prediction, moved up by so many standard deviations."""

@@ -1,11 +1,12 @@
 """What the simulator has shown so far, in the form that the models take."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import moocore
 import numpy as np
 
+from clia_asktell.algorithm.surrogate.warping import Scale
 from clia_asktell.arrays import Floats, Ints
 
 
@@ -37,6 +38,21 @@ class Results:
         order = np.unique(self.violation[~feasible], return_inverse=True)[1]
         rank[~feasible] = rank.max() + 1 + order
         return rank - rank.min()
+
+    def with_limits_merged(self, most: int) -> "Results":
+        """At most so many outputs after the objectives: neighbours become their worst margin."""
+        first = self.n_objectives
+        if len(self.limits) - first <= most:
+            return self
+        margins = []
+        for values, limits in zip(self.outputs.T[first:], self.limits[first:], strict=True):
+            scale = Scale.of(values)
+            (lowest, highest), placed = scale.place(limits), scale.place(values)
+            margins.append(np.clip(np.maximum(lowest - placed, placed - highest), -1e30, 1e30))
+        worst = [group.max(axis=0) for group in np.array_split(np.array(margins), most)]
+        outputs = np.column_stack([self.outputs[:, :first], *worst])
+        limits = np.vstack([self.limits[:first], np.tile([-np.inf, 0.0], (most, 1))])
+        return replace(self, outputs=outputs, limits=limits)
 
     def best(self, count: int, rng: np.random.Generator) -> Ints:
         """Up to `count` rows by rank, ties drawn by lot, but first the best in each objective."""
