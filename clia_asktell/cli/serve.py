@@ -98,7 +98,7 @@ def command(
         except (KeyboardInterrupt, SystemExit):
             _say(f"Stopped with {_standing(study)}. The same command resumes.")
             raise
-        _say(f"{study.stop_reason} Finished with {_standing(study)}.")
+        _say(f"Finished with {_standing(study)}: {study.stop_reason}.")
         if not study.counts.succeeded:
             raise click.ClickException(f"Every design failed: `clia status {name}` says why.")
         _say(f"Next: clia report {name}, or clia budget {name} TOTAL to go on.")

@@ -7,7 +7,6 @@ import threading
 import weakref
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
-from functools import cached_property
 from typing import Any, Self, overload
 from uuid import uuid4
 
@@ -76,6 +75,7 @@ class Client:
         self.retry_after = 1.0
         self._lock = threading.Lock()
         self._has_asked = False
+        self._description: tuple[Problem, int] | None = None
         # Sent back with each result, for the server to check that the id is its own.
         self._issued: dict[int, Message] = {}
         self._link = Link(server, client_keys)
@@ -84,9 +84,8 @@ class Client:
 
     def ask(self, n: int | None = None) -> Batch:
         """Up to n designs (None: one population). It is empty while all the rest are out."""
-        problem = self.problem
-        n = self._description["population_size"] if n is None else n
-        n = whole(n, "The number of designs", 0)
+        problem, population_size = self._described()
+        n = population_size if n is None else whole(n, "The number of designs", 0)
         candidates: list[Message] = []
         while wanted := min(n - len(candidates), MAX_BATCH):
             self._has_asked = True
@@ -104,7 +103,7 @@ class Client:
         try:
             return _batch(problem, candidates)
         except (KeyError, ValueError):  # The server was restarted with a revised problem.
-            del self._description, self.problem
+            self._description = None
             return _batch(self.problem, candidates)
 
     @overload
@@ -158,9 +157,9 @@ class Client:
         reply = self._call_unless_over({"op": "heartbeat", "worker": worker, "ids": []})
         return reply is None or bool(reply["done"])
 
-    @cached_property
+    @property
     def problem(self) -> Problem:
-        return Problem.from_dict(self._description["problem"])
+        return self._described()[0]
 
     def check_problem(self, problem: Problem) -> None:
         """Raise unless the server has the same variables and outputs. Bounds may differ."""
@@ -207,9 +206,12 @@ class Client:
     def __exit__(self, *exception: object) -> None:
         self.close()
 
-    @cached_property
-    def _description(self) -> Message:
-        return self._call({"op": "describe"})
+    def _described(self) -> tuple[Problem, int]:
+        # No cached_property: in Python 3.11 its lock would make all clients wait for one server.
+        if self._description is None:
+            reply = self._call({"op": "describe"})
+            self._description = Problem.from_dict(reply["problem"]), reply["population_size"]
+        return self._description
 
     def _identified(self, told: Told) -> list[Message]:
         return [

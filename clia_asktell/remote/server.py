@@ -16,7 +16,7 @@ from clia_asktell.remote.keys import KeyPath, load_server_keys
 from clia_asktell.remote.notebook import notebook_of
 from clia_asktell.remote.protocol import LONGEST_HEARTBEAT_GAP
 from clia_asktell.remote.signals import stop_signals
-from clia_asktell.remote.status import Status
+from clia_asktell.remote.status import Status, WorkerStatus
 from clia_asktell.remote.switchboard import Envelope, Switchboard
 from clia_asktell.study.errors import StudyError
 
@@ -107,6 +107,7 @@ class _Farewell:
     def is_over(self) -> bool:
         if not self._coordinator.done:
             self._last_unfinished = time.monotonic()
+            return False
         waited = time.monotonic() - self._last_unfinished
         if waited < _SHORTEST_FAREWELL:
             return False
@@ -126,14 +127,16 @@ class _Progress:
         self._notebook, self._address, self._keys = notebook_of(optimizer), address, keys
         self._on_progress = on_progress
         self._reported: object = None
-        self._announced: object = None
+        self._announced: list[WorkerStatus] | None = None
         self._next_announcement = 0.0
 
     def update(self, coordinator: Coordinator[Envelope]) -> None:
         if self._on_progress and (state := coordinator.fingerprint()) != self._reported:
             self._reported = state
             self._on_progress(coordinator.status())
-        if time.monotonic() >= self._next_announcement:
+        # One who joins is announced at once: the next round may be a long fit.
+        has_joined = coordinator.leases.worker_count > len(self._announced or ())
+        if has_joined or time.monotonic() >= self._next_announcement:
             self.announce(coordinator.status())
 
     def announce(self, status: Status) -> None:
@@ -142,8 +145,8 @@ class _Progress:
         workers = [replace(worker, silent_seconds=0) for worker in status.workers]
         if workers != self._announced:
             with suppress(StudyError):  # A result that cannot be written will say so.
-                presence.announce(self._notebook, self._address, self._keys, status.workers)
                 self._announced = workers
+                presence.announce(self._notebook, self._address, self._keys, status.workers)
 
     def close(self) -> None:
         with suppress(StudyError):

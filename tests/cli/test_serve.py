@@ -57,7 +57,7 @@ def test_after_a_kill_results_are_kept_late_ones_accepted_and_the_rest_reissued(
             assert [(it.id, it.values) for it in again] == [(c["id"], c["values"]) for c in out[8:]]
             tell_all(client, again)
         assert server.process.wait(PATIENCE) == 0
-    assert "Finished with 10 succeeded, 0 failed, 0 pending." in server.messages
+    assert "Finished with 10 succeeded, 0 failed, 0 pending: the budget" in server.messages
 
 
 @STOPS

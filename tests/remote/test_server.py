@@ -6,7 +6,7 @@ import time
 import msgpack
 import pytest
 import zmq
-from support.engine import BEAM, beam, beam_optimizer, run, tell_all
+from support.engine import BEAM, PLAIN, beam, beam_optimizer, run, tell_all
 from support.service import (
     ANY_PORT,
     PATIENCE,
@@ -23,13 +23,16 @@ from clia_asktell import (
     Client,
     InputError,
     Optimizer,
+    Problem,
     Settings,
+    Study,
     serve,
     work,
 )
 from clia_asktell.engine.modelling import Modelling
 from clia_asktell.remote import link
 from clia_asktell.remote.address import parse_address
+from clia_asktell.remote.presence import find_server
 from clia_asktell.remote.protocol import MAX_FRAME_BYTES, MAX_REQUEST_BYTES
 
 
@@ -39,6 +42,20 @@ def test_a_client_reads_the_front_until_it_is_closed():
         assert [row["id"] for row in run(client).front()] == served.front().ids.tolist()
     with pytest.raises(CliaError, match="closed"):
         client.front()
+
+
+def test_readers_of_a_study_find_its_server_and_workers_while_it_runs(tmp_path):
+    def found():
+        with Study.open(study.path, read_only=True) as reader:
+            return find_server(reader)
+
+    with Study.create(tmp_path / "s.clia", BEAM, budget=5, settings=PLAIN) as study:
+        with serving(study) as address, Client(address, name="node7") as client:
+            assert found().address == address
+            client.ask(1)
+            [worker] = wait_until(lambda: found().workers)
+            assert (worker.name, worker.ids) == ("node7", [1])
+        assert found() is None
 
 
 def test_a_client_that_only_looks_is_no_worker():
@@ -81,7 +98,9 @@ def test_oversized_and_split_messages_leave_the_server_running():
             assert len(client.ask(1)) == 1
 
 
-def test_serve_returns_when_done_and_the_client_still_knows():
+def test_serve_returns_when_done_and_the_client_still_knows(monkeypatch):
+    monkeypatch.setattr("clia_asktell.remote.server._SHORTEST_FAREWELL", 0)
+    monkeypatch.setattr("clia_asktell.remote.client._BRIEFLY", 0.2)
     optimizer = beam_optimizer(budget=5)
     with reserved_address() as address, Client(address) as client:
         server = in_thread(serve, optimizer, address)
@@ -118,6 +137,31 @@ def test_a_client_says_what_it_waits_for_and_then_gives_up(monkeypatch, caplog):
     ):
         client.ask(1)
     assert f"Waiting for the server at {address}" in caplog.text
+
+
+def test_a_client_that_waits_for_its_server_does_not_hold_up_another(monkeypatch, caplog):
+    monkeypatch.setattr(link, "_SILENCE_TO_MENTION", 0)
+    with reserved_address() as down, Client(down) as waiting:
+        problem = in_thread(lambda: waiting.problem)
+        wait_until(lambda: "Waiting for" in caplog.text)
+        with serving(beam_optimizer()) as address, Client(address) as client:
+            assert in_thread(client.ask, 1).result(PATIENCE)
+        with serving(beam_optimizer(), down):
+            assert problem.result(PATIENCE) == BEAM
+
+
+def test_a_client_follows_a_problem_that_gained_a_choice_over_a_restart():
+    optimizer, design = beam_optimizer(), {"thickness": 2.0, "ribs": 3, "alloy": "titanium"}
+    wider = BEAM.to_dict()
+    wider["variables"][2]["choices"] = ["steel", "aluminium", "titanium"]
+    with reserved_address() as address, Client(address) as client:
+        with serving(optimizer, address):
+            assert client.problem == BEAM
+        optimizer.revise(Problem.from_dict(wider))
+        optimizer.add(design)
+        with serving(optimizer, address):
+            assert client.ask(1).values == [design]
+            client.close()
 
 
 def test_another_program_on_the_port_is_named_as_such():
