@@ -109,7 +109,7 @@ def summarise(optimizer: Optimizer) -> Summary:
         stop_reason=optimizer.stop_reason,
         feasible=len(rows) if has_history else None,
         front=len(optimizer.front()) if quick else None,
-        trend=measure_progress(results).trend if has_history else None,
+        trend=measure_progress(results, optimizer.population_size).trend if has_history else None,
         best=best,
         failures=group_failures(results)[:MOST_FAILURE_GROUPS],
     )

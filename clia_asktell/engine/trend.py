@@ -23,6 +23,8 @@ CURVE_POINTS = 100
 FEWEST_RESULTS = 20
 RECENT_SHARE = 1 / 3
 WORTHWHILE_GAIN = 0.0025
+SLOW_GAIN = 0.01
+CLOSING_IN = 0.75  # the usual result lags the front by less than this share of what it did before
 _SCALE_SAMPLE = 4000
 _BLOCK = 1024
 _FAR = 1e30  # float32 holds it, and no score that matters comes near
@@ -33,7 +35,8 @@ class Trend:
     """What the latest results added.
 
     Attributes:
-        verdict: Whether `gain` was worthwhile, or that there are too few results to say.
+        verdict: Whether `gain` was worthwhile or results are closing in on the front, or that
+            there are too few results to say.
         measure: "front", or "violation" while no design is feasible.
         recent: How many of the latest results were judged.
         gain: Their improvement, as a share of the front's range or of the least violation.
@@ -56,10 +59,15 @@ class Trend:
             if self.verdict == "improving":
                 return f"Getting closer: {latest} cut the least violation by {self.gain:.1%}."
             return f"No closer to a feasible design in {latest}. Check that the limits can be met."
-        moved = f"{latest} moved the front by {self.gain:.2%} of its range"
-        if self.verdict == "improving":
-            return f"Still improving: {moved}. More budget is likely to pay."
-        return f"Levelled off: {moved}. More budget will probably add little."
+        share = f"{self.gain:.2%} of" if self.gain < 1 else "more than"
+        moved = f"{latest} moved the front by {share} its range"
+        if self.verdict == "levelled_off":
+            return f"Levelled off: {moved}. At this pace, more budget adds little."
+        if self.gain < WORTHWHILE_GAIN:
+            return f"Closing in: {moved}, but they lie much nearer to it than those before."
+        if self.gain < SLOW_GAIN:
+            return f"Improving slowly: {moved}. More budget will probably refine it."
+        return f"Still improving: {moved}. More budget is likely to pay."
 
 
 @dataclass(frozen=True)
@@ -77,15 +85,20 @@ class Progress:
     curve: Floats
 
 
-def measure_progress(history: Table) -> Progress:
+def measure_progress(history: Table, population_size: int = 0) -> Progress:
     count, feasible = len(history), history.feasible
     recent = int(count * RECENT_SHARE)
     marks = np.append(np.linspace(0, count, CURVE_POINTS + 1).astype(np.int64), count - recent)
     evaluations = np.unique(marks[marks > 0])
     measure: Measure = "front" if feasible.any() else "violation"
+    closing_in = False
     if measure == "front":
         costs = history.problem.minimised(history.outputs[feasible])
-        curve = _distance_behind(costs, np.cumsum(feasible)[evaluations - 1])
+        weights = _weightings(costs.shape[1])
+        scaled, feasible_among = _scaled(costs, weights), np.append(0, np.cumsum(feasible))
+        curve, best = _distance_behind(scaled, weights, feasible_among[evaluations])
+        _, earlier, latest = np.split(scaled, feasible_among[[count - 2 * recent, count - recent]])
+        closing_in = _is_closing_in(earlier, latest, weights, best)
     else:
         curve = np.minimum.accumulate(history.violation)[evaluations - 1]
 
@@ -96,20 +109,23 @@ def measure_progress(history: Table) -> Progress:
         before = float(curve[np.searchsorted(evaluations, count - recent)])
         if np.isfinite(before):
             gain = before if measure == "front" else 1 - float(curve[-1]) / before
-        if gain is None or gain >= WORTHWHILE_GAIN:
+        if gain is None or gain >= WORTHWHILE_GAIN or closing_in:
             verdict = "improving"
-        elif succeeded[count - recent :].sum() >= FEWEST_RESULTS:
-            # Fewer results without a gain are common in a search that is far from done.
+        elif succeeded[count - recent :].sum() >= max(FEWEST_RESULTS, population_size):
+            # Less than a generation without a gain is common in a search that is far from done.
             verdict = "levelled_off"
     return Progress(Trend(verdict, measure, recent, gain), evaluations, curve)
 
 
 @np.errstate(over="ignore")
-def _distance_behind(costs: Floats, ends: Ints) -> Floats:
-    """R2 of costs[:end] for each end, less that of all rows."""
-    weights = _weightings(costs.shape[1])
+def _scaled(costs: Floats, weights: Floats) -> Floats:
     shifted = costs / 2 - costs.min(axis=0) / 2  # halved, so that no difference overflows
-    scaled = shifted / _front_range(shifted, weights)
+    scaled: Floats = shifted / _front_range(shifted, weights)
+    return scaled
+
+
+def _distance_behind(scaled: Floats, weights: Floats, ends: Ints) -> tuple[Floats, Floats]:
+    """R2 of scaled[:end] for each end, less that of all rows; and each weighting's best score."""
     best = np.full(len(weights), np.inf)
     curve = np.empty(len(ends))
     start = 0
@@ -118,7 +134,20 @@ def _distance_behind(costs: Floats, ends: Ints) -> Floats:
             block = scaled[first : min(first + _BLOCK, end)]
             best = np.minimum(best, _scores(block, weights).min(axis=1))
         curve[index], start = best.mean(), end
-    return curve - float(curve[-1])
+    return curve - float(curve[-1]), best
+
+
+def _is_closing_in(earlier: Floats, latest: Floats, weights: Floats, best: Floats) -> bool:
+    """A lucky early design can hold the front for long, while the search catches up behind it."""
+    if min(len(earlier), len(latest)) < FEWEST_RESULTS:
+        return False
+
+    def usual_lag(scaled: Floats) -> float:
+        sample = scaled[:: -(-len(scaled) // _BLOCK)]
+        return float(np.median((_scores(sample, weights) - best[:, None]).min(axis=0)))
+
+    before, now = usual_lag(earlier), usual_lag(latest)
+    return now < CLOSING_IN * before and before - now >= SLOW_GAIN
 
 
 def _weightings(n_objectives: int) -> Floats:
