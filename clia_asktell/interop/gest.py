@@ -69,7 +69,8 @@ class CliaGenerator(_gest.Generator):  # type: ignore[misc]
 
         A result without an `_id` is one from elsewhere.
         """
-        own, others = [], []
+        own: list[Mapping[str, Any]] = []
+        others: list[Mapping[str, Any]] = []
         for result in results:
             if not isinstance(result, Mapping):
                 raise InputError(f"ingest takes a list of dicts; got {reprlib.repr(result)} in it.")

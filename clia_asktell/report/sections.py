@@ -26,13 +26,18 @@ def summary_section(problem: Problem, summary: Summary) -> str:
     aims = []
     for goal, verb in (("min", "minimise"), ("max", "maximise")):
         if names := [name for name, own in problem.objectives.items() if own == goal]:
-            aims.append(f"{verb} {', '.join(names)}")
-    aim = f"The aim is to {' and '.join(aims)}, with {counted(len(problem.variables), 'variable')}"
+            aims.append(f"{verb} {_listed(names)}")
+    variables = counted(len(problem.variables), "variable")
+    aim = f"The aim is to {', and to '.join(aims)}, with {variables}"
     if limits := len(problem.constraints) + len(problem.rules):
         aim += f" and {counted(limits, 'limit')}"
     verdict = str(summary.trend)
     lines = [f"{aim}.", *summary.sentences()]
     return "".join(text(line, "verdict" if line == verdict else "") for line in lines)
+
+
+def _listed(names: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
 def choice_section(choice: Pick) -> str:
