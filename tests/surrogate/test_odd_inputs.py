@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
+from support.engine import box, plane
 
 from clia_asktell import AtMost, Between, Choice, Integer, Optimizer, Problem, Real, Settings
-from support.engine import box, plane
 
 pytestmark = pytest.mark.filterwarnings("error")
 ON = Settings(surrogate=True)

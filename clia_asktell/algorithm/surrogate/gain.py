@@ -1,8 +1,6 @@
 """The hypervolume that each design is expected to add, given those picked before it.
 
-A hypervolume is the mean, over rays from the reference point, of the M-th power of how far each
-ray gets before it leaves the dominated region (Deng and Zhang 2019). That costs the same for any
-number of objectives. Each possible truth drawn from the models has rays of its own. A design
+Volume is measured along rays, and each possible truth drawn from the models has its own. A design
 counts in a draw only if it is feasible there, and a near-copy of a picked one adds next to nothing.
 """
 
@@ -10,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from clia_asktell.algorithm.dominance import nondominated
+from clia_asktell.algorithm.rays import Singles, reach
 from clia_asktell.arrays import Floats
 
-_Singles = NDArray[np.float32]
 DRAWS = 32
 _RAYS = 192
 _MARGIN = 0.15
@@ -40,17 +38,14 @@ class Rays:
         self._steps = (ends.max(axis=0) / ends).astype(np.float32)
         self.reached = self.reach(front).max(axis=0, initial=0.0)
 
-    def reach(self, objectives: Floats) -> _Singles:
+    def reach(self, objectives: Floats) -> Singles:
         """By (design, ray): how far the ray runs in the box that the design dominates."""
-        room = np.clip((self._corner - objectives) / self._size, 0.0, _FARTHEST).astype(np.float32)
-        reach = np.multiply.outer(room[:, 0], self._steps[0])
-        for column, step in zip(room.T[1:], self._steps[1:], strict=True):
-            np.minimum(reach, np.multiply.outer(column, step), out=reach)
-        return np.hstack([reach, room])
+        room = np.clip((self._corner - objectives) / self._size, 0.0, _FARTHEST)
+        return np.hstack([reach(room, self._steps), room], dtype=np.float32)
 
-    def worth(self, reach: _Singles, ray: NDArray[np.intp]) -> Floats:
+    def worth(self, length: Singles, ray: NDArray[np.intp]) -> Floats:
         """Along a ray, volume as a share of the box's; for the front's ends, plain distance."""
-        n_objectives, far = len(self._steps), reach.astype(float)
+        n_objectives, far = len(self._steps), length.astype(float)
         return np.where(ray < _RAYS, far**n_objectives / _RAYS, far * _END_WEIGHT / n_objectives)
 
 
@@ -82,9 +77,9 @@ class Gains:
         # Only the few (design, ray) pairs that improve on the front are kept.
         for draw, rays in enumerate(all_rays):
             feasible = np.flatnonzero(violation[draw] == 0)
-            reach = rays.reach(objectives[:, draw, feasible].T)
-            row, ray = np.divmod(np.flatnonzero(reach > rays.reached), len(rays.reached))
-            gain = rays.worth(reach[row, ray], ray) - rays.worth(rays.reached[ray], ray)
+            lengths = rays.reach(objectives[:, draw, feasible].T)
+            row, ray = np.divmod(np.flatnonzero(lengths > rays.reached), len(rays.reached))
+            gain = rays.worth(lengths[row, ray], ray) - rays.worth(rays.reached[ray], ray)
             closer = np.flatnonzero(violation[draw] < least_violation)
             progress = _VIOLATION_WEIGHT * (1 - violation[draw, closer] / least_violation)
             designs += [feasible[row], closer]

@@ -1,0 +1,186 @@
+"""What the models are for: better designs from few simulations, whatever the engine is given."""
+
+import moocore
+import numpy as np
+import pytest
+from scipy.spatial.distance import cdist, pdist
+from support.engine import BEAM, PLAIN, beam, box, plane, run, tell_all
+
+from clia_asktell import AtMost, Between, Optimizer, Problem, Real, Settings
+
+pytestmark = pytest.mark.filterwarnings("error")
+LINE = np.linspace([0, 1], [1, 0], 101)
+
+
+def line(x):
+    return plane(x, 2)
+
+
+def finish(optimizer, simulate=line, n=10):
+    while batch := optimizer.ask(n):
+        optimizer.tell(batch.ids, simulate(batch.x))
+    return optimizer
+
+
+def distance(optimizer):
+    return moocore.igd_plus(line(optimizer.front().x), LINE)
+
+
+def add_all(optimizer, x, outputs):
+    for row, result in zip(x, outputs, strict=True):
+        optimizer.add(dict(zip(optimizer.problem.variables, row, strict=True)), result)
+
+
+def test_fifty_simulations_beat_the_plain_search_and_reach_both_ends():
+    modelled = finish(Optimizer(box(2, 8), 50, seed=1))
+    assert (
+        distance(modelled) < distance(finish(Optimizer(box(2, 8), 50, seed=1, settings=PLAIN))) / 2
+    )
+    assert modelled.front().objectives.min(axis=0).max() < 0.01
+
+
+def test_front_and_history_hold_simulated_results_only():
+    optimizer = finish(Optimizer(box(2, 3), 30, seed=1))
+    for table in (optimizer.front(), optimizer.history, optimizer.population):
+        np.testing.assert_array_equal(table.objectives, line(table.x))
+
+
+@pytest.mark.parametrize(
+    "disguise",
+    [lambda f: f * [1e-9, -1e9] - [0, 500], lambda f: 10 ** (4 * f) * [1, -1]],
+    ids=["units, offset and sign", "decades"],
+)
+def test_outputs_may_have_any_scale(disguise):
+    problem = Problem(box(2, 4).variables, {"a": "min", "b": "max"})
+    assert distance(finish(Optimizer(problem, 50, seed=1), lambda x: disguise(line(x)))) < 0.06
+
+
+def test_a_tiny_feasible_region_is_found_from_infeasible_results():
+    limits = {"reach": AtMost(0.1), "balance": Between(0.19, 0.21)}
+    problem = Problem(box(2, 5).variables, box(2, 5).objectives, constraints=limits)
+
+    def simulate(x):
+        reach = np.linalg.norm(x[:, 1:] - [0.8, 0.6, 0.2, 0.7], axis=1)
+        return np.column_stack([line(x), reach, x[:, 1] - x[:, 2]])
+
+    feasible = finish(Optimizer(problem, 70, seed=1), simulate).history.feasible
+    assert not feasible[:12].any()
+    assert feasible.sum() >= 10
+
+
+def test_two_hundred_limits_are_respected():
+    angles = np.linspace(0, 2 * np.pi, 200)
+
+    def simulate(x):
+        return np.hstack([x, (x - 0.6) @ [np.cos(angles), np.sin(angles)] - 0.15])
+
+    feasible = finish(Optimizer(box(2, 2, 200), 40, seed=1), simulate).history.feasible
+    assert feasible[20:].mean() >= 0.4  # of random designs, 7%
+
+
+def test_integers_choices_and_rules():
+    optimizer = run(Optimizer(BEAM, 40, seed=1), n=10)
+    assert BEAM.space.allows(optimizer.history.x).all()
+    assert len(optimizer.front()) > len(run(Optimizer(BEAM, 40, seed=1, settings=PLAIN)).front())
+
+
+def test_a_log_variable_is_modelled_by_its_decades():
+    problem = Problem({"a": Real(0, 1), "c": Real(1e-15, 1e-3, log=True)}, box(2).objectives)
+    optimizer = Optimizer(problem, 40, seed=1)
+    finish(optimizer, lambda x: line(np.column_stack([x[:, 0], (np.log10(x[:, 1]) + 14) / 4])))
+    assert np.median(np.log10(optimizer.history.x[20:, 1])) == pytest.approx(-12, abs=0.5)
+
+
+def test_fewer_runs_are_spent_where_the_simulator_crashes():
+    """The crashing third holds a third of the front, so the objectives' models are drawn to it."""
+    optimizer = Optimizer(box(2, 3), 70, seed=1)
+    finish(optimizer, lambda x: np.where(x[:, :1] < 1 / 3, np.nan, line(x)))
+    assert (optimizer.history.x[30:, 0] < 1 / 3).mean() <= 0.15
+
+
+def test_failures_at_random_do_not_stop_the_search():
+    rng, optimizer = np.random.default_rng(1), Optimizer(box(2, 4), 80, seed=1)
+    finish(optimizer, lambda x: np.where(rng.random((len(x), 1)) < 0.5, np.nan, line(x)))
+    assert distance(optimizer) < 0.05
+
+
+def test_noise_is_not_chased():
+    rng, optimizer = np.random.default_rng(1), Optimizer(box(2, 6), 70, seed=1)
+    finish(optimizer, lambda x: line(x) + 0.02 * rng.standard_normal((len(x), 2)))
+    assert distance(optimizer) < 0.05
+
+
+def test_outputs_that_no_model_can_follow_lead_to_breeding_from_real_results():
+    def inherited_share(outputs_of):
+        x, optimizer = np.random.default_rng(1).random((60, 6)), Optimizer(box(2, 6), 20, seed=1)
+        add_all(optimizer, x, outputs_of(x))
+        return np.isclose(optimizer.ask(20).x[:, None], x, rtol=1e-12).any(axis=1).mean()
+
+    assert inherited_share(lambda x: np.sin(1e5 * x[:, :2])) > 0.4
+    assert inherited_share(line) < 0.15
+
+
+@pytest.mark.parametrize("n_objectives", [1, 2])
+def test_workers_asking_one_at_a_time_get_no_near_copies(n_objectives):
+    x = np.random.default_rng(1).random((30, 4))
+    optimizer = Optimizer(box(n_objectives, 4), 100, seed=1)
+    add_all(optimizer, x, plane(x, n_objectives))
+    asked = np.vstack([optimizer.ask(1).x for _ in range(8)])
+    assert pdist(asked).min() > 0.01
+
+
+@pytest.mark.parametrize("count", [40, 5_000])
+def test_earlier_results_guide_the_very_first_batch(count):
+    x, optimizer = np.random.default_rng(1).random((count, 5)), Optimizer(box(2, 5), 50, seed=1)
+    add_all(optimizer, x, line(x))
+    asked = optimizer.ask(10).x
+    assert np.median(line(asked).sum(axis=1)) < 1.03  # of random designs, 1.33
+    assert cdist(asked, x).min() > 0
+
+
+def test_each_result_counts_at_the_next_ask():
+    def next_design(factor):
+        optimizer = Optimizer(BEAM, 40, seed=1, population_size=30)
+        tell_all(optimizer, optimizer.ask(12))
+        [last] = optimizer.ask(1)
+        outputs = beam(**last.values)
+        optimizer.tell(last.id, outputs | {"mass": factor * outputs["mass"]})
+        return optimizer.ask(2).x
+
+    assert not np.array_equal(next_design(1.0), next_design(0.1))
+
+
+def is_modelled(optimizer):
+    """Whether its designs differ from those of a twin that has the models off."""
+    twin = Optimizer(optimizer.problem, optimizer.budget, seed=1, settings=PLAIN)
+    x = np.random.default_rng(1).random((30, len(optimizer.problem.variables)))
+    for each in (optimizer, twin):
+        add_all(each, x, line(x))
+    return not np.array_equal(optimizer.ask(2).x, twin.ask(2).x)
+
+
+@pytest.mark.parametrize(
+    ("variables", "budget", "surrogate", "expected"),
+    [
+        (3, 2_000, None, True),
+        (3, 2_001, None, False),
+        (3, 100_000, True, True),
+        (201, 100, None, False),
+    ],
+)
+def test_the_budget_decides_unless_the_setting_does(variables, budget, surrogate, expected):
+    optimizer = Optimizer(box(2, variables), budget, seed=1, settings=Settings(surrogate=surrogate))
+    assert is_modelled(optimizer) is expected
+
+
+def test_a_budget_raised_far_goes_on_without_models_and_loses_nothing(monkeypatch):
+    optimizer = finish(Optimizer(box(2, 6), 40, seed=1))
+    before, results = distance(optimizer), optimizer.history.objectives
+    monkeypatch.delattr("clia_asktell.engine.modelling.Modelling.propose")
+    optimizer.budget = 10_000
+    children = optimizer.ask(50)
+    optimizer.tell(children.ids, line(children.x))
+    assert np.median(line(children.x).sum(axis=1)) < 1.15  # of random designs, 1.42
+    assert distance(optimizer) <= before
+    np.testing.assert_array_equal(optimizer.history.objectives[:40], results)
+    assert finish(Optimizer(box(2, 6), 40, seed=1, settings=Settings.paper())).done
