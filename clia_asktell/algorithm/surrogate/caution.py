@@ -12,7 +12,7 @@ from clia_asktell.algorithm.surrogate.results import Results
 from clia_asktell.arrays import Floats
 from clia_asktell.problem.space import Space
 
-_TRUSTED_ERROR, _USELESS_ERROR = 0.06, 0.11
+_TRUSTED_ERROR, _USELESS_ERROR = 0.06, 0.09
 _PARENTS, _CONTENDERS = 12, 200
 _LITTER = 5
 

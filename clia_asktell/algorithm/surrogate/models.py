@@ -15,7 +15,7 @@ from clia_asktell.arrays import Floats, Ints
 MOST_TRAINED_ON = 300
 MOST_TUNED_ON = 160
 _SUCCESS, _FAILURE = -1.0, 1.0
-_MOST_RISK = -0.2
+_MOST_RISK = -0.5
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,1 @@
+"""How good a front is after few simulations: `python -m benchmarks.few_simulations --help`."""
