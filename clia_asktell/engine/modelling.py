@@ -11,7 +11,7 @@ import numpy as np
 
 from clia_asktell.algorithm.settings import Settings
 from clia_asktell.algorithm.surrogate.features import Features
-from clia_asktell.algorithm.surrogate.results import Results
+from clia_asktell.algorithm.surrogate.results import FEWEST_RESULTS, Results
 from clia_asktell.arrays import Floats, Mask
 from clia_asktell.problem.problem import Problem
 
@@ -19,7 +19,6 @@ SMALL_BUDGET = 2_000
 HANDOVER = 4_000  # a budget raised beyond this ends the modelling
 MOST_RESULTS = 20_000  # and so do more results than this, imported ones too
 MOST_VARIABLES = 200
-_FEWEST_RESULTS = 5
 _RETUNE_GROWTH, _RETUNE_EVERY = 1.2, 50
 _MOST_LIMITS = 24
 _BLAS_LOCK = threading.Lock()
@@ -54,7 +53,7 @@ class Modelling:
         self._settings = settings
         variables = int(np.count_nonzero(problem.space.levels != 1))
         self._suits = budget <= SMALL_BUDGET and variables <= MOST_VARIABLES
-        self.initial_size = max(min(max(2 * variables + 2, 10), budget // 4), _FEWEST_RESULTS)
+        self.initial_size = max(min(max(2 * variables + 2, 10), budget // 4), FEWEST_RESULTS)
         self._hyperparameters: Floats = np.empty((0, 0))
         self._tuned_at = 0
 
@@ -73,7 +72,7 @@ class Modelling:
     ) -> Floats:
         """Up to `n` designs in the unit cube; none while there is too little to model."""
         features = Features(problem.space)
-        if n < 1 or len(evidence.x) < _FEWEST_RESULTS or not features.n_groups:
+        if n < 1 or len(evidence.x) < FEWEST_RESULTS or not features.n_groups:
             return np.empty((0, len(problem.variables)))
         # These bring in scikit-learn, which takes a second to load.
         from clia_asktell.algorithm.surrogate.likelihood import Hyperparameters
@@ -81,7 +80,8 @@ class Modelling:
         from clia_asktell.algorithm.surrogate.planner import plan
 
         with _one_blas_thread(), np.errstate(all="ignore"):
-            results = _results(problem, evidence).with_limits_merged(_MOST_LIMITS)
+            results = _results(problem, evidence).with_penalties_as_failures()
+            results = results.with_limits_merged(_MOST_LIMITS)
             guess = Hyperparameters.first_guess(features.n_groups).to_row()
             start = np.tile(guess, (results.outputs.shape[1] + 1, 1))
             finished = len(evidence.x) + len(evidence.failed_x)

@@ -91,11 +91,13 @@ def test_a_log_variable_is_modelled_by_its_decades():
     assert np.median(np.log10(optimizer.history.x[20:, 1])) == pytest.approx(-12, abs=0.5)
 
 
-def test_fewer_runs_are_spent_where_the_simulator_crashes():
+@pytest.mark.parametrize("outcome", [np.nan, 999.0, 1e30])
+def test_fewer_runs_are_spent_where_the_simulator_crashes_or_gives_a_penalty(outcome):
     """The crashing third holds a third of the front, so the objectives' models are drawn to it."""
     optimizer = Optimizer(box(2, 3), 70, seed=1)
-    finish(optimizer, lambda x: np.where(x[:, :1] < 1 / 3, np.nan, line(x)))
+    finish(optimizer, lambda x: np.where(x[:, :1] < 1 / 3, outcome, line(x)))
     assert (optimizer.history.x[30:, 0] < 1 / 3).mean() <= 0.15
+    assert np.median(optimizer.front().objectives.sum(axis=1)) < 1.001
 
 
 def test_failures_at_random_do_not_stop_the_search():

@@ -45,7 +45,7 @@ class Features:
         for column, codes in self._codes.items():
             level = np.clip(unit[:, column] * len(codes), 0, len(codes) - 1)
             columns.append(codes[level.astype(np.int64)])
-        centred = np.clip(np.hstack(columns), -_MARGIN, 1 + _MARGIN) - 0.5
+        centred: Floats = np.clip(np.hstack(columns), -_MARGIN, 1 + _MARGIN) - 0.5
         if (count := len(self._ordered)) < 2:
             return centred
         squares = (centred[:, :count] ** 2).sum(axis=1)

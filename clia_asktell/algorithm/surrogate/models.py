@@ -38,8 +38,8 @@ class Column:
     def tuned(self, groups: Ints, start: Hyperparameters) -> Hyperparameters:
         if np.ptp(self.values) == 0:
             return start
-        rows = np.linspace(0, len(self.values) - 1, min(len(self.values), MOST_TUNED_ON))
-        rows = np.rint(rows).astype(np.int64)
+        places = np.linspace(0, len(self.values) - 1, min(len(self.values), MOST_TUNED_ON))
+        rows = np.rint(places).astype(np.int64)
         posterior = Posterior(self.features[rows], groups, self.values[rows], self.warps)
         return most_probable(posterior, start)
 

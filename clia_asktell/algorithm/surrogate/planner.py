@@ -46,8 +46,9 @@ def plan(
     n, chosen = min(n, _LARGEST_BATCH), np.empty((0, len(space.levels)))
 
     def only_new(designs: Floats) -> Floats:
-        pool = np.unique(designs, axis=0)
-        return pool[is_new(pool) & cdist(pool, chosen, "chebyshev").all(axis=1)]
+        pool: Floats = np.unique(designs, axis=0)
+        unlike: Mask = cdist(pool, chosen, "chebyshev").all(axis=1)
+        return pool[is_new(pool) & unlike]
 
     if n_bred := int(n * bred_share(models) + rng.random()):
         chosen = vetted_children(n_bred, models, results, space, settings, only_new, rng)

@@ -9,6 +9,9 @@ import numpy as np
 from clia_asktell.algorithm.surrogate.warping import Scale
 from clia_asktell.arrays import Floats, Ints
 
+FEWEST_RESULTS = 5
+_PENALTY_GAP = 3.0  # times the range of all other values
+
 
 @dataclass(frozen=True)
 class Results:
@@ -37,7 +40,27 @@ class Results:
             rank[feasible] = moocore.pareto_rank(self.outputs[feasible, : self.n_objectives])
         order = np.unique(self.violation[~feasible], return_inverse=True)[1]
         rank[~feasible] = rank.max() + 1 + order
-        return rank - rank.min()
+        return rank - int(rank.min())
+
+    def with_penalties_as_failures(self) -> "Results":
+        """A stand-in such as 9999 says only that the run went wrong, and would ruin a model."""
+        penalised = np.zeros(len(self.unit), dtype=bool)
+        for values in self.outputs.T[: self.n_objectives]:
+            worst = values == values.max()
+            if np.count_nonzero(worst) > 1 and len(np.unique(values)) > FEWEST_RESULTS:
+                others = values[~worst]
+                is_far = values.max() - others.max() > _PENALTY_GAP * np.ptp(others)
+                if is_far and self.rank[worst].all():
+                    penalised |= worst
+        if not penalised.any() or np.count_nonzero(~penalised) < FEWEST_RESULTS:
+            return self
+        return replace(
+            self,
+            unit=self.unit[~penalised],
+            outputs=self.outputs[~penalised],
+            violation=self.violation[~penalised],
+            failed=np.vstack([self.failed, self.unit[penalised]]),
+        )
 
     def with_limits_merged(self, most: int) -> "Results":
         """At most so many outputs after the objectives: neighbours become their worst margin."""

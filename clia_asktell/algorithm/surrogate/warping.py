@@ -58,13 +58,14 @@ class Warp:
         if not self.side:
             return values
         distance = self._distance(values)
-        return self.side * (np.log(np.maximum(distance, 1.0)) + np.minimum(distance - 1, 0.0))
+        logarithm: Floats = np.log(np.maximum(distance, 1.0)) + np.minimum(distance - 1, 0.0)
+        return self.side * logarithm
 
     def undo(self, warped: Floats) -> Floats:
         if not self.side:
             return warped
         logarithm = self.side * warped
-        distance = np.exp(np.clip(logarithm, 0.0, 60.0)) + np.minimum(logarithm, 0.0)
+        distance: Floats = np.exp(np.clip(logarithm, 0.0, 60.0)) + np.minimum(logarithm, 0.0)
         return self.edge + self.side * self.shift * (distance / 4 - 1)
 
     def log_slope(self, values: Floats) -> Floats:
