@@ -12,27 +12,56 @@ PENALTY = 5.0  # alpha in equation 1, and PBI's theta
 
 @dataclass(frozen=True)
 class Clusters:
-    """For each individual, its reference vector and its place in that vector's queue."""
+    """For each individual, its reference vector and its place in that vector's queue.
+
+    `sine` is that of a frontier individual's angle to its vector, and 0 for the others.
+    """
 
     vector: Ints
     place: Ints
+    sine: Floats
 
     @property
     def centres(self) -> Ints:
         return np.flatnonzero(self.place == 0)
 
+    def led_by(self, rows: Ints) -> "Clusters":
+        """Each of these rows goes to the head of its queue."""
+        rows = rows[self.place[rows] > 0]
+        if not len(rows):
+            return self
+        is_led = np.zeros(self.vector.max() + 1, dtype=bool)
+        is_led[self.vector[rows]] = True
+        place = self.place + is_led[self.vector]
+        place[rows] = 0
+        return Clusters(self.vector, place, self.sine)
 
-def cascade_cluster(points: Floats, frontier: Mask, references: Floats, metric: str) -> Clusters:
+    def with_pioneers(self, count: int) -> "Clusters":
+        """Those of the frontier that lie farthest from their vectors lead clusters of their own."""
+        sine = np.where(self.place > 0, self.sine, 0.0)
+        pioneers = np.argsort(-sine, kind="stable")[: min(count, np.count_nonzero(sine))]
+        vector, place = self.vector.copy(), self.place.copy()
+        vector[pioneers], place[pioneers] = vector.max() + 1 + np.arange(len(pioneers)), 0
+        return Clusters(vector, place, self.sine)
+
+
+def cascade_cluster(
+    points: Floats, frontier: Mask, references: Floats, penalties: Floats, metric: str
+) -> Clusters:
     """Queue the frontier on its nearest reference vectors, and the rest behind the centres."""
     leaders, followers = np.flatnonzero(frontier), np.flatnonzero(~frontier)
     vector, cost = np.empty(len(points), dtype=np.int64), np.empty(len(points))
-    vector[leaders], cost[leaders] = _attach(points[leaders], directions(references), metric)
+    sine = np.zeros(len(points))
+    vector[leaders], along, across = _attach(points[leaders], directions(references))
+    proximity = points[leaders].mean(axis=1) if metric == "pdm" else along
+    cost[leaders] = proximity + penalties[vector[leaders]] * across  # equation 1
+    sine[leaders] = across / np.maximum(np.hypot(along, across), 1e-300)
     if len(followers):
         centres = leaders[_places(vector[leaders], cost[leaders]) == 0]
         centre = centres[nearest(points[followers], points[centres])]
         vector[followers] = vector[centre]
         cost[followers] = lengths(points[followers] - points[centre])
-    return Clusters(vector, _places(vector, cost, ~frontier))
+    return Clusters(vector, _places(vector, cost, ~frontier), sine)
 
 
 def round_robin(clusters: Clusters, size: int, rng: np.random.Generator) -> Ints:
@@ -41,12 +70,11 @@ def round_robin(clusters: Clusters, size: int, rng: np.random.Generator) -> Ints
     return np.lexsort((turn, clusters.place))[:size]
 
 
-def _attach(points: Floats, vectors: Floats, metric: str) -> tuple[Ints, Floats]:
+def _attach(points: Floats, vectors: Floats) -> tuple[Ints, Floats, Floats]:
+    """Each point's nearest vector, and its distances along and across that."""
     closest = (points @ vectors.T).argmax(axis=1)
     along = np.einsum("ij,ij->i", points, vectors[closest])
-    across = lengths(points - along[:, None] * vectors[closest])
-    proximity = points.mean(axis=1) if metric == "pdm" else along
-    return closest, proximity + PENALTY * across  # equation 1
+    return closest, along, lengths(points - along[:, None] * vectors[closest])
 
 
 def _places(vector: Ints, *keys: Floats | Mask) -> Ints:

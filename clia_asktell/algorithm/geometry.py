@@ -29,13 +29,12 @@ def nearest(points: Floats, others: Floats) -> Ints:
     return np.asarray(closeness.argmax(axis=1))
 
 
-def farthest_first(points: Floats, taken: Floats, count: int) -> Ints:
-    """Pick `count` points, each as far as possible from `taken` and from the earlier picks."""
-    between = squared_distances(points, points)
-    np.fill_diagonal(between, -1)
-    gaps = squared_distances(points, taken).min(axis=1, initial=np.inf)
-    picks = np.empty(count, dtype=np.int64)
+def farthest_first(points: Floats, count: int, start: Ints) -> Ints:
+    """`count` rows: those of `start`, then each as far as possible from the earlier ones."""
+    halves, columns = np.einsum("ij,ij->i", points, points) / 2, np.ascontiguousarray(points.T)
+    gaps, picks = np.full(len(points), np.inf), np.empty(count, dtype=np.int64)
     for turn in range(count):
-        picks[turn] = pick = gaps.argmax()
-        np.minimum(gaps, between[pick], out=gaps)
+        picks[turn] = pick = start[turn] if turn < len(start) else gaps.argmax()
+        np.minimum(gaps, halves - points[pick] @ columns + halves[pick], out=gaps)
+        gaps[pick] = -np.inf
     return picks

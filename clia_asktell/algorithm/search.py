@@ -1,4 +1,4 @@
-"""CLIA's loop body: select by cascade clustering, then learn the reference points."""
+"""The paper's loop body: select by cascade clustering, then learn the reference points."""
 
 from dataclasses import asdict
 from typing import Any
@@ -7,7 +7,7 @@ import numpy as np
 
 from clia_asktell.algorithm import variation
 from clia_asktell.algorithm.classifier import Classifier
-from clia_asktell.algorithm.clustering import cascade_cluster, round_robin
+from clia_asktell.algorithm.clustering import PENALTY, Clusters, cascade_cluster, round_robin
 from clia_asktell.algorithm.dominance import nondominated
 from clia_asktell.algorithm.sampler import Sampler, patience
 from clia_asktell.algorithm.settings import Settings
@@ -15,6 +15,7 @@ from clia_asktell.arrays import Floats, Ints, Mask
 from clia_asktell.simplex import Lattice
 
 LARGEST_LATTICE = 50_000
+MOST_KEPT_VECTORS = 1000  # bounds the time of a fit and the size of a checkpoint
 
 
 class Search:
@@ -76,23 +77,29 @@ class Search:
     ) -> Ints:
         points = np.clip(objectives, -1e150, 1e150)
         frontier = nondominated(objectives)
-        if self._settings.variant != "paper":
-            points = points - points.min(axis=0)
-            points /= np.maximum(points[frontier].max(axis=0), 1e-12 * points.max(axis=0) + 1e-300)
-        clusters = cascade_cluster(points, frontier, self.reference_points, self._settings.metric)
-        self.active = np.bincount(clusters.vector, minlength=len(self.reference_points)) > 0
+        clusters = self._cluster(points, frontier)
         self._sampler = self._sampler.observe(self.active)
         stable = self._sampler.held >= self._patience
         if self._settings.learning and stable and self.active.sum() < self._size:
             self._learn()
         return round_robin(clusters, self._size, rng)
 
+    def _cluster(self, points: Floats, frontier: Mask) -> Clusters:
+        references, metric = self.reference_points, self._settings.metric
+        clusters = cascade_cluster(points, frontier, references, self._penalties(), metric)
+        self.active = np.bincount(clusters.vector, minlength=len(self.reference_points)) > 0
+        return clusters
+
+    def _penalties(self) -> Floats:
+        return np.full(len(self.reference_points), PENALTY)
+
     def _learn(self) -> None:
         lattice = self._lattice.denser()
         if lattice.dimensions == 1 or lattice.size > LARGEST_LATTICE:
             return
         self._lattice = lattice
-        self._classifier = self._classifier.learn(self.reference_points, self.active)
+        kept = self._classifier.latest(MOST_KEPT_VECTORS)
+        self._classifier = kept.learn(self.reference_points, self.active)
         points = lattice.points()
         if len(self._classifier.vectors):
             best = np.argsort(-self._classifier.score(points), kind="stable")[: 2 * self._size]

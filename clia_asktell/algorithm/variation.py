@@ -16,9 +16,22 @@ def breed(
     `levels` counts each variable's values (0 for a continuous one, 1 for a fixed one), and
     `categorical` marks those whose values have no order.
     """
-    first, second = rng.integers(len(parents), size=(2, (n + 1) // 2))
-    children = crossover(parents[first], parents[second], categorical, rng)[:n]
+    pairs = rng.integers(len(parents), size=(2, (n + 1) // 2))
+    return offspring(parents[pairs], n, levels, categorical, rng)
+
+
+def offspring(
+    pairs: Floats, n: int, levels: Ints, categorical: Mask, rng: np.random.Generator
+) -> Floats:
+    """`n` children of the first parents in `pairs[0]` and the second in `pairs[1]`."""
+    children = crossover(pairs[0], pairs[1], categorical, rng)[:n]
     return mutate(children, levels, categorical, rng)
+
+
+def stride(parents: Floats, n: int, categorical: Mask, rng: np.random.Generator) -> Floats:
+    """Parents moved by part of the difference between two others, as in differential evolution."""
+    base, ahead, behind = parents[rng.integers(len(parents), size=(3, n))]
+    return np.clip(base + rng.random((n, 1)) ** 2 * (ahead - behind) * ~categorical, 0.0, 1.0)
 
 
 def crossover(first: Floats, second: Floats, categorical: Mask, rng: np.random.Generator) -> Floats:

@@ -1,6 +1,7 @@
 """The clia command. Each subcommand is `command` in the module of its name, loaded on use."""
 
 import importlib
+import io
 import os
 import sys
 
@@ -44,6 +45,8 @@ class _Commands(click.Group):
             formatter.write_dl(list(COMMANDS.items()))
 
     def invoke(self, ctx: click.Context) -> object:
+        if isinstance(sys.stdout, io.TextIOWrapper):  # A Windows pipe lacks most signs for units.
+            sys.stdout.reconfigure(errors="backslashreplace")
         try:
             return super().invoke(ctx)
         except BrokenPipeError:

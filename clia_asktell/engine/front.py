@@ -3,7 +3,7 @@
 import numpy as np
 
 from clia_asktell.algorithm.dominance import nondominated
-from clia_asktell.algorithm.subset import spread_subset, thin_archive
+from clia_asktell.algorithm.subset import spread_subset
 from clia_asktell.arrays import Floats, Ints, Mask
 from clia_asktell.engine.ledger import Ledger, Stage
 
@@ -45,20 +45,22 @@ class Front:
         return np.sort(rows[kept])
 
 
-def spread_rows(ledger: Ledger, size: int, waiting: list[int]) -> Ints:
+def spread_rows(ledger: Ledger, size: int, population: Ints) -> Ints:
     """A well-spread part of the front, found without computing all of it."""
     rows = _feasible(ledger, ledger.rows_at(Stage.SUCCEEDED))
     if not len(rows):
         return rows
-    proven = ledger.survived[rows] | np.isin(ledger.ids[rows], waiting)
-    return np.sort(rows[spread_subset(_objectives(ledger, rows), size, proven)])
+    standing = ledger.survived[rows] + np.isin(ledger.ids[rows], population).astype(np.int64)
+    return np.sort(rows[spread_subset(_objectives(ledger, rows), size, standing)])
 
 
 def archive_rows(ledger: Ledger, size: int) -> Ints:
-    """At most `size` results worth keeping when there is no history."""
-    rows = ledger.rows_at(Stage.SUCCEEDED)
-    rows = _feasible(ledger, rows[ledger.survived[rows]])
-    return rows[thin_archive(_objectives(ledger, rows), size)] if len(rows) > size else rows
+    """What is worth keeping without a history: the latest survivors, and each objective's best."""
+    rows = _feasible(ledger, ledger.rows_at(Stage.SUCCEEDED))
+    if not len(rows):
+        return rows
+    best = rows[_objectives(ledger, rows).argmin(axis=0)]
+    return np.union1d(best, rows[ledger.survived[rows]][-size:])
 
 
 def _feasible(ledger: Ledger, rows: Ints) -> Ints:

@@ -259,7 +259,7 @@ class Optimizer:
         if size is None:
             rows = state.front.rows()
         else:
-            rows = spread_rows(state.ledger, whole(size, "The size", 1), state.selector.waiting)
+            rows = spread_rows(state.ledger, whole(size, "The size", 1), state.selector.population)
         return Table.of(state.ledger, rows, "" if len(rows) else _why_empty(self.counts))
 
     def least_violating(self, n: int = 10) -> Table:

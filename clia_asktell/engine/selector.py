@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from clia_asktell.algorithm.search import Search
+from clia_asktell.algorithm.default_search import new_search
 from clia_asktell.algorithm.settings import Settings
 from clia_asktell.arrays import Floats, Ints, Mask
 from clia_asktell.engine.ledger import Ledger, Stage
@@ -49,7 +49,7 @@ class Selector:
     ) -> None:
         self.population_size = population_size
         self._search_arguments = (n_objectives, population_size, budget, settings)
-        self.search = Search(*self._search_arguments)
+        self.search = new_search(*self._search_arguments)
         self.population: Ints = np.empty(0, np.int64)
         self.waiting: list[int] = []
         self._from_elsewhere: list[int] = []
@@ -106,7 +106,7 @@ class Selector:
         kept = np.intersect1d(np.append(self.population, self.waiting), succeeded)
         self.waiting = np.union1d(kept, succeeded[-_RESELECTED:]).astype(np.int64).tolist()
         self.population, self._from_elsewhere = np.empty(0, np.int64), []
-        self.search = Search(*self._search_arguments)
+        self.search = new_search(*self._search_arguments)
         if self.waiting:
             self.select(ledger, budget)
 
