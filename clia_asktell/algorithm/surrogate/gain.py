@@ -14,7 +14,7 @@ from clia_asktell.arrays import Floats
 DRAWS = 32
 _RAYS = 192
 _MARGIN = 0.15
-_END_WEIGHT = 0.1
+_END_WEIGHT = 0.04
 _VIOLATION_WEIGHT = 1e-6
 _FARTHEST = 5.0  # in sizes of the region: no wild draw outweighs all the others
 
@@ -41,7 +41,7 @@ class Rays:
     def reach(self, objectives: Floats) -> Singles:
         """By (design, ray): how far the ray runs in the box that the design dominates."""
         room = np.clip((self._corner - objectives) / self._size, 0.0, _FARTHEST)
-        return np.hstack([reach(room, self._steps), room.astype(np.float32)])
+        return np.asarray(np.hstack([reach(room, self._steps), room.astype(np.float32)]))
 
     def worth(self, length: Singles, ray: NDArray[np.intp]) -> Floats:
         """Along a ray, volume as a share of the box's; for the front's ends, plain distance."""
@@ -56,7 +56,8 @@ def cast_rays(front: Floats, hoped: Floats, rng: np.random.Generator) -> list[Ra
     """
     both = np.vstack([front, hoped])
     both = both[nondominated(both)]
-    ideal, nadirs = both.min(axis=0), np.quantile(both, [1.0, 0.9], axis=0)
+    ideal, nadir = both.min(axis=0), both.max(axis=0)
+    nadirs = nadir, np.minimum(nadir, ideal + 2 * (np.quantile(both, 0.9, axis=0) - ideal))
     return [Rays(front, ideal, nadirs[draw % 2], rng) for draw in range(DRAWS)]
 
 
