@@ -1,7 +1,7 @@
 """Many-objective ask/tell optimization for slow simulators.
 
-The names in `__all__` are the public Python interface, with `interop.gest.CliaGenerator`, which needs
-an extra to be imported. The other modules below this one may change.
+The names in `__all__` are the public Python interface, with `interop.gest.CliaGenerator`, which
+needs an extra to be imported. The other modules below this one may change.
 """
 
 import importlib

@@ -5,9 +5,11 @@ import subprocess
 import sys
 from pathlib import Path
 
+import click
 import pytest
 
 import clia_asktell
+from clia_asktell.cli.main import COMMANDS, main
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -49,3 +51,24 @@ def test_every_public_name_exists_and_is_documented():
     for name in clia_asktell.__all__:
         assert getattr(clia_asktell, name).__name__ == name
         assert f"`{name}`" in reference
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_every_command_is_listed_with_its_flags_and_has_help(name):
+    reference = (ROOT / "docs" / "commands.md").read_text("utf-8")
+    (row,) = re.findall(rf"^\| `clia {name}\b.*", reference, re.MULTILINE)
+    command = main.get_command(None, name)
+    options = [option for option in command.params if isinstance(option, click.Option)]
+    assert re.findall(r"`(-[\w-]+)`", row) == [max(option.opts, key=len) for option in options]
+    assert command.help
+    assert all(option.help for option in options)
+
+
+def test_the_readmes_commands_lead_from_nothing_to_a_front(tmp_path):
+    lines = re.findall(r"^clia (?!demo)[^#\n]*", PAGES[0].read_text("utf-8"), re.MULTILINE)
+    for line in lines:
+        command = f'"{sys.executable}" -m clia_asktell{line.removeprefix("clia")}'
+        result = subprocess.run(command, shell=True, cwd=tmp_path, capture_output=True, text=True)
+        assert result.returncode == 0, result.stderr
+    assert len((tmp_path / "front.csv").read_text("utf-8").splitlines()) > 5
+    assert (tmp_path / "study.html").exists()

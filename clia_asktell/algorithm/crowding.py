@@ -9,7 +9,7 @@ _MOST_POINTS = 3000  # the distances among more would not be quick
 
 
 def thin(points: Floats, count: int, fixed: Mask) -> Ints:
-    """Keep `count` rows. Of the closest pair, the one nearer to a third goes, unless it is fixed."""
+    """Keep `count` rows. Of the closest pair, the one nearer to a third goes, unless fixed."""
     if len(points) <= count:
         return np.arange(len(points))
     if len(points) > _MOST_POINTS or np.count_nonzero(fixed) >= count:

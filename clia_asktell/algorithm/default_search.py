@@ -7,11 +7,11 @@ import numpy as np
 
 from clia_asktell.algorithm import mating, variation
 from clia_asktell.algorithm.clustering import Clusters, round_robin
-from clia_asktell.algorithm.corners import outermost
+from clia_asktell.algorithm.corners import least_of_each, outermost
 from clia_asktell.algorithm.crowding import thin
 from clia_asktell.algorithm.dominance import nondominated
 from clia_asktell.algorithm.geometry import directions
-from clia_asktell.algorithm.references import learn_references
+from clia_asktell.algorithm.references import learn_references, rescaled
 from clia_asktell.algorithm.sampler import Sampler
 from clia_asktell.algorithm.scaling import Scaling
 from clia_asktell.algorithm.search import Search
@@ -19,18 +19,16 @@ from clia_asktell.algorithm.settings import Settings
 from clia_asktell.arrays import Floats, Ints, Mask
 
 FLICKER = 0.1
-_ENOUGH_ACTIVE = 0.9  # of the population size
-_LAST_LEARNING = 0.9  # of the budget: the rest is for converging on the last vectors
-RESCALE = 2
-PACE = 0.5
-FEW_ACTIVE = 0.2
-FIRST_LEARNING = 0.4
-_MOST_BEFORE_LEARNING = 250
-WIDEN = 10.0
-WIDEN_UNTIL = 0.75
+# A learned vector passes through a point that has yet to converge, and may miss the front.
 LEARNED_PENALTY = 1.5
+WIDENING = 10.0
+# Shares of the population:
+STRIDES, JUMPS = 0.1, 0.05
 PIONEERS = 0.1
-STRIDES = 0.1
+_FEW_ACTIVE, _ENOUGH_ACTIVE = 0.2, 0.9
+# Shares of the budget:
+FIRST_LEARNING, _LAST_WIDENING, _LAST_LEARNING = 0.4, 0.75, 0.9
+_MOST_BEFORE_LEARNING = 250  # selections, however large the budget
 _LONGEST_WAIT = 4  # times the patience
 
 
@@ -41,8 +39,9 @@ class DefaultSearch(Search):
         self, n_objectives: int, population_size: int, budget: int, settings: Settings
     ) -> None:
         super().__init__(n_objectives, population_size, budget, settings)
-        self._patience = int(np.clip(budget // population_size // 60, 1, 20))
-        self._local_share = mating.local_share(budget // population_size)
+        generations = budget // population_size
+        self._patience = int(np.clip(generations // 60, 1, 20))
+        self._local_share = mating.local_share(generations)
         self._scaling: Scaling | None = None
         self._selections = self._learned_at = 0
 
@@ -51,8 +50,10 @@ class DefaultSearch(Search):
     ) -> Floats:
         pairs = mating.choose_pairs(parents, (n + 1) // 2, self._local_share, rng)
         children = variation.offspring(parents[pairs], n, levels, categorical, rng)
-        rows = np.flatnonzero(rng.random(n) < STRIDES)
-        children[rows] = variation.stride(parents, len(rows), categorical, rng)
+        draw = rng.random(n)
+        striding, jumping = np.flatnonzero(draw < STRIDES), np.flatnonzero(draw > 1 - JUMPS)
+        children[striding] = variation.stride(parents, len(striding), categorical, rng)
+        children[jumping] = variation.jump(parents, len(jumping), rng)
         return children
 
     def state(self) -> dict[str, Any]:
@@ -67,36 +68,27 @@ class DefaultSearch(Search):
         self._scaling = state["scaling"] and Scaling(**state["scaling"])
         self._selections, self._learned_at = state["selections"], state["learned_at"]
 
+    @property
+    def _has_learned(self) -> bool:
+        return len(self.reference_points) > self._lattice.size
+
     def _select_feasible(
         self, objectives: Floats, rng: np.random.Generator, progress: float
     ) -> Ints:
         frontier = nondominated(objectives)
-        scaling = self._scaling or Scaling.of(objectives)
-        self._scaling = scaling = scaling.including(objectives)
+        self._scaling = scaling = (self._scaling or Scaling.of(objectives)).including(objectives)
         points = scaling(objectives)
         clusters = self._cluster(points, frontier)
         self._sampler = self._sampler.observe(self.active, FLICKER)
         self._selections += 1
         if self._should_learn(progress):
-            self._learn_from(points, frontier, clusters)
-            clusters = self._cluster(points, frontier)
-            self._sampler = Sampler(self.active)
+            clusters = self._learn_from(points, frontier, clusters)
         survivors = self._pick(points, frontier, clusters, rng)
-        if self._selections % (RESCALE * self._patience // 2) == 0:
+        if self._selections % self._patience == 0:
             self._rescale(scaling, objectives[survivors[frontier[survivors]]], progress)
         return survivors[mating.best_first(points[survivors])]
 
-    def _rescale(self, old: Scaling, front: Floats, progress: float) -> None:
-        self._scaling = new = old.fitted(front, PACE, WIDEN if self._selections > 200 and progress < WIDEN_UNTIL else 1.0)
-        if new is not old and len(self.reference_points) > self._lattice.size:
-            # Learned points stay on the same places of the front.
-            first, learned = np.split(self.reference_points, [self._lattice.size])
-            learned = learned * np.where(new.extent > 0, old.extent, 1.0)
-            learned /= np.where(new.extent > 0, new.extent, 1.0)
-            self.reference_points = np.vstack([first, learned / learned.sum(axis=1, keepdims=True)])
-
     def _penalties(self) -> Floats:
-        # A learned vector passes through a point that has yet to converge, and may miss the front.
         penalties = super()._penalties()
         penalties[self._lattice.size :] = LEARNED_PENALTY
         return penalties
@@ -104,10 +96,11 @@ class DefaultSearch(Search):
     def _pick(
         self, points: Floats, frontier: Mask, clusters: Clusters, rng: np.random.Generator
     ) -> Ints:
-        if len(self.reference_points) > self._lattice.size:
+        if self._has_learned:
             clusters = clusters.with_pioneers(int(PIONEERS * self._size))
         leaders = np.flatnonzero(frontier)
-        corners = leaders[outermost(points[leaders])][: self._size // 2]
+        corners = np.append(outermost(points[leaders]), least_of_each(points[leaders]))
+        corners = leaders[corners[: self._size // 2]]
         clusters = clusters.led_by(corners)
         if len(centres := clusters.centres) <= self._size:
             return round_robin(clusters, self._size, rng)
@@ -116,21 +109,26 @@ class DefaultSearch(Search):
         fixed |= np.isin(centres, corners)
         return centres[thin(directions(points[centres]), self._size, fixed)]
 
+    def _rescale(self, old: Scaling, front: Floats, progress: float) -> None:
+        self._scaling = new = old.fitted(front, 0.5, WIDENING if progress < _LAST_WIDENING else 1.0)
+        if new is not old and self._has_learned:
+            first, learned = np.split(self.reference_points, [self._lattice.size])
+            self.reference_points = np.vstack([first, rescaled(learned, old, new)])
+
     def _should_learn(self, progress: float) -> bool:
         if not self._settings.learning or self._lattice.dimensions == 1:
             return False
-        share = np.count_nonzero(self.active) / self._size
+        share = int(np.count_nonzero(self.active)) / self._size
+        # Activity that never settles, or a front that moves on, needs new points too.
         is_due = self._selections - self._learned_at >= _LONGEST_WAIT * self._patience
-        is_stable = self._sampler.held >= self._patience
-        has_learned = len(self.reference_points) > self._lattice.size
         # While a front is still spreading, idle vectors say little, unless nearly all are idle.
         if progress < FIRST_LEARNING and self._selections < _MOST_BEFORE_LEARNING:
-            return bool((share < FEW_ACTIVE or has_learned) and is_due)
+            return is_due and (share < _FEW_ACTIVE or self._has_learned)
         if share < _ENOUGH_ACTIVE:
-            return is_stable or is_due
-        return has_learned and is_due and progress < _LAST_LEARNING
+            return is_due or self._sampler.held >= self._patience
+        return is_due and self._has_learned and progress < _LAST_LEARNING
 
-    def _learn_from(self, points: Floats, frontier: Mask, clusters: Clusters) -> None:
+    def _learn_from(self, points: Floats, frontier: Mask, clusters: Clusters) -> Clusters:
         self.reference_points, self._classifier = learn_references(
             points,
             frontier,
@@ -142,6 +140,9 @@ class DefaultSearch(Search):
         )
         self._learned_at = self._selections
         self.learning_steps += 1
+        clusters = self._cluster(points, frontier)
+        self._sampler = Sampler(self.active)
+        return clusters
 
 
 def new_search(n_objectives: int, population_size: int, budget: int, settings: Settings) -> Search:

@@ -7,14 +7,14 @@ import numpy as np
 from clia_asktell.algorithm.rays import Singles
 from clia_asktell.arrays import Ints
 
-ROUNDS = 6
+_ROUNDS = 6
 
 
 def choose_sites(costs: Singles, count: int, fixed: Ints) -> Ints:
     """`count` rows, the fixed ones first, for a low sum over the columns of their least cost."""
     chosen = _greedy(costs, count, fixed.tolist() or [int(costs.sum(axis=1).argmin())])
     by_client = np.ascontiguousarray(costs.T)
-    for _ in range(ROUNDS if count > 1 else 0):
+    for _ in range(_ROUNDS if count > 1 else 0):
         before = chosen.copy()
         _move_each(by_client, chosen, len(fixed))
         if (chosen == before).all():

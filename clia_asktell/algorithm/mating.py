@@ -1,4 +1,4 @@
-"""Choosing parents: a mate from the best spreads good genes, a near one keeps what fits together."""
+"""Choosing parents: a mate from the best spreads good genes, a near one keeps them together."""
 
 import numpy as np
 
@@ -16,7 +16,7 @@ def local_share(generations: int) -> float:
 
 
 def best_first(points: Floats) -> Ints:
-    """Rows by their length, in the norm that is most level over this front, so no part is favoured."""
+    """Rows by length, in the norm that is most level over this front, so no part is favoured."""
     norms = [np.sqrt(points).sum(axis=1) ** 2, points.sum(axis=1), lengths(points)]
     logs = np.log(np.maximum(norms, 1e-300))
     return np.argsort(logs[logs.std(axis=1).argmin()], kind="stable")

@@ -9,7 +9,7 @@ from clia_asktell.algorithm.classifier import Classifier
 from clia_asktell.algorithm.clustering import Clusters
 from clia_asktell.algorithm.crowding import thin
 from clia_asktell.algorithm.geometry import lengths
-from clia_asktell.algorithm.scaling import drawn_in
+from clia_asktell.algorithm.scaling import Scaling, drawn_in
 from clia_asktell.algorithm.steepness import moderate
 from clia_asktell.arrays import Floats, Mask
 from clia_asktell.simplex import Lattice
@@ -52,3 +52,11 @@ def learn_references(
     kept = pool[thin(drawn_in(points[pool]), size, holds_lattice[pool])]
     learned = np.unique(on_simplex[kept[~holds_lattice[kept]]], axis=0)
     return np.vstack([references[: lattice.size], learned]), classifier
+
+
+def rescaled(references: Floats, old: Scaling, new: Scaling) -> Floats:
+    """The points that aim at the same places of the front under another scaling."""
+    moved = references * np.divide(
+        old.extent, new.extent, out=np.ones(len(new.extent)), where=new.extent > 0
+    )
+    return np.asarray(moved / moved.sum(axis=1, keepdims=True))

@@ -21,7 +21,7 @@ class Sampler:
     held: int = 0
 
     def observe(self, active: Mask, flicker: float = 0.0) -> "Sampler":
-        """Count on if at most the share `flicker` of the active vectors changed, else start anew."""
+        """Count on if at most the share `flicker` of the active vectors changed, else restart."""
         if np.count_nonzero(active != self.activity) <= flicker * np.count_nonzero(active):
             return Sampler(self.activity, self.held + 1)
         return Sampler(active)

@@ -23,10 +23,11 @@ class Scaling:
     extent: Floats
 
     @classmethod
-    def of(cls, objectives: Floats) -> "Scaling":
-        """A first guess: too wide a scale mends itself, where too narrow a one loses designs."""
+    def of(cls, objectives: Floats, share: float = 1.0) -> "Scaling":
+        """A first guess that holds this share of the points, or all if that share spans nothing."""
         ideal = objectives.min(axis=0) / 2
-        return cls(ideal, objectives.max(axis=0) / 2 - ideal)
+        most, whole = np.quantile(objectives / 2 - ideal, [share, 1.0], axis=0, method="higher")
+        return cls(ideal, np.where(most > 0, most, whole))
 
     def __call__(self, objectives: Floats) -> Floats:
         with np.errstate(over="ignore"):
@@ -41,10 +42,14 @@ class Scaling:
         return Scaling(ideal, np.where(self.extent, self.extent, Scaling.of(objectives).extent))
 
     def fitted(self, front: Floats, pace: float = 1.0, widen: float = 1.0) -> "Scaling":
-        """Moved towards the extent of the moderate points and the corners, unless it is near."""
+        """Moved towards the extent of the moderate points and the corners, unless it is near.
+
+        A front with two corners likely has more: objectives that show none get `widen` times
+        their extent, which leaves the search room to find them.
+        """
         points = self(front)
         # The few best say how far the front reaches, and a quarter of all in which directions.
-        farthest = points[moderate(points, 2)].max() or 1.0
+        farthest = float(points[moderate(points, 2)].max()) or 1.0
         core = drawn_in(points[moderate(points, len(front) // 4 + 2)], farthest).max(axis=0)
         corners = corner_reach(points)
         reach = np.maximum(core, corners)

@@ -7,6 +7,7 @@ over the front, and rays along which hypervolume is lost.
 import numpy as np
 
 from clia_asktell.algorithm import rays
+from clia_asktell.algorithm.corners import least_of_each
 from clia_asktell.algorithm.dominance import dominated_by, nondominated
 from clia_asktell.algorithm.facilities import choose_sites
 from clia_asktell.algorithm.geometry import farthest_first, squared_distances
@@ -17,6 +18,7 @@ from clia_asktell.arrays import Floats, Ints, Mask
 # These are divided by the number of objectives, counted as 5 to 10, which levels the time taken.
 _LATEST = 80_000
 _CLIENTS = 14_000
+_CLIENTS_A_SITE = 14  # more would follow the crowds of the front
 _RAYS = 1500
 _MOST_REFINED = 600  # a larger subset is only spread out
 _REFERENCE = 1.1
@@ -61,18 +63,18 @@ def _undominated(objectives: Floats, chosen: Ints, spare: Ints) -> Ints:
 def _choose(front: Floats, size: int, standing: Ints) -> Ints:
     rng = np.random.default_rng(0)
     best = front[standing == 2] if np.count_nonzero(standing == 2) >= 50 else front[-2000:]
-    scaling = Scaling.of(best).including(front).fitted(best).fitted(best).fitted(best)
+    scaling = Scaling.of(best, 0.8).including(front).fitted(best).fitted(best).fitted(best)
     rows = np.flatnonzero(moderate(scaling(front), size, ABSURD))
     if len(rows) < size:
         rows = np.arange(len(front))
     points, standing = scaling(front[rows]), standing[rows]
     places = drawn_in(points, 1.2)
-    ends = np.unique((points + 1e-3 * points.mean(axis=1, keepdims=True)).argmin(axis=0))
+    ends = np.unique(least_of_each(points))
     ends = ends[: size if size >= 2 * len(ends) or front.shape[1] <= 2 else 0]
     if size > _MOST_REFINED or len(rows) == size:
         return rows[farthest_first(places, size, ends)]
 
-    clients, weights = _clients(places, moderate(points, size))
+    clients, weights = _clients(places, moderate(points, size), size)
     sites = np.union1d(np.union1d(clients, ends), np.flatnonzero(standing == 2)[: len(clients)])
     sites = np.union1d(sites, rng.permutation(len(rows))[: len(clients)])
     distances = np.sqrt(squared_distances(places[sites], places[clients]), dtype=np.float32)
@@ -83,10 +85,11 @@ def _choose(front: Floats, size: int, standing: Ints) -> Ints:
     return rows[sites[choose_sites(costs, size, np.searchsorted(sites, ends))]]
 
 
-def _clients(places: Floats, is_moderate: Mask) -> tuple[Ints, Floats]:
+def _clients(places: Floats, is_moderate: Mask, size: int) -> tuple[Ints, Floats]:
     """An even cover of the front, in which steep points have a bounded share of the weight."""
     none = np.empty(0, np.int64)
-    cover = farthest_first(places, min(_afforded(_CLIENTS, places), len(places)), none)
+    count = min(_afforded(_CLIENTS, places), max(_CLIENTS_A_SITE * size, 100), len(places))
+    cover = farthest_first(places, count, none)
     steep = cover[~is_moderate[cover]]
     if len(steep) <= STEEP_SHARE * len(cover):
         return cover, np.ones(len(cover))

@@ -31,11 +31,19 @@ def offspring(
 def stride(parents: Floats, n: int, categorical: Mask, rng: np.random.Generator) -> Floats:
     """Parents moved by part of the difference between two others, as in differential evolution."""
     base, ahead, behind = parents[rng.integers(len(parents), size=(3, n))]
-    return np.clip(base + rng.random((n, 1)) ** 2 * (ahead - behind) * ~categorical, 0.0, 1.0)
+    moved = base + rng.random((n, 1)) ** 2 * (ahead - behind) * ~categorical
+    return np.asarray(np.clip(moved, 0.0, 1.0))
+
+
+def jump(parents: Floats, n: int, rng: np.random.Generator) -> Floats:
+    """Parents with one variable drawn anew, which can cross a gap that mutation cannot."""
+    children = parents[rng.integers(len(parents), size=n)]
+    children[np.arange(n), rng.integers(parents.shape[1], size=n)] = rng.random(n)
+    return children
 
 
 def crossover(first: Floats, second: Floats, categorical: Mask, rng: np.random.Generator) -> Floats:
-    """Two children for each pair of rows. Half of the variables are crossed, half of those swapped."""
+    """Two children for each pair. Half of the variables are crossed, and half of those swapped."""
     # Single precision suffices for the spread, and is several times faster.
     draw = rng.random(first.shape, dtype=np.float32)
     coins = rng.integers(8, size=first.shape, dtype=np.int8)

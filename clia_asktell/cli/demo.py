@@ -5,8 +5,6 @@ from pathlib import Path
 
 import click
 import numpy as np
-from rich.console import Console
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
 from clia_asktell.cli.demo_workers import Workers
 from clia_asktell.engine.optimizer import Optimizer
@@ -14,6 +12,7 @@ from clia_asktell.engine.table_text import as_text
 from clia_asktell.errors import CliaError
 from clia_asktell.remote.server import serve
 from clia_asktell.remote.status import Status
+from clia_asktell.running.progress import Progress
 from clia_asktell.testproblems import car
 
 _BUDGET = 120
@@ -62,15 +61,10 @@ def command(folder: Path) -> None:
 
 def _serve_until(optimizer: Optimizer, results: int) -> None:
     stop = threading.Event()
-    columns = TextColumn("Simulating"), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
-    with (
-        Progress(*columns, console=Console(stderr=True)) as progress,
-        Workers(_WORKERS, when_all_ended=stop) as workers,
-    ):
-        bar = progress.add_task("", total=_BUDGET, completed=_finished(optimizer))
+    with Progress(optimizer) as progress, Workers(_WORKERS, when_all_ended=stop) as workers:
 
         def show(status: Status) -> None:
-            progress.update(bar, completed=_finished(optimizer))
+            progress.update()
             if _finished(optimizer) >= results:
                 stop.set()
 

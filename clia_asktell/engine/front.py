@@ -50,7 +50,7 @@ def spread_rows(ledger: Ledger, size: int, population: Ints) -> Ints:
     rows = _feasible(ledger, ledger.rows_at(Stage.SUCCEEDED))
     if not len(rows):
         return rows
-    standing = ledger.survived[rows] + np.isin(ledger.ids[rows], population).astype(np.int64)
+    standing = np.where(np.isin(ledger.ids[rows], population), 2, ledger.survived[rows])
     return np.sort(rows[spread_subset(_objectives(ledger, rows), size, standing)])
 
 

@@ -75,6 +75,6 @@ def optimize(
             pool,
             retries=retries,
             in_order=reproducible,
-            on_result=lambda *_: shown and shown.update(),
+            on_result=lambda *_: shown.update() if shown else None,
         ).run()
     return optimizer

@@ -84,9 +84,9 @@ def _key(detail: ErrorDetails, data: Any) -> str:
 def _complaint(detail: ErrorDetails) -> str:
     kind, location, given = detail["type"], detail["loc"], detail["input"]
     name = str(location[-1])
-    if len(location) > 1 and name in ("budget", "seed", "population_size", "rules"):
-        if not isinstance(given, dict):
-            return "this key belongs at the top of the file, above the first [table]."
+    is_top_key = name in ("budget", "seed", "population_size", "rules")
+    if len(location) > 1 and is_top_key and not isinstance(given, dict):
+        return "this key belongs at the top of the file, above the first [table]."
     if kind == "missing":
         return "this key is missing."
     if kind == "extra_forbidden":

@@ -38,6 +38,14 @@ class Study(Optimizer):
     def __init__(self, *arguments: object, **options: object) -> None:
         raise InputError("Use Study.create(path, problem, budget=...) or Study.open(path).")
 
+    def _attach(self, store: Store, read_only: bool) -> None:
+        self.path, self._file, self._read_only = store.path, store, read_only
+        self._is_closed = self._in_transaction = False
+        self._unwritten: list[bytes] = []
+        self._unwritten_notes: dict[tuple[str, str], bytes | None] = {}
+        self._replay_seconds = self._checkpoint_seconds = 0.0
+        self._memory: State | None = self._replayed()
+
     @classmethod
     def create(
         cls,
@@ -137,14 +145,6 @@ class Study(Optimizer):
             store.close()
             raise
         return study
-
-    def _attach(self, store: Store, read_only: bool) -> None:
-        self.path, self._file, self._read_only = store.path, store, read_only
-        self._is_closed = self._in_transaction = False
-        self._unwritten: list[bytes] = []
-        self._unwritten_notes: dict[tuple[str, str], bytes | None] = {}
-        self._replay_seconds = self._checkpoint_seconds = 0.0
-        self._memory: State | None = self._replayed()
 
     @property
     def _state(self) -> State:

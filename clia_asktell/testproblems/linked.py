@@ -77,7 +77,7 @@ def _distances(
         for parity, (landscape, columns, stretch, starts) in enumerate(groups):
             values = landscape(x.take(columns, axis=1) * stretch - 10 * x[:, :1], starts)
             g[:, parity::2] = values[:, ::2] + values[:, 1::2]
-        return g / (2 * sizes)
+        return np.asarray(g / (2 * sizes))
 
     return distances
 

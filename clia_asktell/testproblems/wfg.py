@@ -68,7 +68,7 @@ def _wfg(
         shape, distance = transform(x / upper)
         return distance[:, None] + upper[:m] * shape
 
-    return Benchmark(m, np.zeros(m + 9), upper, evaluate, lambda: upper[:m] * front())
+    return Benchmark(m, np.zeros(m + 9), upper.astype(float), evaluate, lambda: upper[:m] * front())
 
 
 def _linear_shift(y: Floats) -> Floats:
@@ -83,7 +83,7 @@ def _nonseparable(y: Floats) -> Floats:
 
 
 def _mixed(first: Floats) -> Floats:
-    return 1 - first + np.sin(10 * np.pi * first) / (10 * np.pi)
+    return np.asarray(1 - first + np.sin(10 * np.pi * first) / (10 * np.pi))
 
 
 def _disconnected(first: Floats) -> Floats:

@@ -1,4 +1,4 @@
-"""A file as people really save it reads the same as a clean one, or is refused by row and column."""
+"""A file as people really save it reads like a clean one, or is refused by row and column."""
 
 import io
 
