@@ -14,7 +14,7 @@ from clia_asktell.algorithm.surrogate.warping import Warp
 from clia_asktell.arrays import Floats, Ints
 
 _LOG_LENGTH_BOUNDS = (np.log(0.03), np.log(300.0))
-_LOG_NOISE_BOUNDS = (np.log(1e-9), np.log(10.0))
+LEAST_NOISE, _MOST_NOISE = 1e-9, 10.0
 _FIRST_LOG_NOISE = np.log(1e-3)
 _STEPS = 25
 _UNRELATED = 60.0  # farther apart, correlations would underflow, which is slow
@@ -105,15 +105,18 @@ class Posterior:
         return float(cost + prior), np.append(by_length + by_prior, by_noise)
 
 
-def most_probable(posterior: Posterior, start: Hyperparameters) -> Hyperparameters:
+def most_probable(
+    posterior: Posterior, start: Hyperparameters, least_noise: float = LEAST_NOISE
+) -> Hyperparameters:
     # Noise near its lower bound has no gradient, and would stay there when the results turn rough.
-    theta = np.append(start.log_lengths, max(start.log_noise, np.log(1e-6)))
+    theta = np.append(start.log_lengths, max(start.log_noise, np.log(max(1e-6, least_noise))))
+    noise_bounds = np.log(least_noise), np.log(_MOST_NOISE)
     found = minimize(
         posterior,
         theta,
         jac=True,
         method="L-BFGS-B",
-        bounds=[_LOG_LENGTH_BOUNDS] * len(start.log_lengths) + [_LOG_NOISE_BOUNDS],
+        bounds=[_LOG_LENGTH_BOUNDS] * len(start.log_lengths) + [noise_bounds],
         options={"maxfun": _STEPS, "maxiter": _STEPS, "ftol": 1e-4},
     ).x
     posterior(found)

@@ -5,7 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from clia_asktell.algorithm.surrogate.features import Features
-from clia_asktell.algorithm.surrogate.likelihood import Hyperparameters, Posterior, most_probable
+from clia_asktell.algorithm.surrogate.likelihood import (
+    LEAST_NOISE,
+    Hyperparameters,
+    Posterior,
+    most_probable,
+)
 from clia_asktell.algorithm.surrogate.process import Process
 from clia_asktell.algorithm.surrogate.results import Results
 from clia_asktell.algorithm.surrogate.warping import Scale, Warp, warps_for
@@ -16,6 +21,8 @@ MOST_TRAINED_ON = 300
 MOST_TUNED_ON = 160
 _SUCCESS, _FAILURE = -1.0, 1.0
 _MOST_RISK = -0.5
+# A model that traced the step between the labels exactly would forget it a short way off.
+_LABEL_NOISE = 0.1
 
 
 @dataclass(frozen=True)
@@ -29,6 +36,7 @@ class Column:
     most: float
     floor: float
     ceiling: float
+    is_failure: bool = False
 
     @property
     def is_far_within_limits(self) -> bool:
@@ -41,7 +49,7 @@ class Column:
         places = np.linspace(0, len(self.values) - 1, min(len(self.values), MOST_TUNED_ON))
         rows = np.rint(places).astype(np.int64)
         posterior = Posterior(self.features[rows], groups, self.values[rows], self.warps)
-        return most_probable(posterior, start)
+        return most_probable(posterior, start, _LABEL_NOISE if self.is_failure else LEAST_NOISE)
 
     def process(self, groups: Ints, chosen: Hyperparameters) -> Process:
         lengths, noise = np.exp(chosen.log_lengths[groups]), float(np.exp(chosen.log_noise))
@@ -129,6 +137,9 @@ class Models:
             values = np.clip(process.sample(points, count, rng), column.floor, column.ceiling)
             if index < self._n_objectives:
                 objectives[index] = values
+            elif column.is_failure:
+                # Unreached parts of the front promise so much that one lucky draw would win.
+                values = np.maximum(values, values.mean(axis=0))
             violation += _excess(values, column)
         return objectives, violation
 
@@ -154,4 +165,4 @@ def _failure_column(features: Features, results: Results, rows: Ints) -> Column:
     count = min(-(-len(results.failed) * len(rows) // len(results.unit)), MOST_TRAINED_ON)
     points = features(np.vstack([results.unit[rows], results.failed[-count:]]))
     labels = np.repeat([_SUCCESS, _FAILURE], [len(rows), count])
-    return Column(points, labels, [Warp()], -np.inf, _MOST_RISK, -np.inf, np.inf)
+    return Column(points, labels, [Warp()], -np.inf, _MOST_RISK, -np.inf, np.inf, is_failure=True)
