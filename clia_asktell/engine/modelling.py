@@ -37,7 +37,6 @@ class Evidence:
     outputs: Floats
     failed_x: Floats
     pending_x: Floats
-    remaining: int = 0
 
 
 class Modelling:

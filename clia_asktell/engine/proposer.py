@@ -71,7 +71,7 @@ class Proposer:
         if modelled or len(parents) < min(spread_size, _WARM_START):
             self._spread_out(picked, min(n, spread_size - (ledger.next_id - 1)), spread_size)
         if modelled and len(picked.x) < n:
-            evidence = self._evidence(ledger, picked.x, budget)
+            evidence = self._evidence(ledger, picked.x)
             wanted = n - len(picked.x)
             unit = self._modelling.propose(
                 wanted, self._problem, evidence, picked.is_new, self._rng
@@ -110,14 +110,13 @@ class Proposer:
         self._spread_used, self._ran_dry = state["spread_used"], state["ran_dry"]
         self._modelling.restore(state["models"])
 
-    def _evidence(self, ledger: Ledger, picked_x: Floats, budget: int) -> Evidence:
+    def _evidence(self, ledger: Ledger, picked_x: Floats) -> Evidence:
         succeeded = ledger.rows_at(Stage.SUCCEEDED)
         return Evidence(
             x=ledger.x[succeeded],
             outputs=ledger.outputs[succeeded],
             failed_x=ledger.x[ledger.rows_at(Stage.FAILED)],
             pending_x=np.vstack([ledger.x[ledger.rows_at(Stage.PENDING, Stage.QUEUED)], picked_x]),
-            remaining=budget - ledger.issued - len(picked_x),
         )
 
     def _spread_out(self, picked: _Picked, n: int, size: int) -> None:
