@@ -79,7 +79,7 @@ class Search:
         frontier = nondominated(objectives)
         clusters = self._cluster(points, frontier)
         self._sampler = self._sampler.observe(self.active)
-        stable = self._sampler.held >= self._patience
+        stable = self._sampler.held + 1 >= self._patience  # the same in theta generations
         if self._settings.learning and stable and self.active.sum() < self._size:
             self._learn()
         return round_robin(clusters, self._size, rng)

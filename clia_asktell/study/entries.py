@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
@@ -134,7 +135,7 @@ class EntryReader:
         """The one label that the cell can mean. Spreadsheets respell true, 1.10 and 007."""
         spellings: tuple[Callable[[Cell], object], ...] = (
             str,
-            lambda text: " ".join(str(text).casefold().split()),
+            lambda text: " ".join(unicodedata.normalize("NFKC", str(text)).casefold().split()),
             self._number_or_text,
         )
         for spelt in spellings:

@@ -1,4 +1,4 @@
-"""DTLZ1 and DTLZ2 (Deb, Thiele, Laumanns and Zitzler, 2005), and MaF1-7, which extend the family."""
+"""DTLZ1 and DTLZ2 (Deb, Thiele, Laumanns and Zitzler, 2005), and MaF1-7, which extend them."""
 
 from collections.abc import Callable
 from itertools import product

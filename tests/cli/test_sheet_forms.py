@@ -57,6 +57,7 @@ FORMS = {
     "units under the header": CLEAN.replace("\n", "\n[µm],,,kg,,\n", 1),
     "two files joined": f"{CLEAN}\ufeff{CLEAN}",
     "a comment": f"{CLEAN}# the rig broke, so no more\n",
+    "accents apart, as macOS writes": CLEAN.replace("é", "e\u0301"),
     "a typographic minus": CLEAN.replace("-", "\u2212"),
 }
 
