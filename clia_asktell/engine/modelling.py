@@ -31,12 +31,14 @@ class Evidence:
     Attributes:
         x: The designs that succeeded, in the order of their ids.
         outputs: Their results, a column for each of the problem's output names.
+        issued: The budget spent.
     """
 
     x: Floats
     outputs: Floats
     failed_x: Floats
     pending_x: Floats
+    issued: int
 
 
 class Modelling:
@@ -124,6 +126,7 @@ def _results(problem: Problem, evidence: Evidence) -> Results:
         violation=problem.violation(evidence.x, evidence.outputs),
         failed=space.encode(evidence.failed_x),
         pending=space.encode(evidence.pending_x),
+        issued=evidence.issued,
     )
 
 

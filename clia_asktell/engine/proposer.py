@@ -117,6 +117,7 @@ class Proposer:
             outputs=ledger.outputs[succeeded],
             failed_x=ledger.x[ledger.rows_at(Stage.FAILED)],
             pending_x=np.vstack([ledger.x[ledger.rows_at(Stage.PENDING, Stage.QUEUED)], picked_x]),
+            issued=ledger.issued,
         )
 
     def _spread_out(self, picked: _Picked, n: int, size: int) -> None:

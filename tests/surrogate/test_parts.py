@@ -6,6 +6,7 @@ import pytest
 from scipy.optimize import approx_fprime
 from sklearn.gaussian_process.kernels import Matern
 
+from clia_asktell.algorithm.surrogate.caution import bred_share
 from clia_asktell.algorithm.surrogate.gain import Gains, Rays
 from clia_asktell.algorithm.surrogate.likelihood import (
     Hyperparameters,
@@ -29,6 +30,11 @@ def test_the_gradient_is_that_of_the_posterior():
     theta = np.array([-0.3, 0.4, -4.0])
     numeric = approx_fprime(theta, lambda at: posterior(at)[0], 1e-6)
     np.testing.assert_allclose(posterior(theta)[1], numeric, rtol=1e-3)
+
+
+def test_good_models_choose_all_of_a_short_study_and_half_of_a_long_one():
+    assert [bred_share(0.01, issued) for issued in (0, 200, 2_000)] == [0.0, 0.0, 0.5]
+    assert bred_share(0.2, 20) == bred_share(0.2, 2_000) == 1.0
 
 
 def tuned(values):

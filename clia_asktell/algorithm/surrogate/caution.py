@@ -13,13 +13,18 @@ from clia_asktell.arrays import Floats
 from clia_asktell.problem.space import Space
 
 _TRUSTED_ERROR, _USELESS_ERROR = 0.06, 0.09
+_HEDGE_FROM, _HEDGE_IN_FULL, _HEDGE = 200, 500, 0.5
 _PARENTS, _CONTENDERS = 12, 200
 _LITTER = 5
 
 
-def bred_share(models: Models) -> float:
-    """Children lie near their parents, so where outputs are smooth they restore the trust."""
-    return float(np.interp(models.error, [_TRUSTED_ERROR, _USELESS_ERROR], [0.0, 1.0]))
+def bred_share(error: float, issued: int) -> float:
+    """Children lie near their parents, so where outputs are smooth they restore the trust.
+
+    A long study breeds in any case: models can settle on a local front and predict it perfectly.
+    """
+    doubt = np.interp(error, [_TRUSTED_ERROR, _USELESS_ERROR], [0.0, 1.0])
+    return float(max(doubt, np.interp(issued, [_HEDGE_FROM, _HEDGE_IN_FULL], [0.0, _HEDGE])))
 
 
 def vetted_children(

@@ -50,7 +50,7 @@ def plan(
         unlike: Mask = cdist(pool, chosen, "chebyshev").all(axis=1)
         return pool[is_new(pool) & unlike]
 
-    if n_bred := int(n * bred_share(models) + rng.random()):
+    if n_bred := int(n * bred_share(models.error, results.issued) + rng.random()):
         chosen = vetted_children(n_bred, models, results, space, settings, only_new, rng)
         results = replace(results, pending=np.vstack([results.pending, chosen]))
     if len(chosen) == n:

@@ -21,6 +21,7 @@ class Results:
         outputs: The objectives, all minimised, then the other limited outputs.
         limits: The least and the most allowed, a row for each output.
         violation: 0 for results that meet all limits, rules and bounds.
+        issued: The budget spent, of which imported results are no part.
     """
 
     unit: Floats
@@ -30,6 +31,7 @@ class Results:
     violation: Floats
     failed: Floats
     pending: Floats
+    issued: int
 
     @cached_property
     def rank(self) -> Ints:
