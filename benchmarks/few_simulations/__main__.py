@@ -6,10 +6,16 @@ Runs that are in the results folder are not repeated: delete a file there to mea
 import argparse
 from pathlib import Path
 
-from benchmarks.few_simulations import awkward, compare, scale, simulators
+from benchmarks.few_simulations import awkward, compare, further, scale, simulators
 from benchmarks.records import RESULTS, run_missing
 
-PARTS = {"engineering": compare, "awkward": awkward, "simulators": simulators, "scale": scale}
+PARTS = {
+    "engineering": compare,
+    "further": further,
+    "awkward": awkward,
+    "simulators": simulators,
+    "scale": scale,
+}
 PLOT = Path(__file__).parents[2] / "docs" / "images" / "few-simulations.png"
 
 

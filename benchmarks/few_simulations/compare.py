@@ -3,17 +3,18 @@
 import time
 from dataclasses import dataclass
 from functools import cache
+from importlib import import_module
 
 import numpy as np
 
-from benchmarks.few_simulations.engineering import FEW_OBJECTIVES, FURTHER, MAIN, Engineering
+from benchmarks.few_simulations.engineering import FEW_OBJECTIVES, MAIN, Engineering
 from benchmarks.few_simulations.methods import METHODS
 from benchmarks.records import column, markdown
 
 SEEDS = range(1, 6)
 FEWER_SEEDS = range(1, 4)
 COUNTS = (20, 30, 40, 60, 80, 100, 150, 200, 2000)
-SLOW_PEER_PROBLEMS = ["RE21", "RE34", "RE37"]
+SLOW_PEER_BUDGETS = {"RE21": 100, "RE34": 100, "RE24": 60}
 TITLES = {
     "clia": "CLIA on models",
     "clia-plain": "CLIA, models off",
@@ -32,21 +33,26 @@ class Job:
 
 
 def jobs():
-    for problem in MAIN + FURTHER:
-        for seed in SEEDS if problem in MAIN else FEWER_SEEDS:
-            yield from (Job(method, problem, 200, seed) for method in TITLES)
+    for problem in MAIN:
+        for seed in SEEDS:
+            methods = [method for method in TITLES if method != "tpe" or seed in FEWER_SEEDS]
+            yield from (Job(method, problem, 200, seed) for method in methods)
             yield Job("nsga2-100", problem, 2000, seed)
             if problem in FEW_OBJECTIVES:  # only our defaults depend on the budget
                 yield from (Job(method, problem, 100, seed) for method in ("clia", "clia-plain"))
     for seed in FEWER_SEEDS:
         yield from (Job("clia-workers", problem, 100, seed) for problem in FEW_OBJECTIVES)
-    yield from (Job("gpsampler", problem, 100, SEEDS[0]) for problem in SLOW_PEER_PROBLEMS)
+    for problem, budget in SLOW_PEER_BUDGETS.items():
+        yield Job("gpsampler", problem, budget, SEEDS[0])
 
 
 @cache
 def warm_up(method):
     """Keeps imports out of the times."""
-    METHODS[method](Engineering(MAIN[0]), 20, 0)
+    if method == "gpsampler":
+        import_module("torch")
+    else:
+        METHODS[method](Engineering(MAIN[0]), 20, 0)
 
 
 def measure(job):
@@ -73,30 +79,32 @@ def tables(rows):
     def ms(method, problems, n):
         return f"{mean_of_medians(rows, 'ms', method, problems, n):,.1f}"
 
-    sets = [(FEW_OBJECTIVES, 100), (MAIN, 200), (FURTHER, 200)]
+    sets = [(FEW_OBJECTIVES, 100), (MAIN, 200)]
     summary = [
         [title, *(score(method, *problems) for problems in sets), ms(method, MAIN, 200)]
         for method, title in TITLES.items()
     ]
     longer = [score("nsga2-100", problems, 2000) for problems, _ in sets]
     summary.append(["pymoo NSGA-II after 2,000", *longer, ms("nsga2-100", MAIN, 2000)])
-    yield markdown(["", "Nine, 100", "Eleven, 200", "Further eight, 200", "ms a design"], summary)
+    yield markdown(["", "Nine, 100", "Eleven, 200", "ms a design"], summary)
 
     yield markdown(
         ["Problem", "Variables", "Objectives", "CLIA after 100", *TITLES.values()],
         (
             [p, len(Engineering(p).lower), Engineering(p).n_objectives, score("clia", [p], 100)]
             + [score(method, [p], 200) for method in TITLES]
-            for p in MAIN + FURTHER
+            for p in MAIN
         ),
     )
-    pair = ("clia", "gpsampler")
+
+    def beside_slow_peer(problem, n):
+        ours = mean_of_medians(rows, f"at_{n}", "clia", [problem], 100)
+        times = ms("clia", [problem], 100), ms("gpsampler", [problem], n)
+        return [problem, n, f"{ours:.3f}", score("gpsampler", [problem], n), *times]
+
     yield markdown(
-        ["After 100", "CLIA", "GPSampler", "CLIA, ms a design", "GPSampler, ms a design"],
-        (
-            [p, *(score(m, [p], 100) for m in pair), *(ms(m, [p], 100) for m in pair)]
-            for p in SLOW_PEER_PROBLEMS
-        ),
+        ["Problem", "Simulations", "CLIA", "GPSampler", "CLIA, ms", "GPSampler, ms"],
+        (beside_slow_peer(*pair) for pair in SLOW_PEER_BUDGETS.items()),
     )
     alike = [row for row in rows if int(row["seed"]) in FEWER_SEEDS]
     ways = {"clia": "Batches of 10", "clia-workers": "Eight workers, one at a time"}

@@ -41,7 +41,8 @@ class Rays:
     def reach(self, objectives: Floats) -> Singles:
         """By (design, ray): how far the ray runs in the box that the design dominates."""
         room = np.clip((self._corner - objectives) / self._size, 0.0, _FARTHEST)
-        return np.asarray(np.hstack([reach(room, self._steps), room.astype(np.float32)]))
+        lengths: Singles = np.hstack([reach(room, self._steps), room.astype(np.float32)])
+        return lengths
 
     def worth(self, length: Singles, ray: NDArray[np.intp]) -> Floats:
         """Along a ray, volume as a share of the box's; for the front's ends, plain distance."""
