@@ -47,7 +47,8 @@ class Rays:
     def worth(self, length: Singles, ray: NDArray[np.intp]) -> Floats:
         """Along a ray, volume as a share of the box's; for the front's ends, plain distance."""
         n_objectives, far = len(self._steps), length.astype(float)
-        return np.where(ray < _RAYS, far**n_objectives / _RAYS, far * _END_WEIGHT / n_objectives)
+        volume, distance = far**n_objectives / _RAYS, far * _END_WEIGHT / n_objectives
+        return np.asarray(np.where(ray < _RAYS, volume, distance), dtype=float)
 
 
 def cast_rays(front: Floats, hoped: Floats, rng: np.random.Generator) -> list[Rays]:
