@@ -50,11 +50,11 @@ def measure(run: Run) -> dict[str, float]:
     }
 
 
-def runs(algorithms: Sequence[str]) -> Iterator[Run]:
+def runs(algorithms: Sequence[str], n_seeds: int) -> Iterator[Run]:
     for seed in (*SEEDS, *FRESH_SEEDS):
         for algorithm in algorithms:
             for m in POPULATION:
-                if seed in _SEEDS_OF[algorithm].get(m, ()):
+                if seed in _SEEDS_OF[algorithm].get(m, ())[:n_seeds]:
                     early = seed in _SEEDS_OF[algorithm][m][:3]
                     wanted = [n for n in PROBLEMS if early or n not in _LARGE_SCALE]
                     yield from (Run(algorithm, number, m, seed) for number in wanted)
@@ -111,8 +111,10 @@ def main() -> None:
     parser = records.command_line(__doc__, "maf.csv")
     algorithms = ["default", "paper", "nsga3"]
     parser.add_argument("--only", nargs="*", choices=algorithms, default=algorithms)
+    parser.add_argument("--seeds", type=int, default=len(SEEDS), help="run only the first few")
     options = parser.parse_args()
-    rows = records.run_missing(measure, runs(options.only), options.results, options.workers)
+    wanted = runs(options.only, options.seeds)
+    rows = records.run_missing(measure, wanted, options.results, options.workers)
     print(tables(rows))
 
 

@@ -51,9 +51,9 @@ def cascade_cluster(
     """Queue the frontier on its nearest reference vectors, and the rest behind the centres."""
     leaders, followers = np.flatnonzero(frontier), np.flatnonzero(~frontier)
     vector, cost = np.empty(len(points), dtype=np.int64), np.empty(len(points))
-    sine = np.zeros(len(points))
-    vector[leaders], along, across = _attach(points[leaders], directions(references))
-    proximity = points[leaders].mean(axis=1) if metric == "pdm" else along
+    sine, leading = np.zeros(len(points)), points[leaders]
+    vector[leaders], along, across = _attach(leading, directions(references))
+    proximity = leading.mean(axis=1) if metric == "pdm" else along
     cost[leaders] = proximity + penalties[vector[leaders]] * across  # equation 1
     sine[leaders] = across / np.maximum(np.hypot(along, across), 1e-300)
     if len(followers):

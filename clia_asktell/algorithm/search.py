@@ -82,6 +82,7 @@ class Search:
         stable = self._sampler.held + 1 >= self._patience  # the same in theta generations
         if self._settings.learning and stable and self.active.sum() < self._size:
             self._learn()
+            self._cluster(points, frontier)  # only to show which of the new vectors are active
         return round_robin(clusters, self._size, rng)
 
     def _cluster(self, points: Floats, frontier: Mask) -> Clusters:

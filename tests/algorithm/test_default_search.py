@@ -34,6 +34,7 @@ def test_learning_activates_vectors_and_improves_an_inverted_front(variant):
     )
     assert (off.search.learning_steps, on.search.learning_steps > 0) == (0, True)
     assert off.search.active.sum() < 0.4 * 91
+    assert all(selection.active for selection in on.search.progress)
     assert on.search.progress[10].active < 0.4 * 91
     assert on.search.active.sum() > 0.85 * 91
     assert population_igd(on, benchmark) < 0.8 * population_igd(off, benchmark)
