@@ -27,7 +27,7 @@ class Scaling:
         """A first guess that holds this share of the points, or all if that share spans nothing."""
         ideal = objectives.min(axis=0) / 2
         most, whole = np.quantile(objectives / 2 - ideal, [share, 1.0], axis=0, method="higher")
-        return cls(ideal, np.where(most > 0, most, whole))
+        return cls(ideal, np.asarray(np.where(most > 0, most, whole), dtype=float))
 
     def __call__(self, objectives: Floats) -> Floats:
         with np.errstate(over="ignore"):

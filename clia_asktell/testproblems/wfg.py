@@ -87,7 +87,7 @@ def _mixed(first: Floats) -> Floats:
 
 
 def _disconnected(first: Floats) -> Floats:
-    return 1 - first * np.cos(5 * np.pi * first) ** 2
+    return np.asarray(1 - first * np.cos(5 * np.pi * first) ** 2)
 
 
 def _convex_with(last: _Curve, position: Floats) -> Floats:
