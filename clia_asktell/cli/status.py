@@ -8,7 +8,7 @@ from pathlib import Path
 import click
 
 from clia_asktell.cli.connection import keys_option
-from clia_asktell.engine.phrases import aligned, counted, one_line, quantity
+from clia_asktell.engine.phrases import aligned, counted, duration, one_line, quantity
 from clia_asktell.engine.summary import Summary, summarise
 from clia_asktell.errors import CliaError
 from clia_asktell.remote.status import WorkerStatus
@@ -94,7 +94,7 @@ def _best(summary: Summary) -> list[str]:
 def _who(summary: Summary, activity: _Activity) -> list[str]:
     changed = ""
     if activity.changed_at:
-        changed = f" The last change was {_duration(time.time() - activity.changed_at)} ago."
+        changed = f" The last change was {duration(time.time() - activity.changed_at)} ago."
     if activity.server:
         alive = f"{counted(len(activity.workers), 'worker')} alive"
         return [f"Served at {activity.server}, {alive}.{changed}"]
@@ -109,7 +109,7 @@ def _workers(workers: tuple[WorkerStatus, ...], *, with_silence: bool) -> list[s
     for worker in sorted(workers, key=lambda w: (-w.failed, w.name))[:_WORKERS_SHOWN]:
         running = one_line(", ".join(map(str, worker.ids)), 30) or "nothing"
         counts = f"{worker.succeeded:,}", f"{worker.failed:,}"
-        heard = f"{_duration(worker.silent_seconds)} ago"
+        heard = f"{duration(worker.silent_seconds)} ago"
         rows.append([one_line(worker.name, 40), running, *counts, heard])
     if not with_silence:
         rows = [row[:-1] for row in rows]
@@ -124,10 +124,3 @@ def _failures(summary: Summary) -> list[str]:
     if unlisted := summary.failed - sum(group.count for group in shown):
         rows.append([f"{unlisted:,} x", "reasons not listed here"])
     return ["Failures:", *aligned(rows)] if rows else []
-
-
-def _duration(seconds: float) -> str:
-    for unit, length in (("days", 86_400), ("h", 3_600), ("min", 60)):
-        if seconds >= 2 * length:
-            return f"{seconds / length:.0f} {unit}"
-    return f"{max(seconds, 0):.0f} s"

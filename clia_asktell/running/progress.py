@@ -9,6 +9,7 @@ from rich.progress import BarColumn, TextColumn, TimeElapsedColumn
 from rich.progress import Progress as Bar
 
 from clia_asktell.engine.optimizer import Optimizer
+from clia_asktell.engine.phrases import duration
 
 _SECONDS_BETWEEN_LINES = 30.0
 _SECONDS_BETWEEN_REDRAWS = 0.2
@@ -85,10 +86,3 @@ class Progress:
             return ""
         each = (time.monotonic() - self._started) / finished_here
         return f"{duration(each * (self._optimizer.budget - self._finished))} left"
-
-
-def duration(seconds: float) -> str:
-    for unit, length in (("days", 86_400), ("h", 3_600), ("min", 60)):
-        if seconds >= 2 * length:
-            return f"{seconds / length:.0f} {unit}"
-    return f"{max(seconds, 0):.0f} s"

@@ -111,13 +111,8 @@ class Store:
             rows = self._sql.execute(query, (kind, key)).fetchall()
         return bytes(rows[0][0]) if rows else None
 
-    def notes(self, kind: str) -> dict[str, bytes]:
-        with _explained("read", self.path):
-            return dict(self._sql.execute("SELECT key, value FROM notes WHERE kind = ?", (kind,)))
-
-    def time_of_call(self, *, last: bool) -> float | None:
-        """When the first or the last call in the log was made."""
-        query = f"SELECT time FROM log ORDER BY position {'DESC' if last else 'ASC'} LIMIT 1"
+    def time_of_last_call(self) -> float | None:
+        query = "SELECT time FROM log ORDER BY position DESC LIMIT 1"
         with _explained("read", self.path):
             rows = self._sql.execute(query).fetchall()
         return float(rows[0][0]) if rows else None

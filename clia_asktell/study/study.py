@@ -121,7 +121,7 @@ class Study(Optimizer):
     @property
     def changed_at(self) -> float | None:
         """The Unix time of the last call that changed it."""
-        return self._file.time_of_call(last=True)
+        return self._file.time_of_last_call()
 
     def note(self, kind: str, key: str) -> Any:
         """What the package's upper layers keep beside the results. Not public."""

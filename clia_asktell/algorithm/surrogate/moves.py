@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from clia_asktell.algorithm.variation import breed
+from clia_asktell.algorithm.variation import breed, stride
 from clia_asktell.arrays import Floats
 from clia_asktell.problem.space import Space
 
@@ -18,9 +18,7 @@ def vary(parents: Floats, n: int, space: Space, rng: np.random.Generator) -> Flo
     if len(ordered):
         rows = rng.permutation(n)
         striding, bounded = rows[: n // 3], rows[n // 3 : n // 2]
-        base, ahead, behind = parents[rng.integers(len(parents), size=(3, len(striding)))]
-        stride = rng.random((len(striding), 1)) ** 2 * (ahead - behind) * ~space.categorical
-        children[striding] = np.clip(base + stride, 0.0, 1.0)
+        children[striding] = stride(parents, len(striding), space.categorical, rng)
         columns = rng.choice(ordered, len(bounded))
         nearer = rng.random(len(bounded)) < 0.2 + 0.6 * children[bounded, columns]
         children[bounded, columns] = nearer
