@@ -9,6 +9,7 @@ import numpy as np
 from pymoo.problems import get_problem
 
 from benchmarks import records
+from benchmarks.search.maf import FRESH_SEEDS
 from benchmarks.search.nsga3 import nsga3
 from clia_asktell import Optimizer, Problem
 from clia_asktell.algorithm.sizing import default_population_size
@@ -21,7 +22,6 @@ PROBLEMS = [
     *("c1dtlz1", "c2dtlz2", "c3dtlz4"),
 ]
 OBJECTIVES = (3, 4, 8)
-SEEDS = (1, 2)
 TARGET = 0.98
 
 
@@ -108,7 +108,7 @@ def main() -> None:
     options = parser.parse_args()
     runs = [
         Run(algorithm, name, m, seed)
-        for seed in SEEDS
+        for seed in FRESH_SEEDS
         for algorithm in options.only
         for m in OBJECTIVES
         for name in PROBLEMS

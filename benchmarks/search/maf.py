@@ -16,7 +16,7 @@ PROBLEMS = range(1, 16)
 # The paper measured MaF11 against another reference front.
 COMPARABLE = [number for number in PROBLEMS if number != 11]
 SEEDS = (1, 2, 3, 4, 5)
-FRESH_SEEDS = (11, 12, 13, 14, 15)  # the default was tuned on 1 and on seeds above 100
+FRESH_SEEDS = (21, 22, 23, 24, 25)  # none of them was used in tuning
 _LARGE_SCALE = (14, 15)
 _SEEDS_OF: dict[str, dict[int, Sequence[int]]] = {
     "default": dict.fromkeys(POPULATION, FRESH_SEEDS),

@@ -5,23 +5,20 @@ from typing import Any
 
 import numpy as np
 
-from clia_asktell.algorithm import mating, variation
+from clia_asktell.algorithm import collapse, mating, pressure, variation
 from clia_asktell.algorithm.clustering import Clusters, round_robin
-from clia_asktell.algorithm.corners import least_of_each, outermost
+from clia_asktell.algorithm.corners import extremes
 from clia_asktell.algorithm.crowding import thin
-from clia_asktell.algorithm.dominance import nondominated
 from clia_asktell.algorithm.geometry import directions
 from clia_asktell.algorithm.references import learn_references, rescaled
 from clia_asktell.algorithm.sampler import Sampler
-from clia_asktell.algorithm.scaling import Scaling
+from clia_asktell.algorithm.scaling import Scaling, reach_of
 from clia_asktell.algorithm.search import Search
 from clia_asktell.algorithm.settings import Settings
 from clia_asktell.arrays import Floats, Ints, Mask
 
-FLICKER = 0.1
 # A learned vector passes through a point that has yet to converge, and may miss the front.
 LEARNED_PENALTY = 1.5
-WIDENING = 10.0
 # Shares of the population:
 STRIDES, JUMPS = 0.1, 0.05
 PIONEERS = 0.1
@@ -29,7 +26,7 @@ _FEW_ACTIVE, _ENOUGH_ACTIVE = 0.2, 0.9
 # Shares of the budget:
 FIRST_LEARNING, _LAST_WIDENING, _LAST_LEARNING = 0.4, 0.75, 0.9
 _MOST_BEFORE_LEARNING = 250  # selections, however large the budget
-_LONGEST_WAIT = 4  # times the patience
+_LONGEST_WAIT, _YOUTH = 4, 10  # times the patience
 
 
 class DefaultSearch(Search):
@@ -39,11 +36,21 @@ class DefaultSearch(Search):
         self, n_objectives: int, population_size: int, budget: int, settings: Settings
     ) -> None:
         super().__init__(n_objectives, population_size, budget, settings)
-        generations = budget // population_size
+        self._generations = generations = budget // population_size
         self._patience = int(np.clip(generations // 60, 1, 20))
         self._local_share = mating.local_share(generations)
         self._scaling: Scaling | None = None
+        self._cone = 0.0
         self._selections = self._learned_at = 0
+
+    def select(
+        self, objectives: Floats, violation: Floats, rng: np.random.Generator, progress: float
+    ) -> Ints:
+        if self._scaling is None and (violation > 0).any():
+            # The first feasible results may be a clump, so the first extent is that of all.
+            unknown = np.full(objectives.shape[1], np.inf)
+            self._scaling = Scaling(unknown, Scaling.of(objectives).extent)
+        return super().select(objectives, violation, rng, progress)
 
     def breed(
         self, parents: Floats, n: int, levels: Ints, categorical: Mask, rng: np.random.Generator
@@ -59,6 +66,7 @@ class DefaultSearch(Search):
     def state(self) -> dict[str, Any]:
         return super().state() | {
             "scaling": self._scaling and asdict(self._scaling),
+            "cone": self._cone,
             "selections": self._selections,
             "learned_at": self._learned_at,
         }
@@ -66,6 +74,7 @@ class DefaultSearch(Search):
     def restore(self, state: dict[str, Any]) -> None:
         super().restore(state)
         self._scaling = state["scaling"] and Scaling(**state["scaling"])
+        self._cone = state["cone"]
         self._selections, self._learned_at = state["selections"], state["learned_at"]
 
     @property
@@ -75,17 +84,22 @@ class DefaultSearch(Search):
     def _select_feasible(
         self, objectives: Floats, rng: np.random.Generator, progress: float
     ) -> Ints:
-        frontier = nondominated(objectives)
         self._scaling = scaling = (self._scaling or Scaling.of(objectives)).including(objectives)
         points = scaling(objectives)
+        frontier = pressure.frontier_under(self._cone, objectives, points)
+        share = int(np.count_nonzero(frontier)) / self._size
+        widest = pressure.widest_cone(points.shape[1], self._generations, progress)
+        self._cone = pressure.next_cone(self._cone, share, widest)
+        corners = extremes(points)[: self._size // 2]
+        frontier[corners] = True
         clusters = self._cluster(points, frontier)
-        self._sampler = self._sampler.observe(self.active, FLICKER)
+        self._sampler = self._sampler.observe(self.active)
         self._selections += 1
         if self._should_learn(progress):
             clusters = self._learn_from(points, frontier, clusters)
-        survivors = self._pick(points, frontier, clusters, rng)
+        survivors = self._pick(points, corners, clusters, rng)
         if self._selections % self._patience == 0:
-            self._rescale(scaling, objectives[survivors[frontier[survivors]]], progress)
+            self._rescale(scaling, points[survivors[frontier[survivors]]], progress)
         return survivors[mating.best_first(points[survivors])]
 
     def _penalties(self) -> Floats:
@@ -94,13 +108,10 @@ class DefaultSearch(Search):
         return penalties
 
     def _pick(
-        self, points: Floats, frontier: Mask, clusters: Clusters, rng: np.random.Generator
+        self, points: Floats, corners: Ints, clusters: Clusters, rng: np.random.Generator
     ) -> Ints:
         if self._has_learned:
             clusters = clusters.with_pioneers(int(PIONEERS * self._size))
-        leaders = np.flatnonzero(frontier)
-        corners = np.append(outermost(points[leaders]), least_of_each(points[leaders]))
-        corners = leaders[corners[: self._size // 2]]
         clusters = clusters.led_by(corners)
         if len(centres := clusters.centres) <= self._size:
             return round_robin(clusters, self._size, rng)
@@ -110,7 +121,10 @@ class DefaultSearch(Search):
         return centres[thin(directions(points[centres]), self._size, fixed)]
 
     def _rescale(self, old: Scaling, front: Floats, progress: float) -> None:
-        self._scaling = new = old.fitted(front, 0.5, WIDENING if progress < _LAST_WIDENING else 1.0)
+        widen = collapse.widening(self._generations) if progress < _LAST_WIDENING else None
+        is_young = self._selections < _YOUTH * self._patience
+        reach = collapse.guarded(front, reach_of(front), widen, is_young)
+        self._scaling = new = old.stretched(reach, pace=0.5)
         if new is not old and self._has_learned:
             first, learned = np.split(self.reference_points, [self._lattice.size])
             self.reference_points = np.vstack([first, rescaled(learned, old, new)])

@@ -20,8 +20,5 @@ class Sampler:
     activity: Mask
     held: int = 0
 
-    def observe(self, active: Mask, flicker: float = 0.0) -> "Sampler":
-        """Count on if at most the share `flicker` of the active vectors changed, else restart."""
-        if np.count_nonzero(active != self.activity) <= flicker * np.count_nonzero(active):
-            return Sampler(self.activity, self.held + 1)
-        return Sampler(active)
+    def observe(self, active: Mask) -> "Sampler":
+        return Sampler(active, self.held + 1 if np.array_equal(active, self.activity) else 0)

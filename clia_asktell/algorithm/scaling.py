@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from clia_asktell.algorithm.corners import corner_reach
+from clia_asktell.algorithm.corners import corners_of
 from clia_asktell.algorithm.steepness import moderate
 from clia_asktell.arrays import Floats
 
@@ -41,25 +41,24 @@ class Scaling:
         # An objective that was constant so far may have begun to vary.
         return Scaling(ideal, np.where(self.extent, self.extent, Scaling.of(objectives).extent))
 
-    def fitted(self, front: Floats, pace: float = 1.0, widen: float = 1.0) -> "Scaling":
-        """Moved towards the extent of the moderate points and the corners, unless it is near.
+    def fitted(self, front: Floats) -> "Scaling":
+        return self.stretched(reach_of(self(front)))
 
-        A front with two corners likely has more: objectives that show none get `widen` times
-        their extent, which leaves the search room to find them.
-        """
-        points = self(front)
-        # The few best say how far the front reaches, and a quarter of all in which directions.
-        farthest = float(points[moderate(points, 2)].max()) or 1.0
-        core = drawn_in(points[moderate(points, len(front) // 4 + 2)], farthest).max(axis=0)
-        corners = corner_reach(points)
-        reach = np.maximum(core, corners)
-        if np.count_nonzero(corners) >= 2:
-            reach[corners == 0] *= widen
+    def stretched(self, reach: Floats, pace: float = 1.0) -> "Scaling":
+        """Moved towards an extent of `reach` times the present one, unless it is near."""
         reach = np.where(reach > 0, reach, 1.0)
         if np.abs(np.log(reach)).max() < _DEAD_BAND:
             return self
         with np.errstate(over="ignore"):
             return Scaling(self.ideal, np.clip(self.extent * reach**pace, 0.0, 1e308))
+
+
+def reach_of(points: Floats) -> Floats:
+    """How far a front's moderate points and corners reach in each objective."""
+    # The few best say how far, and a quarter of all in which directions.
+    farthest = float(points[moderate(points, 2)].max()) or 1.0
+    core = drawn_in(points[moderate(points, len(points) // 4 + 2)], farthest).max(axis=0)
+    return np.asarray(np.maximum(core, corners_of(points).reach))
 
 
 def drawn_in(points: Floats, limit: float = 1.0) -> Floats:

@@ -14,11 +14,15 @@ STEEP = 0.2
 ABSURD = 0.003
 
 
+def tilted(points: Floats, cone: float) -> Floats:
+    return np.asarray(points + cone * points.mean(axis=1, keepdims=True))
+
+
 def moderate(points: Floats, least: int, cone: float = STEEP) -> Mask:
     """The points within the box that the best under the cone span; at least `least` of them."""
-    tilted = points + cone * points.mean(axis=1, keepdims=True)
-    best = nondominated(tilted)
+    under_cone = tilted(points, cone)
+    best = nondominated(under_cone)
     inside = np.asarray((points <= points[best].max(axis=0)).all(axis=1))
     if np.count_nonzero(inside) < least:
-        inside[np.argsort(tilted.sum(axis=1), kind="stable")[:least]] = True
+        inside[np.argsort(under_cone.sum(axis=1), kind="stable")[:least]] = True
     return inside

@@ -54,7 +54,6 @@ def test_the_sampler_counts_while_activity_holds():
     sampler = Sampler(active).observe(active).observe(active)
     assert sampler.held == 2
     assert sampler.observe(flickered).held == 0
-    assert sampler.observe(flickered, 0.1).held == 3
     assert [patience(budget) for budget in (100, 140_000, 10**7)] == [5, 7, 20]
 
 
