@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from clia_asktell.algorithm.geometry import directions, lengths, nearest
+from clia_asktell.algorithm.geometry import directions, lengths, most_aligned, nearest
 from clia_asktell.arrays import Floats, Ints, Mask
 
 PENALTY = 5.0  # alpha in equation 1, and PBI's theta
@@ -72,7 +72,7 @@ def round_robin(clusters: Clusters, size: int, rng: np.random.Generator) -> Ints
 
 def _attach(points: Floats, vectors: Floats) -> tuple[Ints, Floats, Floats]:
     """Each point's nearest vector, and its distances along and across that."""
-    closest = (points @ vectors.T).argmax(axis=1)
+    closest = most_aligned(points, vectors)
     along = np.einsum("ij,ij->i", points, vectors[closest])
     return closest, along, lengths(points - along[:, None] * vectors[closest])
 

@@ -4,6 +4,8 @@ import numpy as np
 
 from clia_asktell.arrays import Floats, Ints
 
+_BLOCK = 64  # rows at a time: the products of a large population would not fit in memory
+
 
 def lengths(points: Floats) -> Floats:
     return np.asarray(np.sqrt(np.einsum("ij,ij->i", points, points)))
@@ -22,11 +24,20 @@ def squared_distances(points: Floats, others: Floats) -> Floats:
     return np.maximum(squares, 0, out=squares)
 
 
+def most_aligned(points: Floats, others: Floats, handicap: Floats | None = None) -> Ints:
+    """For each point, the other whose product with it, less that one's handicap, is largest."""
+    columns, best = np.ascontiguousarray(others.T), np.empty(len(points), dtype=np.int64)
+    for start in range(0, len(points), _BLOCK):
+        products = points[start : start + _BLOCK] @ columns
+        if handicap is not None:
+            products -= handicap
+        best[start : start + _BLOCK] = products.argmax(axis=1)
+    return best
+
+
 def nearest(points: Floats, others: Floats) -> Ints:
     """For each point, the index of the closest other."""
-    closeness = points @ others.T
-    closeness -= np.einsum("ij,ij->i", others, others) / 2
-    return np.asarray(closeness.argmax(axis=1))
+    return most_aligned(points, others, np.einsum("ij,ij->i", others, others) / 2)
 
 
 def farthest_first(points: Floats, count: int, start: Ints) -> Ints:

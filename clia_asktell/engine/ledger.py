@@ -221,6 +221,6 @@ class Ledger:
         if size > len(self.ids):
             for name in _COLUMNS:
                 column = getattr(self, name)
-                grown = np.empty((size + size // 4 + 64, *column.shape[1:]), column.dtype)
+                grown = np.empty((2 * size, *column.shape[1:]), column.dtype)
                 grown[: self.size] = column[: self.size]
                 setattr(self, name, grown)

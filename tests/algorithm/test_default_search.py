@@ -1,3 +1,5 @@
+import tracemalloc
+
 import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
@@ -106,3 +108,16 @@ def test_awkward_objectives_neither_raise_nor_warn(kind, m, size):
     assert np.isfinite(optimizer.search.reference_points).all()
     front, subset = optimizer.front(), optimizer.front(5)
     assert len(set(subset.ids) & set(front.ids)) == len(subset) == min(5, len(front))
+
+
+@pytest.mark.parametrize("variant", ["paper", "default"])
+def test_a_large_population_takes_memory_in_proportion(variant):
+    size, settings = 10_000, Settings(variant=variant, learning=False)
+    optimizer = Optimizer(box(5), 3 * size, seed=1, population_size=size, settings=settings)
+    run_arrays(Optimizer(box(5), 100, seed=1, settings=PLAIN), lambda x: plane(x, 5))  # imports
+    tracemalloc.start()
+    run_arrays(optimizer, lambda x: plane(x, 5))
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert len(optimizer.population) == size
+    assert peak < 100e6  # a table of every result against every vector would take 500 MB
