@@ -20,8 +20,8 @@ FRESH_SEEDS = (21, 22, 23, 24, 25)  # none of them was used in tuning
 _LARGE_SCALE = (14, 15)
 _SEEDS_OF: dict[str, dict[int, Sequence[int]]] = {
     "default": dict.fromkeys(POPULATION, FRESH_SEEDS),
-    "paper": {5: SEEDS, 10: SEEDS[:1], 15: SEEDS[:1]},
-    "nsga3": {5: SEEDS[:1]},
+    "paper": dict.fromkeys(POPULATION, SEEDS),
+    "nsga3": {5: SEEDS},
 }
 
 

@@ -15,6 +15,7 @@ from clia_asktell.testproblems.benchmark import Benchmark
 from clia_asktell.testproblems.dtlz import dtlz2, maf1
 
 BUDGET, PEER_BUDGET = 100_000, 20_000
+REPEATS = 5
 
 
 def optimizer_for(benchmark: Benchmark, budget: int, **options: object) -> Optimizer:
@@ -36,14 +37,17 @@ def microseconds(evaluations: int, work: Callable[..., object], *arguments: obje
     return (time.process_time() - start) / evaluations * 1e6
 
 
+def ours_then_theirs(benchmark: Benchmark) -> tuple[float, float]:
+    size, peer = POPULATION[benchmark.n_objectives], PymooBenchmark(benchmark, 1)
+    ours = microseconds(BUDGET, spend, optimizer_for(benchmark, BUDGET), benchmark, BUDGET)
+    return ours, microseconds(PEER_BUDGET, nsga3, peer, size, PEER_BUDGET, 1)
+
+
 def against_nsga3() -> str:
     rows = []
     for name, problem in (("DTLZ2", dtlz2), ("MaF1", maf1)):
-        for m, size in POPULATION.items():
-            benchmark = problem(m)
-            ours = microseconds(BUDGET, spend, optimizer_for(benchmark, BUDGET), benchmark, BUDGET)
-            peer = PymooBenchmark(benchmark, 1)
-            theirs = microseconds(PEER_BUDGET, nsga3, peer, size, PEER_BUDGET, 1)
+        for m in POPULATION:
+            ours, theirs = np.median([ours_then_theirs(problem(m)) for _ in range(REPEATS)], axis=0)
             rows.append([name, m, f"{ours:.1f}", f"{theirs:.0f}", f"{theirs / ours:.1f}"])
     return records.markdown(["Problem", "M", "Ours, µs", "NSGA-III, µs", "Times less"], rows)
 
