@@ -52,12 +52,12 @@ ABLATIONS = {
     "A cone on the frontier": ([(pressure, "OPENING", 0.0)], [(9, 10), (14, 10)]),
     "Learning": ([(DefaultSearch, "_should_learn", lambda *_: False)], [(1, 5), (6, 5)]),
     "The SVM as judge": ([(references, "DOUBTED", 0.0)], [(7, 5), (13, 5)]),
-    "A lower penalty": ([(default_search, "LEARNED_PENALTY", 5.0)], [(13, 5)]),
+    "A lower penalty": ([(default_search, "LEARNED_PENALTY", 5.0)], [(13, 5), (10, 15), (15, 5)]),
     "Pioneers": ([(default_search, "PIONEERS", 0.0)], [(13, 5), (9, 10)]),
     "Strides": ([(default_search, "STRIDES", 0.0)], [(9, 10)]),
     "Jumps": ([(default_search, "JUMPS", 0.0)], [(7, 5), ("dtlz7", 4)]),
     "A mate from the best": ([(mating, "TOURNAMENT", 1)], [("dtlz1", 8)]),
-    "Near mates": ([(mating, "MOST_LOCAL", 0.0)], [(14, 5)]),
+    "Near mates": ([(mating, "MOST_LOCAL", 0.0)], [(14, 5), (15, 5)]),
     "Choosing the subset's sites": ([(subset, "_MOST_REFINED", 0)], [(1, 5)]),
 }
 
