@@ -125,7 +125,7 @@ TASKS = {
     "ZDT1, 50 variables": Task(box(50, 2), zdt, zdt_front()),
     "Bowl, 50 variables": Task(box(50), smooth, SPHERE),
     "A third crashes": Task(box(8), crashing, SPHERE),
-    "DTLZ3, long": Task(box(12), dtlz3, SPHERE, budget=2_000),
+    "DTLZ3, long": Task(box(12), dtlz3, SPHERE, budget=2_000, seeds=15),
     "Bowl, 20 variables, long": Task(box(20), smooth, SPHERE, budget=2_000, seeds=1),
 }
 
