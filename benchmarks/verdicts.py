@@ -15,7 +15,7 @@ import numpy as np
 
 from benchmarks.records import markdown
 from clia_asktell import Optimizer, Problem, Settings
-from clia_asktell.engine.summary import summarise
+from clia_asktell.analysis.summary import summarise
 from clia_asktell.testproblems.benchmark import Benchmark
 from clia_asktell.testproblems.maf import maf
 

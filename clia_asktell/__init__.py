@@ -24,14 +24,14 @@ from clia_asktell.problem.problem import Problem
 from clia_asktell.problem.variables import Choice, Integer, Real
 
 if TYPE_CHECKING:
-    from clia_asktell.engine.choosing import pick
+    from clia_asktell.analysis.pick import pick
     from clia_asktell.interop.pymoo import from_pymoo
     from clia_asktell.remote.client import Client
     from clia_asktell.remote.server import serve
     from clia_asktell.remote.worker import work
     from clia_asktell.report.page import write_report
     from clia_asktell.report.plot import plot
-    from clia_asktell.running.health import SimulatorError
+    from clia_asktell.running.circuit_breaker import SimulatorError
     from clia_asktell.running.optimize import optimize
     from clia_asktell.study.errors import StudyError, StudyLockedError
     from clia_asktell.study.study import Study
@@ -39,13 +39,13 @@ if TYPE_CHECKING:
 # Loaded on first use, so that importing the package stays quick.
 _LAZY = {
     "Client": "remote.client",
-    "SimulatorError": "running.health",
+    "SimulatorError": "running.circuit_breaker",
     "Study": "study.study",
     "StudyError": "study.errors",
     "StudyLockedError": "study.errors",
     "from_pymoo": "interop.pymoo",
     "optimize": "running.optimize",
-    "pick": "engine.choosing",
+    "pick": "analysis.pick",
     "plot": "report.plot",
     "serve": "remote.server",
     "work": "remote.worker",

@@ -19,8 +19,8 @@ from clia_asktell.algorithm import (
     scaling,
     subset,
 )
-from clia_asktell.algorithm.default_search import DefaultSearch
-from clia_asktell.algorithm.search import Search
+from clia_asktell.algorithm.adaptive.search import DefaultSearch
+from clia_asktell.algorithm.clia.search import Search
 
 SEEDS = maf.FRESH_SEEDS[:3]
 

@@ -8,7 +8,7 @@ from clia_asktell.cli.connection import connect_option, keys_option, study_or_it
 from clia_asktell.errors import InputError, did_you_mean
 from clia_asktell.problem.problem import Problem
 from clia_asktell.problem.variables import Choice, Value
-from clia_asktell.study.study_file import load_study_file
+from clia_asktell.studyfile.study_file import load_study_file
 
 
 @click.command()

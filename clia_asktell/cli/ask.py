@@ -7,7 +7,7 @@ import click
 from clia_asktell.cli.tables import output_option, write_table
 from clia_asktell.engine.optimizer import Optimizer
 from clia_asktell.errors import InputError
-from clia_asktell.study.study_file import load_study_file
+from clia_asktell.studyfile.study_file import load_study_file
 
 
 @click.command()

@@ -6,18 +6,18 @@ from pathlib import Path
 import click
 import numpy as np
 
+from clia_asktell.analysis.phrases import aligned, counted, limit_text, one_line, quantity
 from clia_asktell.cli.add import read_pairs
 from clia_asktell.cli.simulation import simulator_of
-from clia_asktell.engine.phrases import aligned, counted, limit_text, one_line, quantity
 from clia_asktell.engine.sampling import find_allowed
 from clia_asktell.errors import CliaError, InputError
 from clia_asktell.problem.problem import Problem
 from clia_asktell.problem.revision import revised
 from clia_asktell.problem.variables import Choice, Real, Value
-from clia_asktell.remote.signals import stop_signals
+from clia_asktell.running.signals import stop_signals
 from clia_asktell.simulators.command import CommandSimulator, Run
 from clia_asktell.study.store import holds_data
-from clia_asktell.study.study_file import load_study_file
+from clia_asktell.studyfile.study_file import load_study_file
 
 _LINES_SHOWN = 40
 _LONGEST_LINE = 160

@@ -8,12 +8,12 @@ import numpy as np
 
 from clia_asktell.cli.demo_workers import Workers
 from clia_asktell.engine.optimizer import Optimizer
-from clia_asktell.engine.table_text import as_text
 from clia_asktell.errors import CliaError
 from clia_asktell.remote.server import serve
 from clia_asktell.remote.status import Status
 from clia_asktell.running.progress import Progress
 from clia_asktell.testproblems import car
+from clia_asktell.text.tables import as_text
 
 _BUDGET = 120
 _WORKERS = 3

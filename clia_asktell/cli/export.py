@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from clia_asktell.cli.tables import output_option, write_table
-from clia_asktell.study.study_file import open_for_reading
+from clia_asktell.studyfile.study_file import open_for_reading
 
 
 @click.command()

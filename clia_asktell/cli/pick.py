@@ -9,12 +9,12 @@ from typing import Any
 
 import click
 
-from clia_asktell.engine.choosing import Limit, Pick, pick
+from clia_asktell.analysis.pick import Limit, Pick, pick
 from clia_asktell.errors import InputError, did_you_mean
 from clia_asktell.problem.constraints import AtLeast, AtMost, Between
 from clia_asktell.problem.problem import Problem
 from clia_asktell.problem.variables import Choice
-from clia_asktell.study.study_file import open_for_reading
+from clia_asktell.studyfile.study_file import open_for_reading
 
 _RELATION = re.compile(r"<=|>=|<|>|=")
 

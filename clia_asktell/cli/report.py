@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from clia_asktell.report.page import write_report
-from clia_asktell.study.study_file import open_for_reading
+from clia_asktell.studyfile.study_file import open_for_reading
 
 
 def _checked(_context: click.Context, _option: click.Parameter, path: Path | None) -> Path | None:

@@ -6,18 +6,18 @@ from pathlib import Path
 
 import click
 
+from clia_asktell.analysis.phrases import aligned, counted, labelled, quantity
 from clia_asktell.cli.simulation import Evaluator, simulator_of, workers_option
 from clia_asktell.engine.optimizer import Optimizer
-from clia_asktell.engine.phrases import aligned, counted, labelled, quantity
 from clia_asktell.engine.table import Table
 from clia_asktell.errors import CliaError
-from clia_asktell.remote.signals import stop_signals
-from clia_asktell.running.health import SimulatorError
+from clia_asktell.running.circuit_breaker import SimulatorError
 from clia_asktell.running.loop import Loop
 from clia_asktell.running.pools import pool_for
 from clia_asktell.running.progress import Progress
+from clia_asktell.running.signals import stop_signals
 from clia_asktell.simulators.command import CommandSimulator
-from clia_asktell.study.study_file import load_study_file
+from clia_asktell.studyfile.study_file import load_study_file
 
 _DESIGNS_SHOWN = 8
 _MOST_VARIABLES_SHOWN = 6

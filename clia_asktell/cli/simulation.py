@@ -6,10 +6,10 @@ import click
 
 from clia_asktell.engine.batch import Candidate
 from clia_asktell.errors import InputError
-from clia_asktell.running.health import PROBE_ATTEMPT
+from clia_asktell.running.circuit_breaker import PROBE_ATTEMPT
 from clia_asktell.running.outcome import Outcome
 from clia_asktell.simulators.command import CommandSimulator
-from clia_asktell.study.study_file import StudyFile
+from clia_asktell.studyfile.study_file import StudyFile
 
 _MOST_WORKERS = 1024
 

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import click
 
+from clia_asktell.analysis.phrases import aligned, counted, duration, one_line, quantity
+from clia_asktell.analysis.summary import Summary, summarise
 from clia_asktell.cli.connection import keys_option
-from clia_asktell.engine.phrases import aligned, counted, duration, one_line, quantity
-from clia_asktell.engine.summary import Summary, summarise
 from clia_asktell.errors import CliaError
 from clia_asktell.remote.status import WorkerStatus
 
@@ -74,7 +74,7 @@ def _from_file(path: Path) -> tuple[Summary, _Activity]:
     from clia_asktell.remote.presence import find_server
     from clia_asktell.study.lock import current_writer
     from clia_asktell.study.store import holds_data
-    from clia_asktell.study.study_file import STORE_SUFFIX, load_study_file, open_for_reading
+    from clia_asktell.studyfile.study_file import STORE_SUFFIX, load_study_file, open_for_reading
 
     if path.suffix.lower() != STORE_SUFFIX and not holds_data(path.with_suffix(STORE_SUFFIX)):
         # No error: a script may ask before the run that it has just started has made the store.

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import click
 
-from clia_asktell.engine.csv_writer import write_csv
 from clia_asktell.errors import import_extra
-from clia_asktell.study.workbook import write_workbook
+from clia_asktell.sheets.workbook import write_workbook
+from clia_asktell.text.csv_writer import write_csv
 
 
 def _checked(_context: click.Context, _option: click.Parameter, path: Path | None) -> Path | None:

@@ -6,10 +6,10 @@ from pathlib import Path
 import click
 
 from clia_asktell.errors import InputError
-from clia_asktell.study.importing import Effect, import_sheet
-from clia_asktell.study.sheet import read_sheet
-from clia_asktell.study.study_file import load_study_file
-from clia_asktell.study.text import MAX_FILE_BYTES, read_bytes
+from clia_asktell.sheets.importing import Effect, import_sheet
+from clia_asktell.sheets.sheet import read_sheet
+from clia_asktell.studyfile.study_file import load_study_file
+from clia_asktell.text.encodings import MAX_FILE_BYTES, read_bytes
 
 _MARKS = {"point": ".", "comma": ","}
 _EFFECTS: dict[Effect, str] = {

@@ -7,16 +7,16 @@ from pathlib import Path
 
 import click
 
+from clia_asktell.analysis.phrases import counted, one_line, quantity
 from clia_asktell.cli.connection import connect_option, keys_option, server_address, show_messages
 from clia_asktell.cli.simulation import Evaluator, simulator_of, workers_option
 from clia_asktell.engine.batch import Candidate
-from clia_asktell.engine.phrases import counted, one_line, quantity
 from clia_asktell.problem.problem import Problem
 from clia_asktell.remote.client import TIMEOUT
-from clia_asktell.remote.signals import stop_signals
 from clia_asktell.remote.worker import work_on
 from clia_asktell.running.outcome import Outcome
-from clia_asktell.study.study_file import load_study_file
+from clia_asktell.running.signals import stop_signals
+from clia_asktell.studyfile.study_file import load_study_file
 
 _SIGNAL_CHECK_SECONDS = 0.5  # On Windows, Ctrl-C does not interrupt a wait.
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import msgpack
 
-from clia_asktell.engine.atomic_file import FilePath, write_atomically
+from clia_asktell.atomic_file import FilePath, write_atomically
 from clia_asktell.engine.packing import pack, unpack
 from clia_asktell.errors import CheckpointError
 

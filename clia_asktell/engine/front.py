@@ -3,7 +3,7 @@
 import numpy as np
 
 from clia_asktell.algorithm.dominance import nondominated
-from clia_asktell.algorithm.subset import spread_subset
+from clia_asktell.algorithm.subset.selection import spread_subset
 from clia_asktell.arrays import Floats, Ints, Mask
 from clia_asktell.engine.ledger import Ledger, Stage
 

@@ -10,17 +10,17 @@ import numpy as np
 from clia_asktell.algorithm.settings import Settings
 from clia_asktell.algorithm.sizing import default_population_size
 from clia_asktell.arrays import Ints
+from clia_asktell.atomic_file import FilePath
 from clia_asktell.engine import checkpoint, events
-from clia_asktell.engine.atomic_file import FilePath
 from clia_asktell.engine.batch import Batch
 from clia_asktell.engine.front import spread_rows
 from clia_asktell.engine.ledger import Counts, Stage
+from clia_asktell.engine.receipts import Receipt, judge, same_result
 from clia_asktell.engine.results import is_one_id, read_failure, read_ids, read_results
 from clia_asktell.engine.sampling import find_allowed
 from clia_asktell.engine.selector import SearchState
 from clia_asktell.engine.state import Setup, State
 from clia_asktell.engine.table import Table
-from clia_asktell.engine.verdicts import Verdict, judge, same_result
 from clia_asktell.errors import CliaError, InputError
 from clia_asktell.problem.numbers import whole
 from clia_asktell.problem.problem import Problem
@@ -100,14 +100,14 @@ class Optimizer:
         return self._batch(np.concatenate([queued, np.arange(first_id, ledger.next_id)]))
 
     @overload
-    def tell(self, ids: int, outputs: Any, *, x: Any = None, folder: Any = None) -> Verdict: ...
+    def tell(self, ids: int, outputs: Any, *, x: Any = None, folder: Any = None) -> Receipt: ...
     @overload
     def tell(
         self, ids: Iterable[int], outputs: Any, *, x: Any = None, folder: Any = None
-    ) -> list[Verdict]: ...
+    ) -> list[Receipt]: ...
     def tell(
         self, ids: int | Iterable[int], outputs: Any, *, x: Any = None, folder: Any = None
-    ) -> Verdict | list[Verdict]:
+    ) -> Receipt | list[Receipt]:
         """Store the result of one id, or of several. If one is refused, none is stored.
 
         Args:
@@ -122,7 +122,7 @@ class Optimizer:
         verdicts = self._store(read_results(self.problem, ids, outputs, x, folder))
         return verdicts[0] if is_one_id(ids) else verdicts
 
-    def fail(self, id: int, reason: object = "", *, folder: FilePath | None = None) -> Verdict:
+    def fail(self, id: int, reason: object = "", *, folder: FilePath | None = None) -> Receipt:
         """Record that the simulation failed. A success may still replace that."""
         return self._store(read_failure(self.problem, _one_id(id), reason, folder))[0]
 
@@ -324,7 +324,7 @@ class Optimizer:
         except (AttributeError, LookupError, TypeError, ValueError) as error:
             raise checkpoint.corrupted(name, f"it holds no optimizer ({error!r})") from error
 
-    def _store(self, told: events.Told) -> list[Verdict]:
+    def _store(self, told: events.Told) -> list[Receipt]:
         verdicts, new = judge(self._state.ledger, told, self._state.setup.history)
         if len(new.ids):
             self._commit(new)

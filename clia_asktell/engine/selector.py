@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from clia_asktell.algorithm.default_search import new_search
+from clia_asktell.algorithm.adaptive.search import new_search
 from clia_asktell.algorithm.settings import Settings
 from clia_asktell.arrays import Floats, Ints, Mask
 from clia_asktell.engine.ledger import Ledger, Stage

@@ -11,14 +11,14 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from clia_asktell.arrays import Floats, Ints, Mask
-from clia_asktell.engine import table_text
-from clia_asktell.engine.atomic_file import FilePath
-from clia_asktell.engine.csv_writer import write_csv
+from clia_asktell.atomic_file import FilePath
 from clia_asktell.engine.ledger import Ledger, Stage
 from clia_asktell.errors import import_extra
 from clia_asktell.problem.names import RESERVED
 from clia_asktell.problem.problem import Problem
 from clia_asktell.problem.variables import Value
+from clia_asktell.text import tables
+from clia_asktell.text.csv_writer import write_csv
 
 if TYPE_CHECKING:
     import pandas
@@ -161,10 +161,10 @@ class Table:
         return (dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True))
 
     def __repr__(self) -> str:
-        return table_text.as_text(*self._shown()) if len(self) else self._footer()
+        return tables.as_text(*self._shown()) if len(self) else self._footer()
 
     def _repr_html_(self) -> str:
-        return table_text.as_html(*self._shown())
+        return tables.as_html(*self._shown())
 
     def _footer(self) -> str:
         count = f"{len(self):,} design{'' if len(self) == 1 else 's'}"

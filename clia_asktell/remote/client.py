@@ -12,18 +12,18 @@ from uuid import uuid4
 
 import numpy as np
 
-from clia_asktell.engine.atomic_file import FilePath
+from clia_asktell.atomic_file import FilePath
 from clia_asktell.engine.batch import Batch
 from clia_asktell.engine.events import Told
+from clia_asktell.engine.receipts import Receipt
 from clia_asktell.engine.results import is_one_id, read_failure, read_results
-from clia_asktell.engine.verdicts import Verdict
 from clia_asktell.errors import CliaError, InputError
 from clia_asktell.problem.numbers import finite, whole
 from clia_asktell.problem.problem import Problem
 from clia_asktell.problem.variables import Choice
 from clia_asktell.remote.address import parse_server_address
 from clia_asktell.remote.errors import RemoteError, UnreachableError, error_of
-from clia_asktell.remote.heart import Heart
+from clia_asktell.remote.heartbeat import Heart
 from clia_asktell.remote.keys import KeyPath, load_client_keys
 from clia_asktell.remote.link import Link, Wait
 from clia_asktell.remote.protocol import MAX_BATCH, Message
@@ -107,14 +107,14 @@ class Client:
             return _batch(self.problem, candidates)
 
     @overload
-    def tell(self, ids: int, outputs: Any, *, x: Any = None, folder: Any = None) -> Verdict: ...
+    def tell(self, ids: int, outputs: Any, *, x: Any = None, folder: Any = None) -> Receipt: ...
     @overload
     def tell(
         self, ids: Iterable[int], outputs: Any, *, x: Any = None, folder: Any = None
-    ) -> list[Verdict]: ...
+    ) -> list[Receipt]: ...
     def tell(
         self, ids: int | Iterable[int], outputs: Any, *, x: Any = None, folder: Any = None
-    ) -> Verdict | list[Verdict]:
+    ) -> Receipt | list[Receipt]:
         """As `Optimizer.tell`. When it returns, the server has the results."""
         told = read_results(self.problem, ids, outputs, x, folder)
         results = self._identified(told)
@@ -125,7 +125,7 @@ class Client:
         verdicts = self._report(results)
         return verdicts[0] if is_one_id(ids) else verdicts
 
-    def fail(self, id: int, reason: object = "", *, folder: FilePath | None = None) -> Verdict:
+    def fail(self, id: int, reason: object = "", *, folder: FilePath | None = None) -> Receipt:
         """As `Optimizer.fail`."""
         if not is_one_id(id):
             raise InputError("fail takes one id.")
@@ -219,7 +219,7 @@ class Client:
             for id in told.ids.tolist()
         ]
 
-    def _report(self, results: list[Message]) -> list[Verdict]:
+    def _report(self, results: list[Message]) -> list[Receipt]:
         # One result is all or nothing anyway, and its own answer says whether the id is ours.
         reply = self._call({"op": "tell", "results": results, "atomic": len(results) > 1})
         for row in reply["results"]:

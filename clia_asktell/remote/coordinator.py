@@ -7,14 +7,14 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, Generic, TypeVar, cast
 
+from clia_asktell.analysis.summary import summarise
 from clia_asktell.engine.optimizer import Optimizer
-from clia_asktell.engine.summary import summarise
 from clia_asktell.errors import CliaError, InputError
 from clia_asktell.remote import operations, requests
 from clia_asktell.remote.dispatcher import Dispatcher
 from clia_asktell.remote.errors import TRY_AGAIN, MessageError, code_of
 from clia_asktell.remote.leases import Leases
-from clia_asktell.remote.notebook import notebook_of
+from clia_asktell.remote.metadata import notebook_of
 from clia_asktell.remote.protocol import (
     Encoding,
     Message,

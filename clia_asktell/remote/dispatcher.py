@@ -7,7 +7,7 @@ from itertools import islice
 from clia_asktell.engine.optimizer import Optimizer
 from clia_asktell.remote import operations
 from clia_asktell.remote.leases import Leases
-from clia_asktell.remote.notebook import MemoryNotebook, Notebook
+from clia_asktell.remote.metadata import MemoryNotebook, Notebook
 from clia_asktell.remote.protocol import Message
 from clia_asktell.remote.requests import Ask
 

@@ -19,7 +19,7 @@ import zmq
 from zmq.utils import z85
 
 from clia_asktell.errors import InputError
-from clia_asktell.study.text import read_text
+from clia_asktell.text.encodings import read_text
 
 KeyPath = str | os.PathLike[str]
 

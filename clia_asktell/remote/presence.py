@@ -6,7 +6,7 @@ import time
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING
 
-from clia_asktell.remote.notebook import Notebook
+from clia_asktell.remote.metadata import Notebook
 from clia_asktell.remote.status import WorkerStatus
 from clia_asktell.study.lock import current_writer
 

@@ -13,11 +13,11 @@ from clia_asktell.remote import presence
 from clia_asktell.remote.address import DEFAULT_ADDRESS, parse_bind_address
 from clia_asktell.remote.coordinator import Coordinator
 from clia_asktell.remote.keys import KeyPath, load_server_keys
-from clia_asktell.remote.notebook import notebook_of
+from clia_asktell.remote.metadata import notebook_of
 from clia_asktell.remote.protocol import LONGEST_HEARTBEAT_GAP
-from clia_asktell.remote.signals import stop_signals
+from clia_asktell.remote.router import Envelope, Switchboard
 from clia_asktell.remote.status import Status, WorkerStatus
-from clia_asktell.remote.switchboard import Envelope, Switchboard
+from clia_asktell.running.signals import stop_signals
 from clia_asktell.study.errors import StudyError
 
 LEASE_SECONDS = 60

@@ -15,9 +15,9 @@ from clia_asktell.remote.address import DEFAULT_ADDRESS
 from clia_asktell.remote.client import TIMEOUT, Client
 from clia_asktell.remote.errors import RemoteError, UnreachableError
 from clia_asktell.remote.keys import KeyPath
-from clia_asktell.remote.signals import stop_signals
-from clia_asktell.running.health import PATIENCE, Health, Job, Verdict
+from clia_asktell.running.circuit_breaker import PATIENCE, Health, Job, Verdict
 from clia_asktell.running.outcome import Outcome, call
+from clia_asktell.running.signals import stop_signals
 
 log = logging.getLogger(__name__)
 

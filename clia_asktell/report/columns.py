@@ -6,9 +6,9 @@ from typing import Any, Literal
 
 import numpy as np
 
+from clia_asktell.analysis.phrases import labelled, one_line, quantity
+from clia_asktell.analysis.pick import table_column
 from clia_asktell.arrays import Floats
-from clia_asktell.engine.choosing import table_column
-from clia_asktell.engine.phrases import labelled, one_line, quantity
 from clia_asktell.engine.table import Table
 from clia_asktell.problem.variables import Choice, Integer, Real
 

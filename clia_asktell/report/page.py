@@ -10,10 +10,10 @@ from string import Template
 
 from plotly.offline import get_plotlyjs
 
-from clia_asktell.engine.atomic_file import FilePath, write_atomically
-from clia_asktell.engine.choosing import pick, results_of
+from clia_asktell.analysis.pick import pick, results_of
+from clia_asktell.analysis.summary import summarise
+from clia_asktell.atomic_file import FilePath, write_atomically
 from clia_asktell.engine.optimizer import Optimizer
-from clia_asktell.engine.summary import summarise
 from clia_asktell.errors import InputError
 from clia_asktell.report import sections
 from clia_asktell.report.page_data import MOST_COLUMNS_OF_A_KIND, page_data

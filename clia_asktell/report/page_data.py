@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from clia_asktell.analysis.phrases import counted, labelled
+from clia_asktell.analysis.trend import measure_progress
 from clia_asktell.arrays import Floats, Ints
-from clia_asktell.engine.csv_writer import write_csv
-from clia_asktell.engine.phrases import counted, labelled
 from clia_asktell.engine.selector import SearchState
 from clia_asktell.engine.table import Table
-from clia_asktell.engine.trend import measure_progress
 from clia_asktell.report.columns import Column, id_column, other_column, problem_column
 from clia_asktell.report.sample import Sample
 from clia_asktell.report.style import COLOURS, MARKERS
+from clia_asktell.text.csv_writer import write_csv
 
 MOST_COLUMNS_OF_A_KIND = 100
 _MOST_SELECTIONS = 1_000

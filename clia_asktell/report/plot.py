@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import plotly.graph_objects as go
 
-from clia_asktell.engine.choosing import front_of, results_of
+from clia_asktell.analysis.phrases import counted
+from clia_asktell.analysis.pick import front_of, results_of
 from clia_asktell.engine.optimizer import Optimizer
-from clia_asktell.engine.phrases import counted
 from clia_asktell.engine.table import Table
 from clia_asktell.errors import CliaError, InputError, did_you_mean
 from clia_asktell.report.columns import Column, id_column, problem_column

@@ -5,10 +5,10 @@ from html import escape
 
 import numpy as np
 
+from clia_asktell.analysis.phrases import counted, labelled, limit_text, one_line, quantity
+from clia_asktell.analysis.pick import Pick
+from clia_asktell.analysis.summary import Summary
 from clia_asktell.arrays import Floats
-from clia_asktell.engine.choosing import Pick
-from clia_asktell.engine.phrases import counted, labelled, limit_text, one_line, quantity
-from clia_asktell.engine.summary import Summary
 from clia_asktell.engine.table import Table
 from clia_asktell.problem.problem import Problem
 from clia_asktell.problem.variables import Choice, Integer, Real

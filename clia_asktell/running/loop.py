@@ -9,7 +9,7 @@ from clia_asktell.engine.batch import Candidate
 from clia_asktell.engine.optimizer import Optimizer
 from clia_asktell.errors import CliaError
 from clia_asktell.problem.numbers import whole
-from clia_asktell.running.health import PATIENCE, Health, Job, SimulatorError, Verdict
+from clia_asktell.running.circuit_breaker import PATIENCE, Health, Job, SimulatorError, Verdict
 from clia_asktell.running.outcome import Outcome
 from clia_asktell.running.pools import Evaluate, Pool
 

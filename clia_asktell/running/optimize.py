@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from clia_asktell.algorithm.settings import Settings
-from clia_asktell.engine.atomic_file import FilePath
+from clia_asktell.atomic_file import FilePath
 from clia_asktell.engine.optimizer import Optimizer
 from clia_asktell.errors import InputError
 from clia_asktell.problem.numbers import whole

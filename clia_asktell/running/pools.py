@@ -12,7 +12,7 @@ from typing import Any
 
 from clia_asktell.engine.batch import Candidate
 from clia_asktell.errors import InputError
-from clia_asktell.running.health import SimulatorError
+from clia_asktell.running.circuit_breaker import SimulatorError
 from clia_asktell.running.outcome import Outcome, describe_exception
 
 Evaluate = Callable[[Candidate], Outcome]

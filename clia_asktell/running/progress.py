@@ -8,8 +8,8 @@ from rich.console import Console
 from rich.progress import BarColumn, TextColumn, TimeElapsedColumn
 from rich.progress import Progress as Bar
 
+from clia_asktell.analysis.phrases import duration
 from clia_asktell.engine.optimizer import Optimizer
-from clia_asktell.engine.phrases import duration
 
 _SECONDS_BETWEEN_LINES = 30.0
 _SECONDS_BETWEEN_REDRAWS = 0.2

@@ -1,1 +1,1 @@
-"""Studies on disk: the store, the study file and spreadsheets."""
+"""A study on disk: `Study`, its SQLite store and its lock."""

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any, Self
 
 from clia_asktell.algorithm.settings import Settings
+from clia_asktell.atomic_file import FilePath, sync_folder
 from clia_asktell.engine import events
-from clia_asktell.engine.atomic_file import FilePath, sync_folder
 from clia_asktell.engine.optimizer import Optimizer
 from clia_asktell.engine.packing import pack, unpack
 from clia_asktell.engine.state import State

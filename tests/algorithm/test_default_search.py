@@ -6,10 +6,10 @@ from scipy.spatial.distance import cdist
 from support.engine import PLAIN, box, plane, run_arrays
 
 from clia_asktell import Optimizer, Problem, Settings
-from clia_asktell.algorithm.crowding import thin
+from clia_asktell.algorithm.adaptive.normalisation import Scaling
+from clia_asktell.algorithm.adaptive.truncation import thin
 from clia_asktell.algorithm.dominance import nondominated
-from clia_asktell.algorithm.scaling import Scaling
-from clia_asktell.algorithm.subset import spread_subset
+from clia_asktell.algorithm.subset.selection import spread_subset
 from clia_asktell.simplex import Lattice
 from clia_asktell.testproblems.benchmark import igd
 from clia_asktell.testproblems.maf import maf

@@ -5,11 +5,11 @@ import pytest
 from scipy.spatial.distance import pdist
 from sklearn.svm import SVC
 
-from clia_asktell.algorithm import variation
-from clia_asktell.algorithm.classifier import Classifier, project
-from clia_asktell.algorithm.clustering import cascade_cluster, round_robin
+from clia_asktell.algorithm.clia import variation
+from clia_asktell.algorithm.clia.clustering import cascade_cluster, round_robin
+from clia_asktell.algorithm.clia.sampler import Sampler, patience
+from clia_asktell.algorithm.clia.svm import Classifier, project
 from clia_asktell.algorithm.dominance import nondominated
-from clia_asktell.algorithm.sampler import Sampler, patience
 from clia_asktell.simplex import Lattice
 
 VECTORS = np.array([[1, 0], [0.5, 0.5], [0, 1.0]])

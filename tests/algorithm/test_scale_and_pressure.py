@@ -3,9 +3,9 @@ import pytest
 from support.engine import PLAIN, box, plane, run_arrays
 
 from clia_asktell import Optimizer, Problem
-from clia_asktell.algorithm import collapse, pressure
-from clia_asktell.algorithm.corners import corners_of
-from clia_asktell.algorithm.scaling import reach_of
+from clia_asktell.algorithm.adaptive import range_guard, selection_pressure
+from clia_asktell.algorithm.adaptive.corners import corners_of
+from clia_asktell.algorithm.adaptive.normalisation import reach_of
 from clia_asktell.simplex import Lattice
 from clia_asktell.testproblems.benchmark import igd
 from clia_asktell.testproblems.maf import maf
@@ -54,8 +54,8 @@ def test_an_objective_without_a_corner_keeps_its_scale_unless_selection_ignores_
     crowded, ignored = (np.column_stack([edge, 1e-4 * third]) for third in (spread**12, spread))
     assert corners_of(crowded).found.tolist() == [True, True, False]
     assert reach_of(crowded)[2] < 0.001
-    assert collapse.guarded(crowded, reach_of(crowded), 1.0, False)[2] > 0.9
-    assert collapse.guarded(ignored, reach_of(ignored), 1.0, False)[2] < 0.001
+    assert range_guard.guarded(crowded, reach_of(crowded), 1.0, False)[2] > 0.9
+    assert range_guard.guarded(ignored, reach_of(ignored), 1.0, False)[2] < 0.001
 
 
 def test_a_crowd_of_far_points_near_an_axis_is_no_corner():
@@ -65,10 +65,22 @@ def test_a_crowd_of_far_points_near_an_axis_is_no_corner():
 
 
 def test_the_cone_spares_few_objectives_and_is_closed_well_before_the_end():
-    assert pressure.widest_cone(3, 1000, 0.0) == 0
-    assert pressure.widest_cone(15, 100, 0.7) > 0 == pressure.widest_cone(15, 100, 0.75)
-    assert pressure.widest_cone(15, 10_000, 0.95) > 0 == pressure.widest_cone(15, 10_000, 0.98)
-    assert pressure.next_cone(0.1, 0.3, 1.0) < 0.1 < pressure.next_cone(0.1, 1.5, 1.0)
+    assert selection_pressure.widest_cone(3, 1000, 0.0) == 0
+    assert (
+        selection_pressure.widest_cone(15, 100, 0.7)
+        > 0
+        == selection_pressure.widest_cone(15, 100, 0.75)
+    )
+    assert (
+        selection_pressure.widest_cone(15, 10_000, 0.95)
+        > 0
+        == selection_pressure.widest_cone(15, 10_000, 0.98)
+    )
+    assert (
+        selection_pressure.next_cone(0.1, 0.3, 1.0)
+        < 0.1
+        < selection_pressure.next_cone(0.1, 1.5, 1.0)
+    )
 
 
 def test_among_many_objectives_the_population_stays_on_a_curve():

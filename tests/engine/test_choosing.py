@@ -6,7 +6,7 @@ from support.engine import beam, beam_optimizer, run
 from support.fronts import holding, sphere
 
 from clia_asktell import AtLeast, AtMost, Between, CliaError, InputError
-from clia_asktell.engine.choosing import pick
+from clia_asktell.analysis.pick import pick
 
 THREE = np.array([[0, 1000], [0.3, 300], [1, 0]])
 

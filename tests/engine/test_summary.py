@@ -6,8 +6,8 @@ from support.engine import PLAIN, beam_optimizer, box, plane, run, run_arrays
 from support.fronts import holding, sphere
 
 from clia_asktell import AtMost, Optimizer
-from clia_asktell.engine.summary import Summary, summarise
-from clia_asktell.engine.trend import measure_progress
+from clia_asktell.analysis.summary import Summary, summarise
+from clia_asktell.analysis.trend import measure_progress
 
 
 def approaching(count, n_objectives, arrives_at):

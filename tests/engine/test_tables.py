@@ -4,7 +4,7 @@ import io
 import pytest
 from support.engine import beam_optimizer, run
 
-from clia_asktell.engine.csv_writer import guarded, unguarded
+from clia_asktell.text.csv_writer import guarded, unguarded
 
 GOOD = {"mass": 0.1 + 0.2, "stiffness": 9.0, "stress": -3e-300}
 

@@ -9,7 +9,7 @@ from support.engine import BEAM, beam, beam_optimizer
 from support.service import Desk
 
 from clia_asktell import Problem
-from clia_asktell.remote import coordinator, notebook
+from clia_asktell.remote import coordinator, metadata
 from clia_asktell.remote.protocol import MAX_BATCH, MAX_DEPTH, MAX_REQUEST_BYTES
 
 
@@ -227,7 +227,7 @@ def test_a_flood_is_turned_away_while_heartbeats_get_through(desk, monkeypatch):
 
 
 def test_without_a_study_only_the_latest_replies_are_remembered(monkeypatch):
-    monkeypatch.setattr(notebook, "MAX_ITEMS_IN_MEMORY", 10)
+    monkeypatch.setattr(metadata, "MAX_ITEMS_IN_MEMORY", 10)
     desk = Desk(beam_optimizer(budget=100))
     oldest, _, latest = (desk.ask(4, request=number) for number in range(3))
     assert desk.ask(4, request=2) == latest

@@ -8,7 +8,7 @@ from support.engine import PLAIN, beam_optimizer, run
 from support.fronts import holding, sphere
 
 from clia_asktell import AtMost, Choice, Optimizer, Problem, Real
-from clia_asktell.engine.choosing import pick
+from clia_asktell.analysis.pick import pick
 from clia_asktell.report.page import write_report
 
 pytestmark = pytest.mark.skipif(CHROMIUM is None, reason="needs chromium on PATH")

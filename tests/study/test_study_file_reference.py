@@ -6,8 +6,8 @@ from pathlib import Path
 import pytest
 
 from clia_asktell import AtMost, Between, Choice, InputError, Integer, Problem, Real, Settings
-from clia_asktell.study import schema
-from clia_asktell.study.study_file import load_study_file
+from clia_asktell.studyfile import schema
+from clia_asktell.studyfile.study_file import load_study_file
 
 REFERENCE = (Path(__file__).parents[2] / "docs" / "study-file.md").read_text("utf-8")
 EXAMPLE = re.search(r"(?ms)^```toml\n(.*?)^```", REFERENCE)[1]

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 import psutil
 from support.service import CLIA, wait_until
 
-from clia_asktell.study.study_file import open_for_reading
+from clia_asktell.studyfile.study_file import open_for_reading
 
 STUDY = """\
 budget = BUDGET

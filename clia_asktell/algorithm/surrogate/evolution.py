@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from clia_asktell.algorithm.default_search import new_search
+from clia_asktell.algorithm.adaptive.search import new_search
 from clia_asktell.algorithm.settings import Settings
 from clia_asktell.algorithm.surrogate.models import Models
 from clia_asktell.algorithm.surrogate.moves import vary

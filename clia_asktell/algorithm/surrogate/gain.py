@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from clia_asktell.algorithm.dominance import nondominated
-from clia_asktell.algorithm.rays import Singles, reach
+from clia_asktell.algorithm.hypervolume import Singles, reach
 from clia_asktell.arrays import Floats
 
 DRAWS = 32

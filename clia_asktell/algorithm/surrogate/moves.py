@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from clia_asktell.algorithm.variation import breed, stride
+from clia_asktell.algorithm.clia.variation import breed, stride
 from clia_asktell.arrays import Floats
 from clia_asktell.problem.space import Space
 

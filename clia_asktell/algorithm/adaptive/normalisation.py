@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from clia_asktell.algorithm.corners import corners_of
-from clia_asktell.algorithm.steepness import moderate
+from clia_asktell.algorithm.adaptive.alpha_dominance import moderate
+from clia_asktell.algorithm.adaptive.corners import corners_of
 from clia_asktell.arrays import Floats
 
 _FARTHEST = 1e100  # squares of it are still finite

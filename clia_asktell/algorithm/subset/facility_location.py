@@ -4,7 +4,7 @@ import heapq
 
 import numpy as np
 
-from clia_asktell.algorithm.rays import Singles
+from clia_asktell.algorithm.hypervolume import Singles
 from clia_asktell.arrays import Ints
 
 _ROUNDS = 6

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from clia_asktell.errors import InputError, import_extra
-from clia_asktell.study.cells import Cell
+from clia_asktell.sheets.cells import Cell
 
 MAX_UNPACKED_BYTES = 512 * 2**20
 MAX_CELLS = 20_000_000

@@ -11,13 +11,13 @@ from pydantic import ValidationError
 from clia_asktell.errors import InputError
 from clia_asktell.problem.revision import revised
 from clia_asktell.simulators.spec import SimulatorSpec
-from clia_asktell.study.complaints import about_keys, about_syntax
 from clia_asktell.study.errors import StudyError
 from clia_asktell.study.resume import Plan
-from clia_asktell.study.schema import StudyTable
 from clia_asktell.study.store import holds_data
 from clia_asktell.study.study import Study
-from clia_asktell.study.text import read_text
+from clia_asktell.studyfile.messages import about_keys, about_syntax
+from clia_asktell.studyfile.schema import StudyTable
+from clia_asktell.text.encodings import read_text
 
 logger = logging.getLogger(__name__)
 

@@ -6,14 +6,14 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import islice
 
-from clia_asktell.engine.csv_writer import unguarded
 from clia_asktell.errors import InputError, did_you_mean
 from clia_asktell.problem.problem import Problem
 from clia_asktell.problem.variables import Choice
-from clia_asktell.study.cells import Cell
-from clia_asktell.study.columns import Columns, Headings
-from clia_asktell.study.text import decode_text
-from clia_asktell.study.workbook import MAX_ROWS, read_workbook
+from clia_asktell.sheets.cells import Cell
+from clia_asktell.sheets.columns import Columns, Headings
+from clia_asktell.sheets.workbook import MAX_ROWS, read_workbook
+from clia_asktell.text.csv_writer import unguarded
+from clia_asktell.text.encodings import decode_text
 
 ROWS_ABOVE_HEADER = 200
 MAX_CELL = 2**21

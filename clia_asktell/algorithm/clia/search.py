@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from clia_asktell.algorithm import variation
-from clia_asktell.algorithm.classifier import Classifier
-from clia_asktell.algorithm.clustering import PENALTY, Clusters, cascade_cluster, round_robin
+from clia_asktell.algorithm.clia import variation
+from clia_asktell.algorithm.clia.clustering import PENALTY, Clusters, cascade_cluster, round_robin
+from clia_asktell.algorithm.clia.sampler import Sampler, patience
+from clia_asktell.algorithm.clia.svm import Classifier
 from clia_asktell.algorithm.dominance import nondominated
-from clia_asktell.algorithm.sampler import Sampler, patience
 from clia_asktell.algorithm.settings import Settings
 from clia_asktell.arrays import Floats, Ints, Mask
 from clia_asktell.simplex import Lattice

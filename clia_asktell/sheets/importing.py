@@ -6,9 +6,9 @@ from typing import Literal
 from clia_asktell.engine.optimizer import Optimizer
 from clia_asktell.errors import InputError, UnknownIdError
 from clia_asktell.problem.variables import Value
-from clia_asktell.study.cells import Number
-from clia_asktell.study.entries import Entry, EntryReader, RowError
-from clia_asktell.study.sheet import Sheet
+from clia_asktell.sheets.cells import Number
+from clia_asktell.sheets.entries import Entry, EntryReader, RowError
+from clia_asktell.sheets.sheet import Sheet
 from clia_asktell.study.study import Study
 
 Effect = Literal["stored", "failed", "replaced", "retracted", "queued", "known", "blank"]

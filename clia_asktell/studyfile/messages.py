@@ -10,7 +10,7 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from clia_asktell.errors import did_you_mean
-from clia_asktell.study.schema import StudyTable
+from clia_asktell.studyfile.schema import StudyTable
 
 _MOST_SHOWN = 20
 _OTHER_WORDS = {

@@ -9,7 +9,7 @@ import re
 from collections.abc import Iterable
 from typing import TextIO
 
-from clia_asktell.engine.atomic_file import FilePath, write_atomically
+from clia_asktell.atomic_file import FilePath, write_atomically
 
 # Apostrophes before a formula sign count too, so that the guard can be taken off again.
 _FORMULA = re.compile(r"'*(\s*[=+\-@]|[\t\r])")

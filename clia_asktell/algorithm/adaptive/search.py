@@ -5,15 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from clia_asktell.algorithm import collapse, mating, pressure, variation
-from clia_asktell.algorithm.clustering import Clusters, round_robin
-from clia_asktell.algorithm.corners import extremes
-from clia_asktell.algorithm.crowding import thin
+from clia_asktell.algorithm.adaptive import mating, range_guard, selection_pressure
+from clia_asktell.algorithm.adaptive.corners import extremes
+from clia_asktell.algorithm.adaptive.normalisation import Scaling, reach_of
+from clia_asktell.algorithm.adaptive.reference_learning import learn_references, rescaled
+from clia_asktell.algorithm.adaptive.truncation import thin
+from clia_asktell.algorithm.clia import variation
+from clia_asktell.algorithm.clia.clustering import Clusters, round_robin
+from clia_asktell.algorithm.clia.sampler import Sampler
+from clia_asktell.algorithm.clia.search import Search
 from clia_asktell.algorithm.geometry import directions
-from clia_asktell.algorithm.references import learn_references, rescaled
-from clia_asktell.algorithm.sampler import Sampler
-from clia_asktell.algorithm.scaling import Scaling, reach_of
-from clia_asktell.algorithm.search import Search
 from clia_asktell.algorithm.settings import Settings
 from clia_asktell.arrays import Floats, Ints, Mask
 
@@ -86,10 +87,10 @@ class DefaultSearch(Search):
     ) -> Ints:
         self._scaling = scaling = (self._scaling or Scaling.of(objectives)).including(objectives)
         points = scaling(objectives)
-        frontier = pressure.frontier_under(self._cone, objectives, points)
+        frontier = selection_pressure.frontier_under(self._cone, objectives, points)
         share = int(np.count_nonzero(frontier)) / self._size
-        widest = pressure.widest_cone(points.shape[1], self._generations, progress)
-        self._cone = pressure.next_cone(self._cone, share, widest)
+        widest = selection_pressure.widest_cone(points.shape[1], self._generations, progress)
+        self._cone = selection_pressure.next_cone(self._cone, share, widest)
         corners = extremes(points)[: self._size // 2]
         frontier[corners] = True
         clusters = self._cluster(points, frontier)
@@ -121,9 +122,9 @@ class DefaultSearch(Search):
         return centres[thin(directions(points[centres]), self._size, fixed)]
 
     def _rescale(self, old: Scaling, front: Floats, progress: float) -> None:
-        widen = collapse.widening(self._generations) if progress < _LAST_WIDENING else None
+        widen = range_guard.widening(self._generations) if progress < _LAST_WIDENING else None
         is_young = self._selections < _YOUTH * self._patience
-        reach = collapse.guarded(front, reach_of(front), widen, is_young)
+        reach = range_guard.guarded(front, reach_of(front), widen, is_young)
         self._scaling = new = old.stretched(reach, pace=0.5)
         if new is not old and self._has_learned:
             first, learned = np.split(self.reference_points, [self._lattice.size])

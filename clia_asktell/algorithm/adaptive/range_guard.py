@@ -6,7 +6,7 @@ fit is narrower still. An objective without a corner is the one at risk.
 
 import numpy as np
 
-from clia_asktell.algorithm.corners import corners_of
+from clia_asktell.algorithm.adaptive.corners import corners_of
 from clia_asktell.arrays import Floats
 
 MOST_SHRINKING = 4.0  # beyond that of the objective that shrinks least

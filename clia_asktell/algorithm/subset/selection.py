@@ -6,13 +6,13 @@ over the front, and rays along which hypervolume is lost.
 
 import numpy as np
 
-from clia_asktell.algorithm import rays
-from clia_asktell.algorithm.corners import least_of_each
+from clia_asktell.algorithm import hypervolume
+from clia_asktell.algorithm.adaptive.alpha_dominance import ABSURD, moderate
+from clia_asktell.algorithm.adaptive.corners import least_of_each
+from clia_asktell.algorithm.adaptive.normalisation import Scaling, drawn_in
 from clia_asktell.algorithm.dominance import dominated_by, nondominated
-from clia_asktell.algorithm.facilities import choose_sites
 from clia_asktell.algorithm.geometry import farthest_first, squared_distances
-from clia_asktell.algorithm.scaling import Scaling, drawn_in
-from clia_asktell.algorithm.steepness import ABSURD, moderate
+from clia_asktell.algorithm.subset.facility_location import choose_sites
 from clia_asktell.arrays import Floats, Ints, Mask
 
 # These are divided by the number of objectives, counted as 5 to 10, which levels the time taken.
@@ -99,8 +99,10 @@ def _clients(places: Floats, is_moderate: Mask, size: int) -> tuple[Ints, Floats
     return np.concatenate([rows, steep]), np.repeat(shares, [len(rows), len(steep)])
 
 
-def _lost_volume(points: Floats, rng: np.random.Generator) -> rays.Singles:
+def _lost_volume(points: Floats, rng: np.random.Generator) -> hypervolume.Singles:
     """A column for each ray: the share of the box that each point leaves to the best one there."""
-    directions = rays.random_rays(points.shape[1], _RAYS, rng)
-    volumes = rays.reach(1 - points / _REFERENCE, directions) ** points.shape[1]
-    return np.asarray((volumes.max(axis=0) - volumes) / np.float32(rays.unit_volume(directions)))
+    directions = hypervolume.random_rays(points.shape[1], _RAYS, rng)
+    volumes = hypervolume.reach(1 - points / _REFERENCE, directions) ** points.shape[1]
+    return np.asarray(
+        (volumes.max(axis=0) - volumes) / np.float32(hypervolume.unit_volume(directions))
+    )

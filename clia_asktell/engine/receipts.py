@@ -10,17 +10,17 @@ from clia_asktell.engine.events import Told
 from clia_asktell.engine.ledger import Ledger, Stage
 from clia_asktell.errors import ConflictError, ResultError
 
-Verdict = Literal["stored", "duplicate", "superseded"]
+Receipt = Literal["stored", "duplicate", "superseded"]
 _OPEN = (Stage.QUEUED, Stage.PENDING, Stage.WITHDRAWN)
 
 
-def judge(ledger: Ledger, told: Told, keeps_history: bool) -> tuple[list[Verdict], Told]:
+def judge(ledger: Ledger, told: Told, keeps_history: bool) -> tuple[list[Receipt], Told]:
     """A verdict for each result, and the part of `told` to store. Raises if any is refused."""
     ids = told.ids.tolist()
     if ledger.pending.issuperset(ids) and len(set(ids)) == len(ids):
         _check_repairs(ledger, told)
         return ["stored"] * len(ids), told
-    verdicts: list[Verdict] = []
+    verdicts: list[Receipt] = []
     accepted: dict[int, int] = {}  # id: its place in this call
     for place, (design_id, row) in enumerate(zip(ids, ledger.rows(told.ids).tolist(), strict=True)):
         if row < 0:
@@ -31,7 +31,7 @@ def judge(ledger: Ledger, told: Told, keeps_history: bool) -> tuple[list[Verdict
             known = told.outputs[accepted[design_id]]
             stage = Stage.SUCCEEDED if np.isfinite(known).all() else Stage.FAILED
         if not keeps_history and stage in (Stage.SUCCEEDED, Stage.FAILED):
-            verdict: Verdict | None = "duplicate"
+            verdict: Receipt | None = "duplicate"
         else:
             verdict = _verdict(stage, known, told.outputs[place], bool(ledger.requeued[row]))
         if verdict is None:
@@ -44,7 +44,7 @@ def judge(ledger: Ledger, told: Told, keeps_history: bool) -> tuple[list[Verdict
     return verdicts, new
 
 
-def _verdict(stage: Stage, known: Floats, new: Floats, requeued: bool) -> Verdict | None:
+def _verdict(stage: Stage, known: Floats, new: Floats, requeued: bool) -> Receipt | None:
     succeeded = np.isfinite(new).all()
     if stage in _OPEN:
         return "stored"

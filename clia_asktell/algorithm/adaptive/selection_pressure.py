@@ -4,8 +4,8 @@ The frontier is taken under a cone, which opens while that is crowded and closes
 closes for good before the run ends, so that the steep parts of the front fill in.
 """
 
+from clia_asktell.algorithm.adaptive.alpha_dominance import tilted
 from clia_asktell.algorithm.dominance import nondominated
-from clia_asktell.algorithm.steepness import tilted
 from clia_asktell.arrays import Floats, Mask
 
 OPENING = 1 / 14  # at most, for each objective beyond three

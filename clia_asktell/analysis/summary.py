@@ -6,10 +6,10 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from clia_asktell.engine.failures import FailureGroup, group_failures
+from clia_asktell.analysis.failures import FailureGroup, group_failures
+from clia_asktell.analysis.phrases import counted
+from clia_asktell.analysis.trend import Trend, measure_progress
 from clia_asktell.engine.optimizer import Optimizer
-from clia_asktell.engine.phrases import counted
-from clia_asktell.engine.trend import Trend, measure_progress
 from clia_asktell.errors import CliaError
 
 MOST_FAILURE_GROUPS = 50

@@ -5,12 +5,12 @@ No lattice is fine enough for a thin or degenerate front, and none follows its c
 
 import numpy as np
 
-from clia_asktell.algorithm.classifier import Classifier
-from clia_asktell.algorithm.clustering import Clusters
-from clia_asktell.algorithm.crowding import thin
+from clia_asktell.algorithm.adaptive.alpha_dominance import moderate
+from clia_asktell.algorithm.adaptive.normalisation import Scaling, drawn_in
+from clia_asktell.algorithm.adaptive.truncation import thin
+from clia_asktell.algorithm.clia.clustering import Clusters
+from clia_asktell.algorithm.clia.svm import Classifier
 from clia_asktell.algorithm.geometry import lengths
-from clia_asktell.algorithm.scaling import Scaling, drawn_in
-from clia_asktell.algorithm.steepness import moderate
 from clia_asktell.arrays import Floats, Mask
 from clia_asktell.simplex import Lattice
 

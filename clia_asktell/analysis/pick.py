@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from clia_asktell.algorithm.dominance import nondominated
+from clia_asktell.analysis.phrases import aligned, counted, limit_text, one_line, quantity
 from clia_asktell.arrays import Floats, Mask
 from clia_asktell.engine.optimizer import Optimizer
-from clia_asktell.engine.phrases import aligned, counted, limit_text, one_line, quantity
 from clia_asktell.engine.table import Table
 from clia_asktell.errors import CliaError, InputError, did_you_mean
 from clia_asktell.problem.constraints import Between, Constraint

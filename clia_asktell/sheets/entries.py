@@ -11,10 +11,10 @@ from clia_asktell.errors import InputError
 from clia_asktell.problem.numbers import whole
 from clia_asktell.problem.problem import Problem
 from clia_asktell.problem.variables import Choice, Value
-from clia_asktell.study.cells import Cell, Number, decimal_marks, read_number
-from clia_asktell.study.columns import letter
-from clia_asktell.study.sheet import Sheet
-from clia_asktell.study.workbook import UNCOMPUTED
+from clia_asktell.sheets.cells import Cell, Number, decimal_marks, read_number
+from clia_asktell.sheets.columns import letter
+from clia_asktell.sheets.sheet import Sheet
+from clia_asktell.sheets.workbook import UNCOMPUTED
 
 _Read = TypeVar("_Read")
 _FAILED = re.compile(r"fail(ed|ure)?|crash(ed)?|error|[+-]?(nan|inf|infinity)", re.IGNORECASE)

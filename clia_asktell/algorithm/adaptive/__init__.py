@@ -1,0 +1,1 @@
+"""Our additions to CLIA. `search.py` lists them and puts them together."""

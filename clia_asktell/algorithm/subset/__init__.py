@@ -1,0 +1,1 @@
+"""Subset selection: a few designs that stand for a whole front."""

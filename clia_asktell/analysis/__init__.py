@@ -1,0 +1,1 @@
+"""What the results say: the pick, the trend and the status."""

@@ -1,0 +1,1 @@
+"""Reading and writing tables of designs as CSV and xlsx files."""
