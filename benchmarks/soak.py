@@ -26,8 +26,8 @@ from pathlib import Path
 
 from clia_asktell import Candidate, Study
 from clia_asktell.cli.main import main as clia
+from clia_asktell.engine.result import Result
 from clia_asktell.remote.worker import work_on
-from clia_asktell.running.outcome import Outcome
 
 WORKERS = 4
 LEASE_SECONDS = 1
@@ -53,18 +53,18 @@ def run_server(folder: Path, address: str) -> None:
 
 
 def run_worker(folder: Path, address: str, reached: c_long, limit: c_long) -> None:
-    def write_down(kind: str, candidate: Candidate, outcome: Outcome) -> None:
+    def write_down(kind: str, candidate: Candidate, outcome: Result) -> None:
         with (folder / kind).open("a") as file:
             file.write(json.dumps([candidate.id, outcome.outputs]) + "\n")
 
-    def simulate(candidate: Candidate) -> Outcome:
+    def simulate(candidate: Candidate) -> Result:
         while candidate.id > limit.value:
             reached.value = candidate.id
             time.sleep(0.005)
         reached.value = max(reached.value, candidate.id)
         time.sleep(noise.uniform(0, 0.02))
         a, b = candidate.x.tolist()
-        outcome = Outcome({"near": a + b + noise.uniform(0, 1e-6), "far": (1 - a) ** 2 + b})
+        outcome = Result({"near": a + b + noise.uniform(0, 1e-6), "far": (1 - a) ** 2 + b})
         write_down("runs", candidate, outcome)
         return outcome
 

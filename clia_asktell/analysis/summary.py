@@ -1,8 +1,8 @@
 """How a run stands, as plain data that a server can send and a report can word."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, fields
-from typing import Any, TypeVar
+from dataclasses import asdict, dataclass
+from typing import Any
 
 import numpy as np
 
@@ -10,12 +10,12 @@ from clia_asktell.analysis.failures import FailureGroup, group_failures
 from clia_asktell.analysis.phrases import counted
 from clia_asktell.analysis.trend import Trend, measure_progress
 from clia_asktell.engine.optimizer import Optimizer
+from clia_asktell.engine.status import RunStatus, from_known_keys, status_fields
 from clia_asktell.errors import CliaError
 
 MOST_FAILURE_GROUPS = 50
 # With more objectives and results than these, sorting out the front takes seconds.
 _QUICK_OBJECTIVES, _QUICK_RESULTS = 4, 10_000
-_Record = TypeVar("_Record")
 
 
 @dataclass(frozen=True)
@@ -29,20 +29,12 @@ class Best:
 
 
 @dataclass(frozen=True)
-class Summary:
+class Summary(RunStatus):
     """The counts of `Optimizer.counts`, and what the results say.
 
     `front` is None where counting it would be slow. Without history, so are `feasible` and `trend`.
     """
 
-    budget: int
-    issued: int
-    pending: int
-    queued: int
-    succeeded: int
-    failed: int
-    done: bool
-    stop_reason: str | None
     feasible: int | None
     front: int | None
     trend: Trend | None
@@ -81,11 +73,11 @@ class Summary:
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> "Summary":
         parts = {
-            "trend": data["trend"] and _record(Trend, data["trend"]),
-            "best": [_record(Best, best) for best in data["best"]],
-            "failures": [_record(FailureGroup, group) for group in data["failures"]],
+            "trend": data["trend"] and from_known_keys(Trend, data["trend"]),
+            "best": [from_known_keys(Best, best) for best in data["best"]],
+            "failures": [from_known_keys(FailureGroup, group) for group in data["failures"]],
         }
-        return _record(cls, {**data, **parts})
+        return from_known_keys(cls, {**data, **parts})
 
 
 def summarise(optimizer: Optimizer) -> Summary:
@@ -103,18 +95,10 @@ def summarise(optimizer: Optimizer) -> Summary:
             value, unit = float(results.outputs[row, column]), problem.units.get(name, "")
             best.append(Best(name, value, unit, int(results.ids[row])))
     return Summary(
-        budget=optimizer.budget,
-        **asdict(optimizer.counts),
-        done=optimizer.done,
-        stop_reason=optimizer.stop_reason,
+        **status_fields(optimizer),
         feasible=len(rows) if has_history else None,
         front=len(optimizer.front()) if quick else None,
         trend=measure_progress(results, optimizer.population_size).trend if has_history else None,
         best=best,
         failures=group_failures(results)[:MOST_FAILURE_GROUPS],
     )
-
-
-def _record(kind: type[_Record], data: Mapping[str, Any]) -> _Record:
-    """Keys that a later version adds are ignored, as everywhere on the wire."""
-    return kind(**{field.name: data[field.name] for field in fields(kind)})  # type: ignore[arg-type]

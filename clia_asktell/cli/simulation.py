@@ -5,9 +5,9 @@ from collections.abc import Callable
 import click
 
 from clia_asktell.engine.batch import Candidate
+from clia_asktell.engine.result import Result
 from clia_asktell.errors import InputError
 from clia_asktell.running.circuit_breaker import PROBE_ATTEMPT
-from clia_asktell.running.outcome import Outcome
 from clia_asktell.simulators.command import CommandSimulator
 from clia_asktell.studyfile.study_file import StudyFile
 
@@ -44,11 +44,11 @@ class Evaluator:
         self._simulator, self._say = simulator, say
         self._last_error = ""
 
-    def __call__(self, candidate: Candidate) -> Outcome:
+    def __call__(self, candidate: Candidate) -> Result:
         name = f"{candidate.id:04d}-probe" if candidate.attempt == PROBE_ATTEMPT else None
         run = self._simulator.run(candidate.id, candidate.values, name)
         if run.error and not self._simulator.stopped:
             why = " the same way." if run.error == self._last_error else f": {run.error}"
             self._last_error = run.error
             self._say(f"Run {run.folder.name} failed{why}")
-        return Outcome(None if run.error else run.outputs, run.error, str(run.folder))
+        return Result(None if run.error else run.outputs, run.error, folder=str(run.folder))

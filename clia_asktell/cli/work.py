@@ -11,10 +11,10 @@ from clia_asktell.analysis.phrases import counted, one_line, quantity
 from clia_asktell.cli.connection import connect_option, keys_option, server_address, show_messages
 from clia_asktell.cli.simulation import Evaluator, simulator_of, workers_option
 from clia_asktell.engine.batch import Candidate
+from clia_asktell.engine.result import Result
 from clia_asktell.problem.problem import Problem
 from clia_asktell.remote.client import TIMEOUT
 from clia_asktell.remote.worker import work_on
-from clia_asktell.running.outcome import Outcome
 from clia_asktell.running.signals import stop_signals
 from clia_asktell.studyfile.study_file import load_study_file
 
@@ -60,7 +60,7 @@ def command(
     evaluator = Evaluator(simulator, _say)
     stop, delivered = threading.Event(), []
 
-    def report(candidate: Candidate, outcome: Outcome) -> None:
+    def report(candidate: Candidate, outcome: Result) -> None:
         delivered.append(candidate.id)
         _say(_described(file.problem, candidate, outcome))
 
@@ -99,7 +99,7 @@ def _until_all_end(
         future.result()
 
 
-def _described(problem: Problem, candidate: Candidate, outcome: Outcome) -> str:
+def _described(problem: Problem, candidate: Candidate, outcome: Result) -> str:
     if outcome.outputs is None or outcome.error:
         return f"Design {candidate.id} is recorded as failed."
     values = (f"{name} {quantity(outcome.outputs[name])}" for name in problem.output_names)

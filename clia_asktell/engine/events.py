@@ -1,10 +1,11 @@
 """Every change to an optimizer, already checked. Applying the same events rebuilds it exactly."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 from clia_asktell.arrays import Floats, Ints
 from clia_asktell.engine.packing import pack, unpack
+from clia_asktell.engine.result import Details
 
 
 @dataclass(frozen=True)
@@ -18,14 +19,19 @@ class Issued:
 
 @dataclass(frozen=True)
 class Told:
-    """Results arrive. Those with an entry in `errors` are failures."""
+    """Results arrive. `x` has the designs that were really run, if the simulator changed them."""
 
     ids: Ints
     outputs: Floats
-    x: Floats | None = None
-    errors: dict[int, str] = field(default_factory=dict)
-    extras: dict[int, dict[str, Any]] = field(default_factory=dict)
-    folders: dict[int, str] = field(default_factory=dict)
+    x: Floats | None
+    details: Details
+
+    def state(self) -> dict[str, Any]:
+        return {"ids": self.ids, "outputs": self.outputs, "x": self.x, **self.details.state()}
+
+    @classmethod
+    def from_state(cls, state: dict[str, Any]) -> "Told":
+        return cls(state["ids"], state["outputs"], state["x"], Details.from_state(state))
 
 
 @dataclass(frozen=True)
@@ -72,9 +78,9 @@ _NAMES = {kind: name for name, kind in _KINDS.items()}
 
 
 def pack_event(event: Event) -> bytes:
-    fields = vars(event)
+    fields = event.state() if isinstance(event, Told) else vars(event)
     if isinstance(event, Added) and event.result:
-        fields = fields | {"result": vars(event.result)}
+        fields = fields | {"result": event.result.state()}
     return pack([_NAMES[type(event)], fields])
 
 
@@ -82,5 +88,5 @@ def unpack_event(data: bytes) -> Event:
     """Raises KeyError, TypeError or ValueError for bytes that `pack_event` did not make."""
     name, fields = unpack(data)
     if name == "added" and fields["result"]:
-        fields["result"] = Told(**fields["result"])
-    return _KINDS[name](**fields)
+        fields["result"] = Told.from_state(fields["result"])
+    return Told.from_state(fields) if name == "told" else _KINDS[name](**fields)

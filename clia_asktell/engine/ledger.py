@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from clia_asktell.arrays import Floats, Ints, Mask
 from clia_asktell.engine.events import Told
+from clia_asktell.engine.result import Details
 from clia_asktell.errors import UnknownIdError
 from clia_asktell.problem.problem import Problem
 
@@ -57,9 +58,7 @@ class Ledger:
         self.size = 0
         self.next_id = 1
         self.issued = 0
-        self.errors: dict[int, str] = {}
-        self.extras: dict[int, dict[str, Any]] = {}
-        self.folders: dict[int, str] = {}
+        self.details = Details()
         self.queue: dict[int, None] = {}  # ids to issue next, in order
         self.pending: set[int] = set()
         self.seen: set[int] = set()  # keys of all designs here
@@ -139,15 +138,9 @@ class Ledger:
         if told.x is not None:
             self.x[rows] = told.x
             self.seen.update(self.problem.space.keys(told.x).tolist())
-        for notes in (self.errors, self.extras):  # those of an earlier attempt
-            if notes:
-                for design_id in told.ids.tolist():
-                    notes.pop(design_id, None)
-        self.errors.update(told.errors)
-        self.extras.update(told.extras)
-        self.folders.update(told.folders)
-        if told.errors:
-            failed = np.isin(told.ids, list(told.errors))
+        self.details.replace(told.ids.tolist(), told.details)
+        if errors := told.details.columns["error"]:
+            failed = np.isin(told.ids, list(errors))
             self._move(rows[failed], Stage.FAILED)
             rows = rows[~failed]
         self._move(rows, Stage.SUCCEEDED)
@@ -166,14 +159,11 @@ class Ledger:
 
     def keep_only(self, rows: Ints) -> None:
         """Forget all but these rows, given in order."""
+        self.details.discard(np.delete(self.ids[: self.size], rows).tolist())
         for name in _COLUMNS:
             column = getattr(self, name)
             column[: len(rows)] = column[rows]
         self.size = len(rows)
-        kept = set(self.ids[: self.size].tolist())
-        for notes in (self.errors, self.extras, self.folders):
-            for design_id in notes.keys() - kept:
-                del notes[design_id]
         self._index()
 
     def state(self) -> dict[str, Any]:
@@ -182,9 +172,7 @@ class Ledger:
             "issued": self.issued,
             "totals": self._totals,
             "queue": list(self.queue),
-            "errors": self.errors,
-            "extras": self.extras,
-            "folders": self.folders,
+            **self.details.state(),
         }
 
     def restore(self, state: dict[str, Any]) -> None:
@@ -194,7 +182,7 @@ class Ledger:
                 raise ValueError(f"the column {name} has the wrong shape")
             setattr(self, name, state[name])
         self.next_id, self.issued, self._totals = state["next_id"], state["issued"], state["totals"]
-        self.errors, self.extras, self.folders = state["errors"], state["extras"], state["folders"]
+        self.details = Details.from_state(state)
         self.queue = dict.fromkeys(state["queue"])
         self.pending = set(self.ids[self.rows_at(Stage.PENDING)].tolist())
         self._index()

@@ -12,11 +12,11 @@ from clia_asktell.algorithm.sizing import default_population_size
 from clia_asktell.arrays import Ints
 from clia_asktell.atomic_file import FilePath
 from clia_asktell.engine import checkpoint, events
+from clia_asktell.engine.arguments import is_one_id, read_failure, read_ids, read_results
 from clia_asktell.engine.batch import Batch
 from clia_asktell.engine.front import spread_rows
 from clia_asktell.engine.ledger import Counts, Stage
-from clia_asktell.engine.receipts import Receipt, judge, same_result
-from clia_asktell.engine.results import is_one_id, read_failure, read_ids, read_results
+from clia_asktell.engine.receipts import Receipt, classify, same_result
 from clia_asktell.engine.sampling import find_allowed
 from clia_asktell.engine.selector import SearchState
 from clia_asktell.engine.state import Setup, State
@@ -119,12 +119,12 @@ class Optimizer:
         Returns:
             "stored", "duplicate" or "superseded", for each id.
         """
-        verdicts = self._store(read_results(self.problem, ids, outputs, x, folder))
-        return verdicts[0] if is_one_id(ids) else verdicts
+        receipts = self._store(read_results(self.problem, ids, outputs, x, folder=folder))
+        return receipts[0] if is_one_id(ids) else receipts
 
     def fail(self, id: int, reason: object = "", *, folder: FilePath | None = None) -> Receipt:
         """Record that the simulation failed. A success may still replace that."""
-        return self._store(read_failure(self.problem, _one_id(id), reason, folder))[0]
+        return self._store(read_failure(self.problem, _one_id(id), reason, folder=folder))[0]
 
     def add(
         self, values: Mapping[str, object], outputs: Any = None, *, folder: FilePath | None = None
@@ -281,12 +281,12 @@ class Optimizer:
         checkpoint.write(path, self.to_bytes())
 
     def to_bytes(self) -> bytes:
-        return checkpoint.encode(self._state.to_dict())
+        return self._state.to_bytes()
 
     @staticmethod
     def load(path: FilePath) -> "Optimizer":
         optimizer = Optimizer.__new__(Optimizer)
-        optimizer._restore(checkpoint.read(path), str(path))
+        optimizer._state = State.from_bytes(checkpoint.read(path), str(path))
         return optimizer
 
     @staticmethod
@@ -294,7 +294,7 @@ class Optimizer:
         if not isinstance(data, bytes | bytearray | memoryview):
             raise InputError("from_bytes takes what to_bytes gave. For a file, use load.")
         optimizer = Optimizer.__new__(Optimizer)
-        optimizer._restore(bytes(data))
+        optimizer._state = State.from_bytes(bytes(data))
         return optimizer
 
     def __reduce__(self) -> tuple[object, ...]:
@@ -307,8 +307,10 @@ class Optimizer:
             f"{counts.pending:,} pending, {counts.succeeded:,} succeeded, {counts.failed:,} failed>"
         )
 
+    # `_state`, `_record` and `_apply` are the seam for a subclass that stores its events: `Study`.
+
     def _record(self, event: events.Event) -> None:
-        """A subclass makes the event durable here. If that raises, memory stays as it was."""
+        """Make the event durable, before it is applied. If that raises, the state is unchanged."""
 
     def _apply(self, event: events.Event) -> None:
         self._state.apply(event)
@@ -317,18 +319,11 @@ class Optimizer:
         self._record(event)
         self._apply(event)
 
-    def _restore(self, data: bytes, name: str = "The checkpoint") -> None:
-        stored = checkpoint.decode(data, name)
-        try:
-            self._state = State.from_dict(stored)
-        except (AttributeError, LookupError, TypeError, ValueError) as error:
-            raise checkpoint.corrupted(name, f"it holds no optimizer ({error!r})") from error
-
     def _store(self, told: events.Told) -> list[Receipt]:
-        verdicts, new = judge(self._state.ledger, told, self._state.setup.history)
+        receipts, new = classify(self._state.ledger, told, self._state.setup.history)
         if len(new.ids):
             self._commit(new)
-        return verdicts
+        return receipts
 
     def _batch(self, ids: Ints) -> Batch:
         ledger = self._state.ledger

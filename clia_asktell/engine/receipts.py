@@ -1,6 +1,5 @@
 """Whether a result is new, a repeat, too late, or at odds with the one that is stored."""
 
-from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -14,37 +13,37 @@ Receipt = Literal["stored", "duplicate", "superseded"]
 _OPEN = (Stage.QUEUED, Stage.PENDING, Stage.WITHDRAWN)
 
 
-def judge(ledger: Ledger, told: Told, keeps_history: bool) -> tuple[list[Receipt], Told]:
-    """A verdict for each result, and the part of `told` to store. Raises if any is refused."""
+def classify(ledger: Ledger, told: Told, keeps_history: bool) -> tuple[list[Receipt], Told]:
+    """A receipt for each result, and the part of `told` to store. Raises if any is refused."""
     ids = told.ids.tolist()
     if ledger.pending.issuperset(ids) and len(set(ids)) == len(ids):
         _check_repairs(ledger, told)
         return ["stored"] * len(ids), told
-    verdicts: list[Receipt] = []
+    receipts: list[Receipt] = []
     accepted: dict[int, int] = {}  # id: its place in this call
     for place, (design_id, row) in enumerate(zip(ids, ledger.rows(told.ids).tolist(), strict=True)):
         if row < 0:
-            verdicts.append("duplicate")  # forgotten, so finished
+            receipts.append("duplicate")  # forgotten, so finished
             continue
         stage, known = Stage(ledger.stage[row]), ledger.outputs[row]
         if design_id in accepted:
             known = told.outputs[accepted[design_id]]
             stage = Stage.SUCCEEDED if np.isfinite(known).all() else Stage.FAILED
         if not keeps_history and stage in (Stage.SUCCEEDED, Stage.FAILED):
-            verdict: Receipt | None = "duplicate"
+            receipt: Receipt | None = "duplicate"
         else:
-            verdict = _verdict(stage, known, told.outputs[place], bool(ledger.requeued[row]))
-        if verdict is None:
+            receipt = _receipt(stage, known, told.outputs[place], bool(ledger.requeued[row]))
+        if receipt is None:
             raise _conflict(ledger, design_id, known, told.outputs[place])
-        if verdict == "stored":
+        if receipt == "stored":
             accepted[design_id] = place
-        verdicts.append(verdict)
+        receipts.append(receipt)
     new = _only(told, np.array(list(accepted.values()), dtype=np.int64))
     _check_repairs(ledger, new)
-    return verdicts, new
+    return receipts, new
 
 
-def _verdict(stage: Stage, known: Floats, new: Floats, requeued: bool) -> Receipt | None:
+def _receipt(stage: Stage, known: Floats, new: Floats, requeued: bool) -> Receipt | None:
     succeeded = np.isfinite(new).all()
     if stage in _OPEN:
         return "stored"
@@ -71,16 +70,10 @@ def _conflict(ledger: Ledger, design_id: int, known: Floats, new: Floats) -> Con
 
 def _only(told: Told, places: Ints) -> Told:
     ids, outputs = told.ids[places], told.outputs[places]
-    failed = ids[~np.isfinite(outputs).all(axis=1)].tolist()
-    return replace(
-        told,
-        ids=ids,
-        outputs=outputs,
-        x=None if told.x is None else told.x[places],
-        errors={i: told.errors[i] for i in failed},
-        extras={i: told.extras[i] for i in ids.tolist() if i in told.extras},
-        folders={i: told.folders[i] for i in ids.tolist() if i in told.folders},
-    )
+    details = told.details.only(ids.tolist())
+    # One call may hold a failure and then a success of the same design.
+    details.discard(ids[np.isfinite(outputs).all(axis=1)].tolist(), ["error"])
+    return Told(ids, outputs, None if told.x is None else told.x[places], details)
 
 
 def _check_repairs(ledger: Ledger, told: Told) -> None:

@@ -1,12 +1,11 @@
 """All that an optimizer knows, and how each event changes it."""
 
 from dataclasses import asdict, dataclass
-from typing import Any
 
 import numpy as np
 
 from clia_asktell.algorithm.settings import Settings
-from clia_asktell.engine import events
+from clia_asktell.engine import checkpoint, events
 from clia_asktell.engine.front import Front, archive_rows
 from clia_asktell.engine.ledger import Ledger, Stage
 from clia_asktell.engine.proposer import Proposer
@@ -82,8 +81,9 @@ class State:
         if not self.setup.history:
             self._bound_memory()
 
-    def to_dict(self) -> dict[str, Any]:
-        return {
+    def to_bytes(self) -> bytes:
+        """The state as a checkpoint."""
+        data = {
             "problem": self.ledger.problem.to_dict(),
             "setup": asdict(self.setup),
             "budget": self.budget,
@@ -91,15 +91,21 @@ class State:
             "selector": self.selector.state(),
             "proposer": self.proposer.state(),
         }
+        return checkpoint.encode(data)
 
     @classmethod
-    def from_dict(cls, data: dict[str, Any]) -> "State":
-        setup = Setup(**data["setup"] | {"settings": Settings(**data["setup"]["settings"])})
-        state = cls(Problem.from_dict(data["problem"]), setup)
-        state.budget = data["budget"]
-        state.ledger.restore(data["ledger"])
-        state.selector.restore(data["selector"])
-        state.proposer.restore(data["proposer"])
+    def from_bytes(cls, stored: bytes, name: str = "The checkpoint") -> "State":
+        """Read a checkpoint, or raise a `CheckpointError` that calls it by `name`."""
+        data = checkpoint.decode(stored, name)
+        try:
+            setup = Setup(**data["setup"] | {"settings": Settings(**data["setup"]["settings"])})
+            state = cls(Problem.from_dict(data["problem"]), setup)
+            state.budget = data["budget"]
+            state.ledger.restore(data["ledger"])
+            state.selector.restore(data["selector"])
+            state.proposer.restore(data["proposer"])
+        except (AttributeError, LookupError, TypeError, ValueError) as error:
+            raise checkpoint.corrupted(name, f"it holds no optimizer ({error!r})") from error
         return state
 
     def _retract(self, design_id: int) -> None:

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from clia_asktell.arrays import Floats, Ints, Mask
 from clia_asktell.atomic_file import FilePath
 from clia_asktell.engine.ledger import Ledger, Stage
+from clia_asktell.engine.result import Details
 from clia_asktell.errors import import_extra
 from clia_asktell.problem.names import RESERVED
 from clia_asktell.problem.problem import Problem
@@ -34,8 +35,6 @@ class Table:
     Attributes:
         x: The designs, with a choice as its index.
         outputs: The objectives, then the other constrained outputs.
-        errors: Why each design failed, or None.
-        folders: Where each was simulated, or None.
         note: Why the table is empty, if it is.
     """
 
@@ -43,26 +42,15 @@ class Table:
     ids: Ints
     x: Floats
     outputs: Floats
-    errors: list[str | None]
-    folders: list[str | None]
-    _extras: list[dict[str, Any] | None]
+    _details: Details
     _stage: NDArray[np.int8]
     note: str = ""
 
     @classmethod
     def of(cls, ledger: Ledger, rows: Ints, note: str = "") -> "Table":
-        ids = ledger.ids[rows].tolist()
-        return cls(
-            ledger.problem,
-            ledger.ids[rows],
-            ledger.x[rows],
-            ledger.outputs[rows],
-            list(map(ledger.errors.get, ids)),
-            list(map(ledger.folders.get, ids)),
-            list(map(ledger.extras.get, ids)),
-            ledger.stage[rows],
-            note,
-        )
+        ids, x, outputs = ledger.ids[rows], ledger.x[rows], ledger.outputs[rows]
+        details = ledger.details.only(ids.tolist())
+        return cls(ledger.problem, ids, x, outputs, details, ledger.stage[rows], note)
 
     @property
     def objectives(self) -> Floats:
@@ -78,9 +66,19 @@ class Table:
         return [self.problem.values_of(row) for row in self.x]
 
     @cached_property
+    def errors(self) -> list[str | None]:
+        """Why each design failed, or None."""
+        return self._field("error")
+
+    @cached_property
+    def folders(self) -> list[str | None]:
+        """Where each design was simulated, or None."""
+        return self._field("folder")
+
+    @cached_property
     def extras(self) -> list[dict[str, Any]]:
         """What else each simulation returned."""
-        return [copy.deepcopy(extras) if extras else {} for extras in self._extras]
+        return [copy.deepcopy(extras) if extras else {} for extras in self._field("extras")]
 
     @cached_property
     def violation(self) -> Floats:
@@ -103,17 +101,8 @@ class Table:
     def take(self, rows: ArrayLike | slice) -> "Table":
         """The rows picked by a mask, a slice, or their places in this table."""
         places = np.atleast_1d(np.arange(len(self))[rows])  # type: ignore[index]
-        listed = places.tolist()
-        return replace(
-            self,
-            ids=self.ids[places],
-            x=self.x[places],
-            outputs=self.outputs[places],
-            errors=[self.errors[place] for place in listed],
-            folders=[self.folders[place] for place in listed],
-            _extras=[self._extras[place] for place in listed],
-            _stage=self._stage[places],
-        )
+        ids, x, outputs = self.ids[places], self.x[places], self.outputs[places]
+        return replace(self, ids=ids, x=x, outputs=outputs, _stage=self._stage[places])
 
     def columns(self) -> dict[str, list[Any]]:
         """Every column by name, as exported. The last three kinds are there only if in use."""
@@ -123,12 +112,13 @@ class Table:
         columns |= dict(zip(self.problem.output_names, self.outputs.T.tolist(), strict=True))
         columns["status"] = list(self.status)
         taken = {name.casefold() for name in (*columns, *RESERVED)}
-        for name in dict.fromkeys(name for extras in self._extras for name in extras or ()):
+        all_extras = self._field("extras")
+        for name in dict.fromkeys(name for extras in all_extras for name in extras or ()):
             heading = name
             while heading.strip().casefold() in taken:
                 heading = f"output.{heading}"
             taken.add(heading.strip().casefold())
-            columns[heading] = [extras.get(name) if extras else None for extras in self._extras]
+            columns[heading] = [extras.get(name) if extras else None for extras in all_extras]
         for name, texts in (("failure_reason", self.errors), ("folder", self.folders)):
             if any(texts):
                 columns[name] = list(texts)
@@ -165,6 +155,9 @@ class Table:
 
     def _repr_html_(self) -> str:
         return tables.as_html(*self._shown())
+
+    def _field(self, name: str) -> list[Any]:
+        return list(map(self._details.columns[name].get, self.ids.tolist()))
 
     def _footer(self) -> str:
         count = f"{len(self):,} design{'' if len(self) == 1 else 's'}"

@@ -13,17 +13,18 @@ from uuid import uuid4
 import numpy as np
 
 from clia_asktell.atomic_file import FilePath
+from clia_asktell.engine.arguments import is_one_id, read_failure, read_results
 from clia_asktell.engine.batch import Batch
 from clia_asktell.engine.events import Told
 from clia_asktell.engine.receipts import Receipt
-from clia_asktell.engine.results import is_one_id, read_failure, read_results
+from clia_asktell.engine.result import options_of
 from clia_asktell.errors import CliaError, InputError
 from clia_asktell.problem.numbers import finite, whole
 from clia_asktell.problem.problem import Problem
 from clia_asktell.problem.variables import Choice
 from clia_asktell.remote.address import parse_server_address
 from clia_asktell.remote.errors import RemoteError, UnreachableError, error_of
-from clia_asktell.remote.heartbeat import Heart
+from clia_asktell.remote.heartbeat import HeartbeatThread
 from clia_asktell.remote.keys import KeyPath, load_client_keys
 from clia_asktell.remote.link import Link, Wait
 from clia_asktell.remote.protocol import MAX_BATCH, Message
@@ -31,7 +32,7 @@ from clia_asktell.remote.status import Status
 
 TIMEOUT = 600.0
 # How long to try a server that may well have gone: after the end, or when leaving.
-_BRIEFLY = 3.0
+_BRIEF_WAIT_SECONDS = 3.0
 _client_numbers = itertools.count(1)
 
 
@@ -79,8 +80,10 @@ class Client:
         # Sent back with each result, for the server to check that the id is its own.
         self._issued: dict[int, Message] = {}
         self._link = Link(server, client_keys)
-        self._heart = Heart(server, client_keys, self.name)
-        self._shut_down = weakref.finalize(self, _shut_down, self._heart, self._link, os.getpid())
+        self._heartbeat = HeartbeatThread(server, client_keys, self.name)
+        self._shut_down = weakref.finalize(
+            self, _shut_down, self._heartbeat, self._link, os.getpid()
+        )
 
     def ask(self, n: int | None = None) -> Batch:
         """Up to n designs (None: one population). It is empty while all the rest are out."""
@@ -93,7 +96,7 @@ class Client:
             if reply is None:
                 break
             self.retry_after = reply["retry_after"]
-            self._heart.hold([it["id"] for it in reply["candidates"]], reply["lease_seconds"])
+            self._heartbeat.hold([it["id"] for it in reply["candidates"]], reply["lease_seconds"])
             candidates += reply["candidates"]
             if len(reply["candidates"]) < wanted:
                 break
@@ -116,22 +119,22 @@ class Client:
         self, ids: int | Iterable[int], outputs: Any, *, x: Any = None, folder: Any = None
     ) -> Receipt | list[Receipt]:
         """As `Optimizer.tell`. When it returns, the server has the results."""
-        told = read_results(self.problem, ids, outputs, x, folder)
+        told = read_results(self.problem, ids, outputs, x, folder=folder)
         results = self._identified(told)
         for row, result in enumerate(results):
             result["outputs"] = _outputs_by_name(self.problem, told, row)
             if told.x is not None:
                 result["repaired"] = told.x[row].tolist()
-        verdicts = self._report(results)
-        return verdicts[0] if is_one_id(ids) else verdicts
+        receipts = self._report(results)
+        return receipts[0] if is_one_id(ids) else receipts
 
     def fail(self, id: int, reason: object = "", *, folder: FilePath | None = None) -> Receipt:
         """As `Optimizer.fail`."""
         if not is_one_id(id):
             raise InputError("fail takes one id.")
-        told = read_failure(self.problem, id, reason, folder)
+        told = read_failure(self.problem, id, reason, folder=folder)
         [result] = self._identified(told)
-        return self._report([result | {"error": told.errors[result["id"]]}])[0]
+        return self._report([result | {"error": told.details[result["id"]].error}])[0]
 
     def add(self, values: Mapping[str, object], outputs: Any = None) -> int:
         """As `Optimizer.add`."""
@@ -191,12 +194,14 @@ class Client:
         if not self._shut_down.alive:
             return
         try:
-            self._heart.stop()
-            if self._has_asked and not self._heart.heard_done:
-                for ids in (self._heart.held() if give_back else []) or [[]]:
+            self._heartbeat.stop()
+            if self._has_asked and not self._heartbeat.heard_done:
+                for ids in (self._heartbeat.held() if give_back else []) or [[]]:
                     with suppress(CliaError):
                         request = {"op": "leave", "worker": self.name, "ids": ids}
-                        self._link.call(request, give_up=lambda wait: wait.seconds > _BRIEFLY)
+                        self._link.call(
+                            request, give_up=lambda wait: wait.seconds > _BRIEF_WAIT_SECONDS
+                        )
         finally:
             self._shut_down()
 
@@ -215,7 +220,7 @@ class Client:
 
     def _identified(self, told: Told) -> list[Message]:
         return [
-            {"id": id, "values": self._issued.get(id), "folder": told.folders.get(id)}
+            {"id": id, "values": self._issued.get(id), **options_of(told.details[id])}
             for id in told.ids.tolist()
         ]
 
@@ -224,7 +229,7 @@ class Client:
         reply = self._call({"op": "tell", "results": results, "atomic": len(results) > 1})
         for row in reply["results"]:
             if row.get("code") != "bad_result":  # which the caller may correct and tell again
-                self._heart.drop([row["id"]])
+                self._heartbeat.drop([row["id"]])
             if row["status"] == "rejected":
                 raise error_of(row["code"], row["message"])
             self._issued.pop(row["id"], None)
@@ -238,7 +243,7 @@ class Client:
             except RemoteError:
                 self._has_asked = False  # So there is nobody to say goodbye to.
                 raise
-        self._heart.heard_done = reply.get("done", self._heart.heard_done)
+        self._heartbeat.heard_done = reply.get("done", self._heartbeat.heard_done)
         return reply
 
     def _call_unless_over(self, request: Message) -> Message | None:
@@ -246,20 +251,20 @@ class Client:
         try:
             return self._call(request)
         except UnreachableError:
-            if self._heart.heard_done:
+            if self._heartbeat.heard_done:
                 return None
             raise
 
     def _give_up(self, wait: Wait) -> bool:
-        if self._stop and self._stop.is_set() and wait.seconds > _BRIEFLY:
+        if self._stop and self._stop.is_set() and wait.seconds > _BRIEF_WAIT_SECONDS:
             return True
-        patience = _BRIEFLY if self._heart.heard_done else self.timeout
+        patience = _BRIEF_WAIT_SECONDS if self._heartbeat.heard_done else self.timeout
         return patience is not None and wait.silence > patience
 
 
 def _outputs_by_name(problem: Problem, told: Told, row: int) -> Message:
     named = dict(zip(problem.output_names, told.outputs[row].tolist(), strict=True))
-    return named | told.extras.get(int(told.ids[row]), {})
+    return named | (told.details[int(told.ids[row])].extras or {})
 
 
 def _batch(problem: Problem, candidates: list[Message]) -> Batch:
@@ -272,7 +277,7 @@ def _batch(problem: Problem, candidates: list[Message]) -> Batch:
     return Batch(problem, ids, x, np.array([it["attempt"] for it in candidates], dtype=np.int64))
 
 
-def _shut_down(heart: Heart, link: Link, pid: int) -> None:
+def _shut_down(heartbeat: HeartbeatThread, link: Link, pid: int) -> None:
     if os.getpid() == pid:  # A forked child must leave its parent's sockets alone.
-        heart.stop()
+        heartbeat.stop()
         link.close()

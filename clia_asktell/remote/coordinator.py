@@ -14,7 +14,7 @@ from clia_asktell.remote import operations, requests
 from clia_asktell.remote.dispatcher import Dispatcher
 from clia_asktell.remote.errors import TRY_AGAIN, MessageError, code_of
 from clia_asktell.remote.leases import Leases
-from clia_asktell.remote.metadata import notebook_of
+from clia_asktell.remote.metadata import metadata_of
 from clia_asktell.remote.protocol import (
     Encoding,
     Message,
@@ -50,15 +50,15 @@ class Coordinator(Generic[Sender]):
     def __init__(self, optimizer: Optimizer, lease_seconds: float, attempts: int) -> None:
         self.leases = Leases(lease_seconds)
         self._optimizer = optimizer
-        self._notebook = notebook_of(optimizer)
-        self._dispatcher = Dispatcher(optimizer, self._notebook, self.leases, attempts)
+        self._metadata = metadata_of(optimizer)
+        self._dispatcher = Dispatcher(optimizer, self._metadata, self.leases, attempts)
         self._description = operations.description(optimizer, lease_seconds)
         self._tells: deque[_Waiting[Sender]] = deque()
         self._asks: deque[_Waiting[Sender]] = deque()
         self._others: deque[_Waiting[Sender]] = deque()
         # Two counters, so that each has one thread that writes it.
         self._bytes_received = self._bytes_answered = 0
-        self._last_trouble = ""
+        self._last_logged = ""
         self._status = Status.of(optimizer)
 
     @property
@@ -72,7 +72,7 @@ class Coordinator(Generic[Sender]):
     def status(self) -> Status:
         return replace(self._status, workers=self.leases.workers())
 
-    def fingerprint(self) -> object:
+    def change_marker(self) -> object:
         """Changes when the counts do or a worker comes or goes, and is cheaper than `status`."""
         return self._status, self.leases.worker_count
 
@@ -81,10 +81,10 @@ class Coordinator(Generic[Sender]):
         encoding = encoding_of(frame)
         try:
             request = requests.parse_request(decode_request(frame))
-            if reply := self._answer_at_once(request) or self._turn_away_if_full():
+            if reply := self._answer_at_once(request) or self._refuse_if_full():
                 return encode(reply, encoding)
         except Exception as error:
-            return encode(self._trouble(error), encoding)
+            return encode(self._error_reply(error), encoding)
         queue = {"tell": self._tells, "ask": self._asks}.get(request.op, self._others)
         self._bytes_received += len(frame)
         queue.append(_Waiting(sender, request, encoding, len(frame)))
@@ -92,7 +92,7 @@ class Coordinator(Generic[Sender]):
 
     def work(self, now: float) -> Iterator[tuple[Sender, bytes]]:
         """One round. Results go first: they end leases, and the next designs learn from them."""
-        self._take_stock()
+        self._refresh_status()
         yield from self._answer(
             [self._tells.popleft() for _ in range(len(self._tells))], self._tell
         )
@@ -102,8 +102,8 @@ class Coordinator(Generic[Sender]):
             try:
                 self._dispatcher.note_lost(lost)
             except CliaError as error:
-                self._trouble(error)
-            self._take_stock()
+                self._error_reply(error)
+            self._refresh_status()
         yield from self._answer(self._next_asks(), self._ask)
 
     def _answer_at_once(self, request: requests.Request) -> Message | None:
@@ -123,7 +123,7 @@ class Coordinator(Generic[Sender]):
                 }
         return None
 
-    def _turn_away_if_full(self) -> Message | None:
+    def _refuse_if_full(self) -> Message | None:
         unanswered = self._bytes_received - self._bytes_answered
         if self.waiting < MAX_WAITING and unanswered < MAX_WAITING_BYTES:
             return None
@@ -137,8 +137,8 @@ class Coordinator(Generic[Sender]):
         try:
             replies = handle([waiting.request for waiting in group])
         except Exception as error:
-            replies = [self._trouble(error)] * len(group)
-        self._take_stock()
+            replies = [self._error_reply(error)] * len(group)
+        self._refresh_status()
         for waiting, reply in zip(group, replies, strict=True):
             request = waiting.request
             if "error" not in reply:
@@ -155,21 +155,19 @@ class Coordinator(Generic[Sender]):
     def _tell(self, tells: list[requests.Tell]) -> list[Message]:
         """All that waited share one commit, and none is acknowledged before it."""
         replies: list[Message] = []
-        stored: list[tuple[str | None, operations.Receipt]] = []
-        with self._notebook.transaction():
+        stored: list[tuple[str | None, operations.Acknowledgement]] = []
+        with self._metadata.transaction():
             for tell in tells:
                 try:
-                    receipts = operations.tell(self._optimizer, tell)
+                    rows = operations.tell(self._optimizer, tell)
                 except InputError as error:
                     replies.append(refusal(code_of(error), str(error)))
                 else:
-                    replies.append({"results": [receipt.reply for receipt in receipts]})
-                    stored += [(tell.worker, receipt) for receipt in receipts if receipt.is_stored]
-        self.leases.end(receipt.reply["id"] for _, receipt in stored)
-        for worker, receipt in stored:
-            self.leases.hear(
-                worker, succeeded=not receipt.failed, failed=receipt.failed, done=False
-            )
+                    replies.append({"results": [row.reply for row in rows]})
+                    stored += [(tell.worker, row) for row in rows if row.is_stored]
+        self.leases.end(row.reply["id"] for _, row in stored)
+        for worker, row in stored:
+            self.leases.hear(worker, succeeded=not row.failed, failed=row.failed, done=False)
         return replies
 
     def _next_asks(self) -> list[_Waiting[Sender]]:
@@ -208,17 +206,17 @@ class Coordinator(Generic[Sender]):
                 return [{}]
         raise NotImplementedError(request.op)
 
-    def _take_stock(self) -> None:
+    def _refresh_status(self) -> None:
         # After a failed write a study reads its file again, and that can fail too.
         with suppress(StudyError):
             self._status = Status.of(self._optimizer)
 
-    def _trouble(self, error: Exception) -> Message:
+    def _error_reply(self, error: Exception) -> Message:
         """No request ends the server. What is not the client's fault is logged, once in a row."""
         if isinstance(error, InputError):
             return refusal(code_of(error), str(error))
-        if str(error) != self._last_trouble:
-            self._last_trouble = str(error)
+        if str(error) != self._last_logged:
+            self._last_logged = str(error)
             log.error("%s", error, exc_info=None if isinstance(error, CliaError) else error)
         if isinstance(error, StudyError):
             return refusal(TRY_AGAIN, str(error))

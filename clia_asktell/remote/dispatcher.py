@@ -7,7 +7,7 @@ from itertools import islice
 from clia_asktell.engine.optimizer import Optimizer
 from clia_asktell.remote import operations
 from clia_asktell.remote.leases import Leases
-from clia_asktell.remote.metadata import MemoryNotebook, Notebook
+from clia_asktell.remote.metadata import MemoryMetadata, Metadata
 from clia_asktell.remote.protocol import Message
 from clia_asktell.remote.requests import Ask
 
@@ -22,12 +22,12 @@ class Dispatcher:
     """Leases change only after the study has committed, so a failed write leaves both alone."""
 
     def __init__(
-        self, optimizer: Optimizer, notebook: Notebook, leases: Leases, attempts: int
+        self, optimizer: Optimizer, metadata: Metadata, leases: Leases, attempts: int
     ) -> None:
-        self._optimizer, self._notebook, self._leases = optimizer, notebook, leases
+        self._optimizer, self._metadata, self._leases = optimizer, metadata, leases
         self._attempts = attempts
         # Waiting workers ask every second, and that should not cost a write each time.
-        self._empty_replies = MemoryNotebook()
+        self._empty_replies = MemoryMetadata()
         leases.inherit(optimizer.pending.ids.tolist())
 
     def hand_out(self, asks: Sequence[Ask]) -> list[list[Message]]:
@@ -56,10 +56,10 @@ class Dispatcher:
     def note_lost(self, ids: list[int]) -> None:
         """Leases ran out. A design that does that too often probably kills its workers."""
         given_up = []
-        with self._notebook.transaction():
+        with self._metadata.transaction():
             for design in self._optimizer.designs(ids):
-                losses = {*(self._notebook.note(_LOSSES, str(design.id)) or ()), design.attempt}
-                self._notebook.set_note(_LOSSES, str(design.id), sorted(losses))
+                losses = {*(self._metadata.note(_LOSSES, str(design.id)) or ()), design.attempt}
+                self._metadata.set_note(_LOSSES, str(design.id), sorted(losses))
                 if len(losses) >= self._attempts:
                     times = "once" if len(losses) == 1 else f"{len(losses)} times"
                     self._optimizer.fail(design.id, f"its worker died or fell silent {times}")
@@ -72,19 +72,19 @@ class Dispatcher:
     def _given_before(self, key: int | str) -> list[Message] | None:
         if isinstance(key, int):
             return None
-        given: list[Message] | None = self._notebook.note(_REPLY, key)
+        given: list[Message] | None = self._metadata.note(_REPLY, key)
         return given or self._empty_replies.note(_REPLY, key)
 
     def _issue(self, asks: dict[int | str, Ask]) -> dict[int | str, list[Message]]:
         wanted = sum(ask.n for ask in asks.values())
-        with self._notebook.transaction():
+        with self._metadata.transaction():
             if lapsed := self._leases.lapsed(wanted):
                 self._optimizer.requeue(lapsed)
             batch = iter(self._optimizer.ask(wanted))
             given = {key: operations.listed(islice(batch, ask.n)) for key, ask in asks.items()}
             for key, candidates in given.items():
                 if isinstance(key, str):
-                    notebook = self._notebook if candidates else self._empty_replies
-                    notebook.set_note(_REPLY, key, candidates)
+                    metadata = self._metadata if candidates else self._empty_replies
+                    metadata.set_note(_REPLY, key, candidates)
         self._leases.end(lapsed)
         return given

@@ -11,7 +11,7 @@ from clia_asktell.remote.link import Link
 from clia_asktell.remote.protocol import LONGEST_HEARTBEAT_GAP, MAX_BATCH
 
 
-class Heart:
+class HeartbeatThread:
     def __init__(self, address: Address, keys: ClientKeys | None, worker: str) -> None:
         # The server's latest word, to this thread or the client, was that the study is done.
         self.heard_done = False
@@ -30,7 +30,7 @@ class Heart:
                 # Made here, so that the caller hears if it cannot be.
                 link = Link(self._address, self._keys, quiet=True)
                 self._thread = threading.Thread(
-                    target=self._run, args=[link], name="clia-heart", daemon=True
+                    target=self._run, args=[link], name="clia-heartbeat", daemon=True
                 )
                 self._thread.start()
 

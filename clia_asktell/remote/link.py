@@ -138,7 +138,7 @@ class Link:
             raise RemoteError(f"What answers at {self._address.text} is no clia server.") from None
         if code != TRY_AGAIN:
             raise error_of(code, message)
-        wait.turned_away(message)
+        wait.refused(message)
         return None
 
     def _send(self, frames: list[bytes]) -> bool:
@@ -190,16 +190,16 @@ class Wait:
         self._interval = FIRST_RETRY_SECONDS
         self._next_repeat = self._began + self._interval
         self._next_ping = self._began + _PING_SECONDS
-        self._excuse: str | None = None
+        self._refusal: str | None = None
         self._last_said: str | None = None
 
     def heard_something(self) -> None:
-        if self._excuse is None:
+        if self._refusal is None:
             self._heard = time.monotonic()
 
-    def turned_away(self, excuse: str) -> None:
-        self._excuse = excuse
-        self._say(f"Waiting for {self._server}, which says: {excuse}")
+    def refused(self, refusal: str) -> None:
+        self._refusal = refusal
+        self._say(f"Waiting for {self._server}, which says: {refusal}")
 
     @property
     def seconds(self) -> float:
@@ -211,11 +211,11 @@ class Wait:
         return time.monotonic() - self._heard
 
     def failure(self) -> UnreachableError:
-        cause = self._excuse or "Is it running, and is that its address?"
+        cause = self._refusal or "Is it running, and is that its address?"
         return UnreachableError(f"No answer from {self._server} in {self.seconds:.0f} s. {cause}")
 
     def comment(self) -> None:
-        if self._excuse:
+        if self._refusal:
             return
         if self.silence > _SILENCE_TO_MENTION:
             kept = " The result is kept until then." if self._op == "tell" else ""

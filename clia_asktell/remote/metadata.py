@@ -10,7 +10,7 @@ MAX_ITEMS_IN_MEMORY = 100_000
 
 
 @runtime_checkable
-class Notebook(Protocol):
+class Metadata(Protocol):
     """The part of `Study` that the service uses. A note of None is no note."""
 
     def note(self, kind: str, key: str) -> Any: ...
@@ -18,7 +18,7 @@ class Notebook(Protocol):
     def transaction(self) -> AbstractContextManager[object]: ...
 
 
-class MemoryNotebook:
+class MemoryMetadata:
     """Keeps the latest notes only, so that a server of millions of evaluations stays small."""
 
     def __init__(self) -> None:
@@ -44,5 +44,5 @@ def _items_in(note: Any) -> int:
     return max(1, len(note)) if isinstance(note, list) else 1
 
 
-def notebook_of(optimizer: Optimizer) -> Notebook:
-    return optimizer if isinstance(optimizer, Notebook) else MemoryNotebook()
+def metadata_of(optimizer: Optimizer) -> Metadata:
+    return optimizer if isinstance(optimizer, Metadata) else MemoryMetadata()

@@ -7,6 +7,7 @@ from typing import Any
 
 from clia_asktell.engine.batch import Candidate
 from clia_asktell.engine.optimizer import Optimizer
+from clia_asktell.engine.result import OPTIONS, options_of
 from clia_asktell.errors import CliaError, InputError, UnknownIdError
 from clia_asktell.problem.variables import Real, Variable
 from clia_asktell.remote import protocol, requests
@@ -18,7 +19,7 @@ _ECHO_TOLERANCE = 1e-5
 
 
 @dataclass(frozen=True)
-class Receipt:
+class Acknowledgement:
     """What became of one told result: its row of the reply, and whether it was a failure."""
 
     reply: Message
@@ -75,23 +76,23 @@ def raise_budget(optimizer: Optimizer, budget: int) -> None:
     optimizer.budget = budget
 
 
-def tell(optimizer: Optimizer, request: requests.Tell) -> list[Receipt]:
+def tell(optimizer: Optimizer, request: requests.Tell) -> list[Acknowledgement]:
     if request.atomic:
         return _tell_together(optimizer, [requests.parse_result(row) for row in request.results])
     return [_tell_one(optimizer, row) for row in request.results]
 
 
-def _tell_one(optimizer: Optimizer, row: Any) -> Receipt:
+def _tell_one(optimizer: Optimizer, row: Any) -> Acknowledgement:
     try:
         result = requests.parse_result(row)
         if result.error is None:
             return _tell_together(optimizer, [result])[0]
         _check_echo(optimizer, result)
-        status = optimizer.fail(result.id, result.error, folder=result.folder)
-        return Receipt({"id": result.id, "status": status}, failed=True)
+        status = optimizer.fail(result.id, result.error, **options_of(result))
+        return Acknowledgement({"id": result.id, "status": status}, failed=True)
     except InputError as error:
         told_id = row.get("id") if isinstance(row, dict) else None
-        return Receipt(
+        return Acknowledgement(
             {
                 "id": told_id if type(told_id) is int else None,
                 "status": "rejected",
@@ -101,7 +102,9 @@ def _tell_one(optimizer: Optimizer, row: Any) -> Receipt:
         )
 
 
-def _tell_together(optimizer: Optimizer, results: list[requests.Result]) -> list[Receipt]:
+def _tell_together(
+    optimizer: Optimizer, results: list[requests.ResultRow]
+) -> list[Acknowledgement]:
     repaired = [result.repaired for result in results if result.repaired is not None]
     if any(result.error is not None for result in results):
         raise MessageError('An atomic tell takes no "error": send failures in another.')
@@ -113,22 +116,24 @@ def _tell_together(optimizer: Optimizer, results: list[requests.Result]) -> list
         [result.id for result in results],
         [result.outputs for result in results],
         x=repaired or None,
-        folder=[result.folder for result in results],
+        **{name: [getattr(result, name) for result in results] for name in OPTIONS},
     )
-    receipts = []
+    acknowledgements = []
     for result, status in zip(results, statuses, strict=True):
         # Said, because the sender may not know which of its outputs have to be finite.
         remark = {"failed": True} if _is_failure(optimizer, result) else {}
-        receipts.append(Receipt({"id": result.id, "status": status, **remark}, bool(remark)))
-    return receipts
+        acknowledgements.append(
+            Acknowledgement({"id": result.id, "status": status, **remark}, bool(remark))
+        )
+    return acknowledgements
 
 
-def _is_failure(optimizer: Optimizer, result: requests.Result) -> bool:
+def _is_failure(optimizer: Optimizer, result: requests.ResultRow) -> bool:
     outputs = [(result.outputs or {}).get(name) for name in optimizer.problem.output_names]
     return any(output is None or not math.isfinite(output) for output in outputs)
 
 
-def _check_echo(optimizer: Optimizer, result: requests.Result) -> None:
+def _check_echo(optimizer: Optimizer, result: requests.ResultRow) -> None:
     """Catch a worker that has outlived its server, and reports to another study on that port."""
     if result.values is None or result.repaired is not None:
         return

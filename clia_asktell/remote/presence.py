@@ -6,9 +6,10 @@ import time
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING
 
-from clia_asktell.remote.metadata import Notebook
+from clia_asktell.engine.status import from_known_keys
+from clia_asktell.remote.metadata import Metadata
 from clia_asktell.remote.status import WorkerStatus
-from clia_asktell.study.lock import current_writer
+from clia_asktell.study.lock import is_held_by
 
 if TYPE_CHECKING:
     from clia_asktell.study.study import Study
@@ -29,25 +30,20 @@ class Presence:
 
 
 def announce(
-    notebook: Notebook, address: str, keys: str | None, workers: tuple[WorkerStatus, ...]
+    metadata: Metadata, address: str, keys: str | None, workers: tuple[WorkerStatus, ...]
 ) -> None:
     presence = Presence(address, socket.gethostname(), os.getpid(), keys, workers, time.time())
-    notebook.set_note(*_NOTE, asdict(presence))
+    metadata.set_note(*_NOTE, asdict(presence))
 
 
-def withdraw(notebook: Notebook) -> None:
-    notebook.set_note(*_NOTE, None)
+def withdraw(metadata: Metadata) -> None:
+    metadata.set_note(*_NOTE, None)
 
 
 def find_server(study: "Study") -> Presence | None:
     """The server that has this study open now. What a killed one left behind is ignored."""
     note = study.note(*_NOTE)
-    if not note:
+    if not note or not is_held_by(study.path, note["pid"], note["host"]):
         return None
-    writer = current_writer(study.path) or ""
-    if not writer.startswith(f"process {note['pid']} on {note['host']} "):
-        return None
-    workers = tuple(map(WorkerStatus.from_dict, note["workers"]))
-    return Presence(
-        note["address"], note["host"], note["pid"], note["keys"], workers, note["updated"]
-    )
+    workers = tuple(from_known_keys(WorkerStatus, worker) for worker in note["workers"])
+    return from_known_keys(Presence, note | {"workers": workers})

@@ -74,7 +74,7 @@ class Budget(Request):
     budget: Annotated[Whole, Field(ge=1)]
 
 
-class Result(_Strict):
+class ResultRow(_Strict):
     """One row of a tell. It may be the candidate itself, with outputs or an error added."""
 
     id: Whole
@@ -115,10 +115,10 @@ def parse_request(message: Message) -> Request:
     return _validated(OPERATIONS[op], message, op)
 
 
-def parse_result(row: object) -> Result:
+def parse_result(row: object) -> ResultRow:
     if not isinstance(row, dict):
         raise MessageError(f"A result is a map with an id, not {reprlib.repr(row)}.")
-    result = _validated(Result, row, "a result")
+    result = _validated(ResultRow, row, "a result")
     if result.outputs is not None and result.error is not None:
         raise MessageError('A result has "outputs" or "error", not both.')
     if "outputs" not in row and result.error is None:

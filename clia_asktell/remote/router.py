@@ -19,13 +19,13 @@ Envelope = list[bytes]
 
 _REPLIES = "inproc://replies"
 _AUTHENTICATION = "inproc://zeromq.zap.01"  # Fixed by ZeroMQ's RFC 27.
-_HANG_UP = [b"hang up"]
+_STOP = [b"stop"]
 _MAX_ENVELOPE_BYTES = 1024
 _MAX_REFUSALS_LOGGED = 100
 _QUEUED_PER_CLIENT = 1000
 
 
-class Switchboard:
+class RouterThread:
     """Passes each request to `receive`, which returns the reply, or None if `send` will."""
 
     def __init__(
@@ -38,8 +38,8 @@ class Switchboard:
         self._refused_hosts: set[bytes] = set()
         # A context has one authenticator, so each server has its own.
         self._context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
-        self._gate = self._socket(zmq.REP)
-        self._gate.bind(_AUTHENTICATION)
+        self._authenticator = self._socket(zmq.REP)
+        self._authenticator.bind(_AUTHENTICATION)
         self._replies_in, self._replies_out = self._socket(zmq.PULL), self._socket(zmq.PUSH)
         self._replies_in.bind(_REPLIES)
         self._replies_out.connect(_REPLIES)
@@ -53,7 +53,7 @@ class Switchboard:
             raise RemoteError(
                 f"Cannot listen on {address.text}: {zmq.strerror(error.errno or 0)}. {fix}"
             ) from None
-        self._thread = threading.Thread(target=self._run, name="clia-switchboard", daemon=True)
+        self._thread = threading.Thread(target=self._run, name="clia-router", daemon=True)
         self._thread.start()
 
     def send(self, envelope: Envelope, frame: bytes) -> None:
@@ -61,7 +61,7 @@ class Switchboard:
 
     def close(self) -> None:
         """Send what is still to be sent, and free the port."""
-        self._replies_out.send_multipart(_HANG_UP)
+        self._replies_out.send_multipart(_STOP)
         self._thread.join()
         self._router.close(linger=1000)
         self._context.destroy()
@@ -86,16 +86,16 @@ class Switchboard:
 
     def _run(self) -> None:
         poller = zmq.Poller()
-        for socket in (self._router, self._replies_in, self._gate):
+        for socket in (self._router, self._replies_in, self._authenticator):
             poller.register(socket, zmq.POLLIN)
         while True:
             ready = dict(poller.poll())
             if self._replies_in in ready:
-                if (frames := self._replies_in.recv_multipart()) == _HANG_UP:
+                if (frames := self._replies_in.recv_multipart()) == _STOP:
                     return
                 self._router.send_multipart(frames)
-            if self._gate in ready:
-                self._authenticate(self._gate.recv_multipart())
+            if self._authenticator in ready:
+                self._authenticate(self._authenticator.recv_multipart())
             if self._router in ready:
                 self._take(self._router.recv_multipart())
 
@@ -118,8 +118,8 @@ class Switchboard:
     def _authenticate(self, request: list[bytes]) -> None:
         version, number, _domain, host, _identity, mechanism, *credentials = request
         admitted = bool(self._keys and mechanism == b"CURVE" and self._keys.admits(credentials[0]))
-        verdict = [b"200", b"OK"] if admitted else [b"400", b"Key not listed"]
-        self._gate.send_multipart([version, number, *verdict, b"", b""])
+        status = [b"200", b"OK"] if admitted else [b"400", b"Key not listed"]
+        self._authenticator.send_multipart([version, number, *status, b"", b""])
         is_news = host not in self._refused_hosts
         if not admitted and is_news and len(self._refused_hosts) < _MAX_REFUSALS_LOGGED:
             self._refused_hosts.add(host)

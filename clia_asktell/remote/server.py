@@ -13,9 +13,9 @@ from clia_asktell.remote import presence
 from clia_asktell.remote.address import DEFAULT_ADDRESS, parse_bind_address
 from clia_asktell.remote.coordinator import Coordinator
 from clia_asktell.remote.keys import KeyPath, load_server_keys
-from clia_asktell.remote.metadata import notebook_of
+from clia_asktell.remote.metadata import metadata_of
 from clia_asktell.remote.protocol import LONGEST_HEARTBEAT_GAP
-from clia_asktell.remote.router import Envelope, Switchboard
+from clia_asktell.remote.router import Envelope, RouterThread
 from clia_asktell.remote.status import Status, WorkerStatus
 from clia_asktell.running.signals import stop_signals
 from clia_asktell.study.errors import StudyError
@@ -25,8 +25,8 @@ ATTEMPTS = 3
 SHORTEST_LEASE = 0.1
 # When the study is done, the server stays for those who have not heard: always for workers that
 # are still connecting, and longer for a known one, whose next heartbeat may be some way off.
-_SHORTEST_FAREWELL = 3.0
-_LONGEST_FAREWELL = 2 * LONGEST_HEARTBEAT_GAP
+_SHORTEST_GRACE_SECONDS = 3.0
+_LONGEST_GRACE_SECONDS = 2 * LONGEST_HEARTBEAT_GAP
 _ANNOUNCE_SECONDS = 2.0
 
 
@@ -81,25 +81,27 @@ def serve(
 
     with (
         stop_signals(deferred=True) as signals,
-        closing(Switchboard(address, server_keys, receive)) as switchboard,
+        closing(RouterThread(address, server_keys, receive)) as router,
     ):
-        reachable_at = switchboard.address.for_clients()
+        reachable_at = router.address.for_clients()
         keys_folder = str(server_keys.folder) if server_keys else None
         with closing(_Progress(optimizer, reachable_at, keys_folder, on_progress)) as progress:
             progress.announce(coordinator.status())
             if on_ready:
                 on_ready(reachable_at)
-            farewell = _Farewell(coordinator)
-            while not (signals or (stop and stop.is_set()) or (not stay and farewell.is_over())):
+            grace_period = _GracePeriod(coordinator)
+            while not (
+                signals or (stop and stop.is_set()) or (not stay and grace_period.is_over())
+            ):
                 arrived.clear()
                 for envelope, frame in coordinator.work(time.monotonic()):
-                    switchboard.send(envelope, frame)
+                    router.send(envelope, frame)
                 progress.update(coordinator)
                 if not coordinator.waiting:
                     arrived.wait(min(0.1, lease_seconds / 20))
 
 
-class _Farewell:
+class _GracePeriod:
     def __init__(self, coordinator: Coordinator[Envelope]) -> None:
         self._coordinator = coordinator
         self._last_unfinished = time.monotonic()
@@ -109,9 +111,9 @@ class _Farewell:
             self._last_unfinished = time.monotonic()
             return False
         waited = time.monotonic() - self._last_unfinished
-        if waited < _SHORTEST_FAREWELL:
+        if waited < _SHORTEST_GRACE_SECONDS:
             return False
-        return waited > _LONGEST_FAREWELL or self._coordinator.leases.all_know_done()
+        return waited > _LONGEST_GRACE_SECONDS or self._coordinator.leases.all_know_done()
 
 
 class _Progress:
@@ -124,14 +126,14 @@ class _Progress:
         keys: str | None,
         on_progress: Callable[[Status], object] | None,
     ) -> None:
-        self._notebook, self._address, self._keys = notebook_of(optimizer), address, keys
+        self._metadata, self._address, self._keys = metadata_of(optimizer), address, keys
         self._on_progress = on_progress
         self._reported: object = None
         self._announced: list[WorkerStatus] | None = None
         self._next_announcement = 0.0
 
     def update(self, coordinator: Coordinator[Envelope]) -> None:
-        if self._on_progress and (state := coordinator.fingerprint()) != self._reported:
+        if self._on_progress and (state := coordinator.change_marker()) != self._reported:
             self._reported = state
             self._on_progress(coordinator.status())
         # One who joins is announced at once: the next round may be a long fit.
@@ -146,8 +148,8 @@ class _Progress:
         if workers != self._announced:
             with suppress(StudyError):  # A result that cannot be written will say so.
                 self._announced = workers
-                presence.announce(self._notebook, self._address, self._keys, status.workers)
+                presence.announce(self._metadata, self._address, self._keys, status.workers)
 
     def close(self) -> None:
         with suppress(StudyError):
-            presence.withdraw(self._notebook)
+            presence.withdraw(self._metadata)

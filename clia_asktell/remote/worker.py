@@ -2,12 +2,12 @@
 
 import logging
 import threading
-from collections import deque
 from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 from clia_asktell.engine.batch import Candidate
+from clia_asktell.engine.result import Result
 from clia_asktell.errors import InputError
 from clia_asktell.problem.numbers import whole
 from clia_asktell.problem.problem import Problem
@@ -15,13 +15,12 @@ from clia_asktell.remote.address import DEFAULT_ADDRESS
 from clia_asktell.remote.client import TIMEOUT, Client
 from clia_asktell.remote.errors import RemoteError, UnreachableError
 from clia_asktell.remote.keys import KeyPath
-from clia_asktell.running.circuit_breaker import PATIENCE, Health, Job, Verdict
-from clia_asktell.running.outcome import Outcome, call
+from clia_asktell.running.circuit_breaker import CircuitBreaker, Job
+from clia_asktell.running.evaluation import Evaluate, call, checked, tell_result
 from clia_asktell.running.signals import stop_signals
 
 log = logging.getLogger(__name__)
 
-_MOST_PATIENCE = 8 * PATIENCE
 _LAST_TRY_SECONDS = 3.0
 
 
@@ -64,7 +63,7 @@ def work(
 
 
 def work_on(
-    evaluate: Callable[[Candidate], Outcome],
+    evaluate: Evaluate,
     address: str,
     *,
     keys: KeyPath | None = None,
@@ -73,20 +72,20 @@ def work_on(
     timeout: float | None = TIMEOUT,
     stop: threading.Event | None = None,
     problem: Problem | None = None,
-    on_outcome: Callable[[Candidate, Outcome], object] | None = None,
+    on_outcome: Callable[[Candidate, Result], object] | None = None,
 ) -> None:
     """`work`, for a function that needs the design's id and names its folder.
 
     `problem` is checked against the server's. `on_outcome` hears of each acknowledged result.
     """
     stop = stop or threading.Event()
-    health = Health(whole(retries, "retries", 0), trust_lone_failure=False)
+    retries = whole(retries, "retries", 0)
     with stop_signals(deferred=False):
         client = Client(address, keys=keys, name=name, timeout=timeout, stop=stop)
         try:
             if problem:
                 client.check_problem(problem)
-            _Worker(client, evaluate, health, stop, on_outcome).run()
+            _Worker(client, evaluate, retries, stop, on_outcome).run()
         except UnreachableError:
             if not stop.is_set():
                 raise
@@ -98,35 +97,32 @@ class _Worker:
     def __init__(
         self,
         client: Client,
-        evaluate: Callable[[Candidate], Outcome],
-        health: Health,
+        evaluate: Evaluate,
+        retries: int,
         stop: threading.Event,
-        on_outcome: Callable[[Candidate, Outcome], object] | None,
+        on_outcome: Callable[[Candidate, Result], object] | None,
     ) -> None:
-        self._client, self._evaluate, self._health = client, evaluate, health
+        self._client, self._evaluate = client, evaluate
         self._stop, self._on_outcome = stop, on_outcome
-        self._jobs: deque[Job] = deque()
+        # A worker's last failure may be this machine's fault, and another can run the design.
+        self._breaker = CircuitBreaker(self._deliver, retries, trust_lone_failure=False)
         self._has_said_waiting = False
 
     def run(self) -> None:
+        breaker = self._breaker
         while not self._stop.is_set():
-            if self._jobs:
-                self._simulate(self._health.starting(self._jobs.popleft()))
-            elif self._health.wants_new_designs and (batch := self._client.ask(1)):
-                self._take(batch[0])
-            elif self._health.held_failures:
-                self._health.worked = self._health.worked or next(iter(self._client.probe()), None)
-                self._follow(self._health.idle())
+            if breaker.queue:
+                self._simulate(breaker.start())
+            elif breaker.wants_new_designs and (batch := self._client.ask(1)):
+                breaker.add(batch)
+                breaker.expect_failures(sum(candidate.attempt > 1 for candidate in batch))
+            elif breaker.holds_failures:
+                breaker.worked = breaker.worked or next(iter(self._client.probe()), None)
+                breaker.resolve()
             elif self._client.done:
                 return
             else:
                 self._wait()
-
-    def _take(self, candidate: Candidate) -> None:
-        self._jobs.append(Job(candidate))
-        if candidate.attempt > 1 and self._health.worked is None:
-            # It may be one that stopped the last worker: get past those to some new designs.
-            self._health.patience = min(self._health.patience + 1, _MOST_PATIENCE)
 
     def _wait(self) -> None:
         if not self._has_said_waiting:
@@ -135,54 +131,46 @@ class _Worker:
         self._stop.wait(self._client.retry_after)
 
     def _simulate(self, job: Job) -> None:
-        outcome = self._evaluate(job.candidate).checked(self._client.problem, job.candidate)
+        result = checked(self._evaluate(job.candidate), self._client.problem, job.candidate)
         # A run that failed after the stop was probably ended by it.
-        if outcome.error is None or not self._stop.is_set():
-            self._follow(self._health.finished(job, outcome))
+        if result.error is None or not self._stop.is_set():
+            self._breaker.finish(job, result)
 
-    def _follow(self, verdict: Verdict) -> None:
-        self._jobs += verdict.run
-        for candidate, outcome in verdict.record:
-            self._deliver(candidate, outcome)
-
-    def _deliver(self, candidate: Candidate, outcome: Outcome) -> None:
+    def _deliver(self, candidate: Candidate, result: Result) -> None:
         usual, self._client.timeout = self._client.timeout, None
         try:
-            self._tell(candidate, outcome)
+            self._tell(candidate, result)
         except (KeyboardInterrupt, SystemExit):
             self._client.timeout = _LAST_TRY_SECONDS
-            self._tell(candidate, outcome)
+            self._tell(candidate, result)
             raise
         finally:
             self._client.timeout = usual
 
-    def _tell(self, candidate: Candidate, outcome: Outcome) -> None:
+    def _tell(self, candidate: Candidate, result: Result) -> None:
         try:
-            if outcome.outputs is None:
-                self._client.fail(candidate.id, outcome.error, folder=outcome.folder)
-            else:
-                self._client.tell(candidate.id, outcome.outputs, folder=outcome.folder)
+            tell_result(self._client, candidate, result)
         except UnreachableError:  # We were stopped, or the study has ended without this result.
-            _print_undelivered(candidate, outcome)
+            _print_undelivered(candidate, result)
         except InputError as error:
             log.warning("The server rejected a result. %s", error)
-            _print_undelivered(candidate, outcome)
+            _print_undelivered(candidate, result)
         except RemoteError:
-            _print_undelivered(candidate, outcome)
+            _print_undelivered(candidate, result)
             raise
         else:
             if self._on_outcome:
-                self._on_outcome(candidate, outcome)
+                self._on_outcome(candidate, result)
 
 
-def _mention_failure(candidate: Candidate, outcome: Outcome) -> None:
-    if outcome.error is not None:
-        log.warning("Design %d failed: %s", candidate.id, outcome.error)
+def _mention_failure(candidate: Candidate, result: Result) -> None:
+    if result.error is not None:
+        log.warning("Design %d failed: %s", candidate.id, result.error)
 
 
-def _print_undelivered(candidate: Candidate, outcome: Outcome) -> None:
+def _print_undelivered(candidate: Candidate, result: Result) -> None:
     """It may have cost a day, and can still be typed in."""
-    if outcome.error is None:
+    if result.error is None:
         log.warning(
-            "Not delivered: design %d, %s, gave %s", candidate.id, candidate.values, outcome.outputs
+            "Not delivered: design %d, %s, gave %s", candidate.id, candidate.values, result.outputs
         )

@@ -1,23 +1,35 @@
-"""Telling a design that fails from a simulator that has stopped working.
+"""The retry driver, which tells a design that fails from a simulator that has stopped working.
 
-A failure costs budget, so it is held back until a run that started after it has succeeded.
-When failures pile up instead, a design that once worked is run again to settle the matter.
-This is a plain state machine: outcomes in, verdicts out.
+It follows the circuit breaker pattern (Nygard, "Release It!", 2007). Storing a failure spends a
+design of the budget, which is wrong if the cause is a lost licence or a full disk. So a failure is
+held back until a run that started after it has succeeded. That shows that the design was at fault,
+and it is then retried or stored as failed. When `patience` designs fail in a row, the breaker
+opens: no new design is started, and a design that once worked is run again as a probe (the
+pattern's half-open state). If the probe succeeds the breaker closes. If it fails, the run stops
+with `SimulatorError`, and the designs that were held back stay pending.
+
+The breaker runs nothing and reads no clock. `running.loop` and `remote.worker` both drive it:
+they `add` designs, run each job that `start` gives, and pass its result to `finish`.
 """
 
-from dataclasses import dataclass, field, replace
+from collections import deque
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 from clia_asktell.engine.batch import Candidate
+from clia_asktell.engine.result import Result
 from clia_asktell.errors import CliaError
-from clia_asktell.running.outcome import Outcome
 
 if TYPE_CHECKING:
     from clia_asktell.engine.optimizer import Optimizer
 
+# Failed designs in a row that open the breaker. Where half of all designs fail, chance gives such
+# a row once in 256 tries, and it then costs one probe.
 PATIENCE = 8
-PROBE_ATTEMPT = 0
-# Failed runs in a row, beyond one design's share, after which retries wait for a sign of life.
+_MAX_PATIENCE = 8 * PATIENCE  # However many designs are suspect, a dead simulator is noticed.
+PROBE_ATTEMPT = 0  # Real attempts count from 1, so this number marks a probe.
+# After this many failed runs in a row beyond one design's retries, retries wait for a success.
 _SPARE_RETRIES = 2
 
 
@@ -38,7 +50,7 @@ class Job:
     candidate: Candidate
     failures: int = 0
     # The simulator was seen to work after this design first failed.
-    to_blame: bool = False
+    at_fault: bool = False
     # How many runs had finished when this one started.
     started: int = 0
 
@@ -48,122 +60,127 @@ class Job:
 
 
 @dataclass(frozen=True)
-class Verdict:
-    """Outcomes that are now final, and jobs to run before any new design."""
-
-    record: list[tuple[Candidate, Outcome]] = field(default_factory=list)
-    run: list[Job] = field(default_factory=list)
-
-
-@dataclass(frozen=True)
-class _Held:
+class _Failure:
     job: Job
-    outcome: Outcome
-    finished: int
+    result: Result
+    finished: int  # how many runs had finished, this one included
 
 
-class Health:
-    """Judges each outcome: final, worth a retry, or a sign that the simulator is down.
+class CircuitBreaker:
+    """Queues the runs, and decides of each result whether it is final, retried or held back.
 
     Args:
+        store: Called with each result that is final.
         retries: How often a failed design is run again.
-        patience: How many designs may fail in a row before new ones are held back.
-        worked: A design known to have worked, if there is one.
-        trust_lone_failure: Whether a single failure at the end stands without a probe.
+        trust_lone_failure: Whether a single failure at the end is stored without a probe.
+
+    Attributes:
+        queue: The jobs to start, before any new design.
+        worked: A design that is known to have worked, to use as a probe.
     """
 
     def __init__(
-        self,
-        retries: int,
-        patience: int = PATIENCE,
-        worked: Candidate | None = None,
-        *,
-        trust_lone_failure: bool = True,
+        self, store: Callable[[Candidate, Result], None], retries: int, *, trust_lone_failure: bool
     ) -> None:
-        self._trust_lone_failure = trust_lone_failure
-        self._retries = retries
-        self.patience = patience
-        self.worked = worked
-        self._held: list[_Held] = []
-        self._finished = 0
-        self._failed_runs = 0
-        self._failed_designs = 0
+        self._store, self._retries, self._trust_lone_failure = store, retries, trust_lone_failure
+        self.queue: deque[Job] = deque()
+        self.worked: Candidate | None = None
+        self._patience = PATIENCE
+        self._held: list[_Failure] = []
+        self._finished = self._failed_runs = self._failed_designs = 0
         self._probing = False
-        self._failed_probe: _Held | None = None
+        self._failed_probe: _Failure | None = None
 
     @property
     def wants_new_designs(self) -> bool:
-        return self._failed_designs < self.patience and self._failed_probe is None
+        """Whether the breaker is closed."""
+        return self._failed_designs < self._patience and self._failed_probe is None
 
     @property
-    def held_failures(self) -> int:
-        return len(self._held)
+    def holds_failures(self) -> bool:
+        return bool(self._held)
 
-    def starting(self, job: Job) -> Job:
-        """Call as a job starts, and pass what this returns to `finished`."""
-        return replace(job, started=self._finished)
+    def expect_failures(self, count: int) -> None:
+        """Allow for designs that may have stopped an earlier run, so as to reach some new ones."""
+        if self.worked is None:
+            self._patience = min(self._patience + count, _MAX_PATIENCE)
 
-    def finished(self, job: Job, outcome: Outcome) -> Verdict:
+    def add(self, candidates: Iterable[Candidate]) -> None:
+        self.queue += map(Job, candidates)
+
+    def start(self) -> Job:
+        """Take the next job from the queue. Pass it to `finish` with its result."""
+        return replace(self.queue.popleft(), started=self._finished)
+
+    def finish(self, job: Job, result: Result) -> None:
         self._finished += 1
-        if outcome.error is None:
-            return self._succeeded(job, outcome)
-        if job.to_blame:
-            return self._settle([_Held(job, outcome, self._finished)])
-        self._failed_runs += 1
-        may_retry = job.is_probe or self._failed_runs <= self._retries + _SPARE_RETRIES
-        if may_retry and job.failures < self._retries:
-            return Verdict(run=[_retry(job)])
-        held = _Held(job, outcome, self._finished)
-        if job.is_probe:
-            self._failed_probe = held
-            return Verdict()
-        self._held.append(held)
-        self._failed_designs += 1
-        return Verdict() if self.wants_new_designs else self._probe()
+        if result.error is None:
+            self._succeeded(job, result)
+        elif job.at_fault:
+            self._settle([_Failure(job, result, self._finished)])
+        else:
+            self._failed(_Failure(job, result, self._finished))
 
-    def idle(self) -> Verdict:
-        """Call when nothing runs and no new design is wanted or left. An empty verdict ends it.
+    def resolve(self) -> bool:
+        """Deal with the failures that are held back, and return whether there were any.
+
+        Call it when nothing runs, and no new design is wanted or left.
 
         Raises:
             SimulatorError: Nothing has ever worked, or what once worked has failed.
         """
         if not self._held and not self._failed_probe:
-            return Verdict()
+            return False
         if self.worked is None or self._failed_probe:
             raise SimulatorError(self._diagnosis())
         if self._failed_designs > 1 or not self._trust_lone_failure:
-            return self._probe()
-        # A lone failure at the end is not worth a whole simulation more.
+            self._probe()
+            return bool(self.queue)
+        # A single failure at the end does not justify the cost of a probe.
         held, self._held = self._held, []
-        return self._settle(held)
+        self._settle(held)
+        return True
 
-    def _succeeded(self, job: Job, outcome: Outcome) -> Verdict:
+    def _succeeded(self, job: Job, result: Result) -> None:
         self._failed_runs = self._failed_designs = 0
         self.worked = job.candidate
-        # A run that began before a failure may have had its licence before that was lost.
+        # A success proves nothing about failures after its start: it may have had its licence.
         if self._failed_probe and self._failed_probe.finished <= job.started:
             self._failed_probe, self._probing = None, False
-        verdict = self._settle([held for held in self._held if held.finished <= job.started])
-        self._held = [held for held in self._held if held.finished > job.started]
+        earlier = [failure for failure in self._held if failure.finished <= job.started]
+        self._held = [failure for failure in self._held if failure.finished > job.started]
         if job.is_probe:
             self._probing = False
-            return verdict
-        return Verdict([(job.candidate, outcome), *verdict.record], verdict.run)
+        else:
+            self._store(job.candidate, result)
+        self._settle(earlier)
 
-    def _settle(self, failures: list[_Held]) -> Verdict:
-        verdict = Verdict()
-        for held in failures:
-            if held.job.failures < self._retries:
-                verdict.run.append(replace(_retry(held.job), to_blame=True))
+    def _failed(self, failure: _Failure) -> None:
+        job = failure.job
+        self._failed_runs += 1
+        may_retry = job.is_probe or self._failed_runs <= self._retries + _SPARE_RETRIES
+        if may_retry and job.failures < self._retries:
+            self.queue.append(_retry(job))
+        elif job.is_probe:
+            self._failed_probe = failure
+        else:
+            self._held.append(failure)
+            self._failed_designs += 1
+            if not self.wants_new_designs:
+                self._probe()
+
+    def _settle(self, failures: list[_Failure]) -> None:
+        """These designs are at fault: retry each, or store its failure."""
+        for failure in failures:
+            if failure.job.failures < self._retries:
+                self.queue.append(replace(_retry(failure.job), at_fault=True))
             else:
-                verdict.record.append((held.job.candidate, held.outcome))
-        return verdict
+                self._store(failure.job.candidate, failure.result)
 
-    def _probe(self) -> Verdict:
-        if self.worked is None or self._probing:
-            return Verdict()
-        self._probing = True
-        return Verdict(run=[Job(replace(self.worked, attempt=PROBE_ATTEMPT))])
+    def _probe(self) -> None:
+        if self.worked is not None and not self._probing:
+            self._probing = True
+            self.add([replace(self.worked, attempt=PROBE_ATTEMPT)])
 
     def _diagnosis(self) -> str:
         last = self._failed_probe or self._held[-1]
@@ -177,9 +194,9 @@ class Health:
         else:
             finding = f"The simulator has failed on every design so far ({count})."
             advice = "Run again when it is fixed, or as it is to try further designs."
-        where = f" (in {last.outcome.folder})" if last.outcome.folder else ""
+        where = f" (in {last.result.folder})" if last.result.folder else ""
         return (
-            f"{finding} The last failure{where}:\n{last.outcome.trace}  {last.outcome.error}\n"
+            f"{finding} The last failure{where}:\n{last.result.trace}  {last.result.error}\n"
             f"Those designs stay pending and no budget is lost. {advice}"
         )
 

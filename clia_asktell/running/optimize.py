@@ -12,8 +12,8 @@ from clia_asktell.engine.optimizer import Optimizer
 from clia_asktell.errors import InputError
 from clia_asktell.problem.numbers import whole
 from clia_asktell.problem.problem import Problem
+from clia_asktell.running.evaluation import call
 from clia_asktell.running.loop import Loop
-from clia_asktell.running.outcome import call
 from clia_asktell.running.pools import pool_for
 from clia_asktell.running.progress import Progress
 from clia_asktell.study.resume import Plan

@@ -4,18 +4,17 @@ import math
 import os
 import sys
 import time
-from collections.abc import Callable
 from concurrent.futures import Executor, Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import suppress
 from typing import Any
 
 from clia_asktell.engine.batch import Candidate
+from clia_asktell.engine.result import Result
 from clia_asktell.errors import InputError
 from clia_asktell.running.circuit_breaker import SimulatorError
-from clia_asktell.running.outcome import Outcome, describe_exception
+from clia_asktell.running.evaluation import Evaluate, describe_exception
 
-Evaluate = Callable[[Candidate], Outcome]
 _RECOUNT_SECONDS = 1.0
 
 
@@ -26,22 +25,22 @@ class Pool:
         """How many runs it can have going now."""
         return 1
 
-    def submit(self, evaluate: Evaluate, candidate: Candidate) -> Future[Outcome]:
-        future: Future[Outcome] = Future()
+    def submit(self, evaluate: Evaluate, candidate: Candidate) -> Future[Result]:
+        future: Future[Result] = Future()
         try:
             future.set_result(evaluate(candidate))
         except Exception as error:
             future.set_exception(error)
         return future
 
-    def outcome(self, future: Future[Outcome]) -> Outcome | None:
+    def result(self, future: Future[Result]) -> Result | None:
         """What a finished run came to; None if it was lost through no fault of its design."""
         if future.cancelled():
             raise SimulatorError("The executor was shut down. Its designs stay pending.")
         error = future.exception()
         if isinstance(error, SimulatorError | KeyboardInterrupt):
             raise error
-        return Outcome(error=describe_exception(error)) if error else future.result()
+        return Result(error=describe_exception(error)) if error else future.result()
 
     def close(self) -> None:
         """Release what the pool itself started. The user's executor stays open."""
@@ -56,7 +55,7 @@ class _ExecutorPool(Pool):
     def size(self) -> int:
         return self._size
 
-    def submit(self, evaluate: Evaluate, candidate: Candidate) -> Future[Outcome]:
+    def submit(self, evaluate: Evaluate, candidate: Candidate) -> Future[Result]:
         try:
             return self._executor.submit(evaluate, candidate)
         except RuntimeError as error:
@@ -75,9 +74,9 @@ class _ProcessPool(_ExecutorPool):
         super().__init__(executor, workers)
         self._broken = False
         self._spare: list[ProcessPoolExecutor] = []
-        self._busy: dict[Future[Outcome], ProcessPoolExecutor] = {}
+        self._busy: dict[Future[Result], ProcessPoolExecutor] = {}
 
-    def submit(self, evaluate: Evaluate, candidate: Candidate) -> Future[Outcome]:
+    def submit(self, evaluate: Evaluate, candidate: Candidate) -> Future[Result]:
         if not self._broken:
             try:
                 return super().submit(evaluate, candidate)
@@ -92,13 +91,13 @@ class _ProcessPool(_ExecutorPool):
                 self._busy[future] = single
                 return future
 
-    def outcome(self, future: Future[Outcome]) -> Outcome | None:
+    def result(self, future: Future[Result]) -> Result | None:
         single = self._busy.pop(future, None)
         if future.cancelled() or not isinstance(future.exception(), BrokenProcessPool):
             self._spare += [single] if single else []
-            return super().outcome(future)
+            return super().result(future)
         self._broken = True
-        return Outcome(error="The worker process died while running it.") if single else None
+        return Result(error="The worker process died while running it.") if single else None
 
     def close(self) -> None:
         for single in self._spare:

@@ -66,6 +66,16 @@ def current_writer(path: Path) -> str | None:
     return None
 
 
+def is_held_by(path: Path, pid: int, host: str) -> bool:
+    """Whether this process of this host has the study open for writing."""
+    return (current_writer(path) or "").startswith(_process_key(pid, host))
+
+
+def _process_key(pid: int, host: str) -> str:
+    """How a writer's entry in the lock file begins. Other releases read it, so it is fixed."""
+    return f"process {pid} on {host} "
+
+
 def _lock_path(path: Path) -> Path:
     real = path.resolve()
     return real.with_name(real.name + ".lock")
@@ -91,4 +101,4 @@ def _this_process() -> str:
     # Only a plain first word: other arguments can be private.
     words = [Path(sys.argv[0]).name, *(word for word in sys.argv[1:2] if word.isalpha())]
     command = " ".join(words).encode(errors="replace").decode()
-    return f"process {os.getpid()} on {socket.gethostname()} ({command})"
+    return f"{_process_key(os.getpid(), socket.gethostname())}({command})"

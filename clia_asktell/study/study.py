@@ -160,11 +160,11 @@ class Study(Optimizer):
     def _replayed(self) -> State:
         contents = self._file.read()
         try:
-            state = Optimizer.from_bytes(contents.checkpoint)._state
+            state = State.from_bytes(contents.checkpoint)
         except CheckpointError:
             contents = self._file.read(from_origin=True)
             try:
-                state = Optimizer.from_bytes(contents.checkpoint)._state
+                state = State.from_bytes(contents.checkpoint)
             except CheckpointError as error:
                 raise StudyError(f"Cannot open {self.path}. {error}") from None
         started = time.perf_counter()

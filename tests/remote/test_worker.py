@@ -86,7 +86,7 @@ def test_a_region_that_crashes_does_not_stop_the_worker():
 
 def test_neither_worker_stops_when_both_report_one_design(monkeypatch):
     # The slow worker's heartbeats are lost on the way.
-    monkeypatch.setattr("clia_asktell.remote.heartbeat.Heart._beat", lambda *_: None)
+    monkeypatch.setattr("clia_asktell.remote.heartbeat.HeartbeatThread._beat", lambda *_: None)
     optimizer, slow, second = beam_optimizer(budget=1), Held(mass=1.0), Held(mass=1.001)
     with serving(optimizer, lease_seconds=0.2) as address, Client(address) as client:
         workers = [in_thread(work, slow, address)]

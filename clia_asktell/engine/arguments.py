@@ -2,7 +2,6 @@
 
 import math
 import numbers
-import os
 import reprlib
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -12,6 +11,7 @@ import numpy as np
 from clia_asktell.arrays import Floats, Ints
 from clia_asktell.engine.events import Told
 from clia_asktell.engine.extras import kept_extras, kept_text
+from clia_asktell.engine.result import OPTIONS, Details
 from clia_asktell.errors import ResultError, UnknownIdError, did_you_mean
 from clia_asktell.problem.problem import Problem
 
@@ -33,12 +33,11 @@ def read_ids(ids: Any) -> Ints:
     raise UnknownIdError(f"Unknown id {reprlib.repr(ids)}: use the whole numbers that ask gave.")
 
 
-def read_results(
-    problem: Problem, ids: Any, outputs: Any, x: Any = None, folder: Any = None
-) -> Told:
+def read_results(problem: Problem, ids: Any, outputs: Any, x: Any = None, **options: Any) -> Told:
     """The arguments of `tell`, checked for form only. An id may still be there twice."""
     if is_one_id(ids):
-        outputs, x, folder = [outputs], None if x is None else [x], [folder]
+        outputs, x = [outputs], None if x is None else [x]
+        options = {name: [value] for name, value in options.items()}
     id_array = read_ids(ids)
     rows, extras = _read_outputs(problem, id_array, outputs)
     errors = {}
@@ -49,19 +48,17 @@ def read_results(
         reason = kept_text(extras.get(design_id, {}).pop("failure_reason", None))
         errors[design_id] = reason or f"the output {name!r} is not a finite number ({value})"
     x_rows = None if x is None else _read_x(problem, len(id_array), x)
-    return Told(id_array, rows, x_rows, errors, extras, _read_folders(id_array, folder))
+    given = {name: _read_option(name, id_array, values) for name, values in options.items()}
+    return Told(id_array, rows, x_rows, Details(error=errors, extras=extras, **given))
 
 
-def read_failure(problem: Problem, ids: Any, reason: object, folder: Any = None) -> Told:
-    id_array = read_ids(ids)
+def read_failure(problem: Problem, design_id: Any, reason: object, **options: Any) -> Told:
+    """The arguments of `fail`, as a result whose outputs are all NaN."""
     if isinstance(reason, BaseException):
         reason = f"{type(reason).__name__}: {reason}"
-    return Told(
-        id_array,
-        np.full((len(id_array), len(problem.output_names)), np.nan),
-        errors=dict.fromkeys(id_array.tolist(), kept_text(reason) or "no reason given"),
-        folders=_read_folders(id_array, [folder] if is_one_id(ids) else folder),
-    )
+    told = read_results(problem, design_id, None, **options)
+    told.details.columns["error"][int(told.ids[0])] = kept_text(reason) or "no reason given"
+    return told
 
 
 def _read_outputs(
@@ -163,15 +160,14 @@ def _read_x(problem: Problem, n: int, x: Any) -> Floats:
     return rows.reshape(n, len(problem.variables))
 
 
-def _read_folders(ids: Ints, folders: Any) -> dict[int, str]:
-    if folders is None:
+def _read_option(name: str, ids: Ints, values: Any) -> dict[int, Any]:
+    """One field of `Result` that was given by keyword, with a value for each id."""
+    if values is None:
         return {}
-    if is_one_id(folders) or len(folders := list(folders)) != len(ids):
-        raise ResultError(f"Give a folder for each of the {len(ids)} ids.")
-    if not all(isinstance(folder, str | os.PathLike | None) for folder in folders):
-        raise ResultError(f"A folder must be a path or text; got {reprlib.repr(folders)}.")
-    pairs = zip(ids.tolist(), folders, strict=True)
-    return {design_id: kept_text(os.fspath(folder)) for design_id, folder in pairs if folder}
+    if is_one_id(values) or len(values := list(values)) != len(ids):
+        raise ResultError(f"Give a {name} for each of the {len(ids)} ids.")
+    pairs = zip(ids.tolist(), map(OPTIONS[name], values), strict=True)
+    return {design_id: value for design_id, value in pairs if value is not None}
 
 
 def _is_0d(value: object) -> bool:

@@ -1,0 +1,104 @@
+"""The record of one result, and the storage of many.
+
+`Result` is the one place that lists what a result consists of. Events, the ledger, checkpoints,
+tables, the retry driver, the client and the server carry whichever fields it declares.
+
+To add a field, declare it here with a `_Storage`. If callers give it, name its `read` function, and
+add a keyword of the same name to `tell` and `fail`, and a key to `remote.requests.ResultRow`.
+
+A run of millions of cheap evaluations cannot afford an object for each. So the outputs that the
+problem names are stored as rows of an array, and the other fields in `Details`, which holds
+nothing for a result that has none of them.
+"""
+
+import os
+import reprlib
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, fields
+from typing import Annotated, Any, NamedTuple, Self, get_args, get_origin
+
+from clia_asktell.engine.extras import kept_text
+from clia_asktell.errors import ResultError
+
+
+class _Storage(NamedTuple):
+    """How a field of `Result` is kept. None stands for no value."""
+
+    key: str  # its name in checkpoints and events, which is part of their format
+    read: Callable[[Any], Any] | None = None  # checks a value that a caller gives by keyword
+    sticky: bool = False  # whether it stays when a later result of the design has none
+
+
+def _read_folder(folder: object) -> str | None:
+    if not isinstance(folder, str | os.PathLike | None):
+        raise ResultError(f"A folder must be a path or text; got {reprlib.repr(folder)}.")
+    return kept_text(os.fspath(folder)) if folder else None
+
+
+@dataclass(frozen=True)
+class Result:
+    """What one run of a simulator gave.
+
+    Attributes:
+        outputs: What the simulator returned, or None if it returned nothing.
+        error: Why the run failed, or None if it succeeded.
+        extras: The outputs that the problem does not name, once the result has been told.
+        folder: Where it was run.
+        trace: Where Python code raised. It is shown if the run stops, and is not stored.
+    """
+
+    outputs: Mapping[str, Any] | None = None
+    error: Annotated[str | None, _Storage("errors")] = None
+    extras: Annotated[dict[str, Any] | None, _Storage("extras")] = None
+    folder: Annotated[str | None, _Storage("folders", _read_folder, sticky=True)] = None
+    trace: str = ""
+
+
+_STORED: dict[str, _Storage] = {
+    it.name: get_args(it.type)[1] for it in fields(Result) if get_origin(it.type) is Annotated
+}
+# The fields that are keywords of `tell` and `fail`, and keys on the wire, with their readers.
+OPTIONS = {name: storage.read for name, storage in _STORED.items() if storage.read}
+
+
+def options_of(result: object) -> dict[str, Any]:
+    """The keywords for `tell` or `fail`, taken from a `Result` or from its form on the wire."""
+    return {name: getattr(result, name) for name in OPTIONS}
+
+
+class Details:
+    """The stored fields of many results: for each field, the values that are set, by design id."""
+
+    def __init__(self, **columns: dict[int, Any]) -> None:
+        self.columns = {name: columns.get(name, {}) for name in _STORED}
+
+    def __getitem__(self, design_id: int) -> Result:
+        values: dict[str, Any] = {name: it.get(design_id) for name, it in self.columns.items()}
+        return Result(**values)
+
+    def only(self, ids: list[int]) -> "Details":
+        """A copy that holds these designs alone."""
+        used = ((name, column) for name, column in self.columns.items() if column)
+        return Details(
+            **{name: {i: column[i] for i in ids if i in column} for name, column in used}
+        )
+
+    def discard(self, ids: list[int], names: Iterable[str] = _STORED) -> None:
+        for name in names:
+            if column := self.columns[name]:
+                for design_id in ids:
+                    column.pop(design_id, None)
+
+    def replace(self, ids: list[int], new: "Details") -> None:
+        """Take new results for these designs, in place of those of any earlier attempt."""
+        self.discard(ids, [name for name, storage in _STORED.items() if not storage.sticky])
+        for name, column in new.columns.items():
+            self.columns[name].update(column)
+
+    def state(self) -> dict[str, dict[int, Any]]:
+        return {storage.key: self.columns[name] for name, storage in _STORED.items()}
+
+    @classmethod
+    def from_state(cls, state: Mapping[str, Any]) -> Self:
+        """A field that the file is too old to have is left empty."""
+        return cls(**{name: state.get(storage.key, {}) for name, storage in _STORED.items()})

@@ -1,0 +1,54 @@
+"""Running a simulator on one design, checking its result, and telling that result."""
+
+import traceback
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, Protocol
+
+from clia_asktell.engine.arguments import read_results
+from clia_asktell.engine.batch import Candidate
+from clia_asktell.engine.result import Result, options_of
+from clia_asktell.errors import InputError
+from clia_asktell.problem.problem import Problem
+
+Evaluate = Callable[[Candidate], Result]
+_FRAMES_SHOWN = 4  # The innermost frames are enough to find the fault in a user's function.
+
+
+class _Receiver(Protocol):
+    """An `Optimizer`, a `Study` or a `Client`."""
+
+    def tell(self, *arguments: Any, **options: Any) -> object: ...
+    def fail(self, *arguments: Any, **options: Any) -> object: ...
+
+
+def call(simulate: Callable[..., Any], candidate: Candidate) -> Result:
+    """Run a user's function. An exception becomes a failed result."""
+    try:
+        return Result(outputs=simulate(**candidate.values))
+    except Exception as error:
+        frames = traceback.format_tb(error.__traceback__)[1:][-_FRAMES_SHOWN:]
+        return Result(error=describe_exception(error), trace="".join(frames))
+
+
+def checked(result: Result, problem: Problem, candidate: Candidate) -> Result:
+    """The result, marked as failed if an output is missing or is not a finite number."""
+    if result.error is not None:
+        return result
+    try:
+        told = read_results(problem, candidate.id, result.outputs)
+    except InputError as error:
+        return replace(result, outputs=None, error=str(error))
+    return replace(result, error=told.details[candidate.id].error)
+
+
+def tell_result(receiver: _Receiver, candidate: Candidate, result: Result) -> None:
+    if result.outputs is None:
+        receiver.fail(candidate.id, result.error, **options_of(result))
+    else:
+        receiver.tell(candidate.id, result.outputs, **options_of(result))
+
+
+def describe_exception(error: BaseException) -> str:
+    name = type(error).__name__
+    return f"{name}: {error}" if str(error) else name
