@@ -12,7 +12,7 @@ from clia_asktell.arrays import Floats, Ints
 from clia_asktell.engine.events import Told
 from clia_asktell.engine.extras import kept_extras, kept_text
 from clia_asktell.engine.result import OPTIONS, Details
-from clia_asktell.errors import ResultError, UnknownIdError, did_you_mean
+from clia_asktell.errors import InputError, ResultError, UnknownIdError, did_you_mean
 from clia_asktell.problem.problem import Problem
 
 
@@ -31,6 +31,12 @@ def read_ids(ids: Any) -> Ints:
     if kind == "i" or (kind in "uf" and ((array == np.rint(array)) & (abs(array) < 2**53)).all()):
         return array.astype(np.int64)
     raise UnknownIdError(f"Unknown id {reprlib.repr(ids)}: use the whole numbers that ask gave.")
+
+
+def read_one_id(design_id: object) -> int:
+    if not is_one_id(design_id):
+        raise InputError(f"Give one id, not {reprlib.repr(design_id)}.")
+    return int(read_ids(design_id)[0])
 
 
 def read_results(problem: Problem, ids: Any, outputs: Any, x: Any = None, **options: Any) -> Told:
@@ -52,12 +58,12 @@ def read_results(problem: Problem, ids: Any, outputs: Any, x: Any = None, **opti
     return Told(id_array, rows, x_rows, Details(error=errors, extras=extras, **given))
 
 
-def read_failure(problem: Problem, design_id: Any, reason: object, **options: Any) -> Told:
+def read_failure(problem: Problem, design_id: int, reason: object, **options: Any) -> Told:
     """The arguments of `fail`, as a result whose outputs are all NaN."""
     if isinstance(reason, BaseException):
         reason = f"{type(reason).__name__}: {reason}"
     told = read_results(problem, design_id, None, **options)
-    told.details.columns["error"][int(told.ids[0])] = kept_text(reason) or "no reason given"
+    told.details.columns["error"][design_id] = kept_text(reason) or "no reason given"
     return told
 
 

@@ -13,7 +13,14 @@ from clia_asktell.problem.variables import Value
 
 @dataclass(frozen=True)
 class Candidate:
-    """One design. `attempt` counts how often it has been issued."""
+    """One design to simulate.
+
+    Attributes:
+        id: The number under which its result is told.
+        values: The value of each variable by name, with a choice as its label.
+        x: The same values as an array, with a choice as its index.
+        attempt: How often it has been issued, counting this time.
+    """
 
     id: int
     values: dict[str, Value]
@@ -22,7 +29,12 @@ class Candidate:
 
 
 class Batch(Sequence[Candidate]):
-    """A sequence of candidates, also as arrays: `ids`, and `x` with a row for each."""
+    """The designs that one `ask` gave. It is a sequence of `Candidate`, and is false if empty.
+
+    Attributes:
+        ids: The id of each design.
+        x: A row for each design and a column for each variable, with a choice as its index.
+    """
 
     def __init__(
         self, problem: Problem, ids: Ints, x: Floats, attempts: Ints | None = None
@@ -34,6 +46,7 @@ class Batch(Sequence[Candidate]):
 
     @property
     def values(self) -> list[dict[str, Value]]:
+        """Each design as a dict by name, with a choice as its label."""
         return [self._problem.values_of(row) for row in self.x]
 
     def __len__(self) -> int:

@@ -16,7 +16,7 @@ MAX_BYTES = 2**32 - 1  # of one msgpack binary value
 
 # Every version starts with a one-byte map header and then these bytes.
 _MARK: bytes = msgpack.packb("format") + msgpack.packb(FORMAT)
-_HEADER_BYTES = 256
+_HEADER_BYTES = 256  # The entries before the payload take less than half of this.
 _BACKUP = "Use an earlier copy."
 
 
@@ -27,15 +27,8 @@ def encode(state: dict[str, Any]) -> bytes:
         raise CheckpointError(
             f"A checkpoint holds at most {MAX_BYTES:,} bytes. Use history=False for such runs."
         ) from error
-    return pack(
-        {
-            "format": FORMAT,
-            "version": VERSION,
-            "sha256": hashlib.sha256(payload).digest(),
-            "size": len(payload),
-            "payload": payload,
-        }
-    )
+    header = {"format": FORMAT, "version": VERSION, "sha256": hashlib.sha256(payload).digest()}
+    return pack(header | {"size": len(payload), "payload": payload})
 
 
 def decode(data: bytes, name: str) -> dict[str, Any]:

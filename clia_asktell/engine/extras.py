@@ -8,6 +8,7 @@ import numpy as np
 from clia_asktell.engine.packing import pack
 from clia_asktell.errors import ResultError
 
+# Every result is kept in memory and in each checkpoint, so what comes with one is bounded.
 MAX_TEXT = 10_000
 MAX_DEPTH = 16
 MAX_BYTES = 1_000_000

@@ -7,7 +7,8 @@ from clia_asktell.algorithm.subset.selection import spread_subset
 from clia_asktell.arrays import Floats, Ints, Mask
 from clia_asktell.engine.ledger import Ledger, Stage
 
-_FEW = 200  # up to this many new results are compared with the front one by one
+# Up to this many new results, comparing each with the front is quicker than sorting all again.
+_FEW = 200
 
 
 class Front:

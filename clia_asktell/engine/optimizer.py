@@ -11,8 +11,7 @@ from clia_asktell.algorithm.settings import Settings
 from clia_asktell.algorithm.sizing import default_population_size
 from clia_asktell.arrays import Ints
 from clia_asktell.atomic_file import FilePath
-from clia_asktell.engine import checkpoint, events
-from clia_asktell.engine.arguments import is_one_id, read_failure, read_ids, read_results
+from clia_asktell.engine import arguments, checkpoint, events
 from clia_asktell.engine.batch import Batch
 from clia_asktell.engine.front import spread_rows
 from clia_asktell.engine.ledger import Counts, Stage
@@ -26,6 +25,7 @@ from clia_asktell.problem.numbers import whole
 from clia_asktell.problem.problem import Problem
 from clia_asktell.problem.revision import revised
 
+# Both are far above real use. A mistyped size gets an error before it exhausts the memory.
 MAX_POPULATION = 100_000
 MAX_BATCH = 1_000_000
 
@@ -33,20 +33,31 @@ MAX_BATCH = 1_000_000
 class Optimizer:
     """Hands out designs, and takes their results back in any order.
 
+    Use it from one thread at a time. A call that raises changes nothing.
+
+    Example:
+        ```python
         optimizer = Optimizer(problem, budget=300, seed=1)
         while batch := optimizer.ask(8):
             for candidate in batch:
                 optimizer.tell(candidate.id, simulate(**candidate.values))
             optimizer.save("run.checkpoint")
         print(optimizer.front())
+        ```
 
     Args:
+        problem: The variables, objectives, constraints and rules.
         budget: How many designs may be issued. It can be raised later.
-        seed: The same seed and calls give the same designs. None draws one.
-        population_size: None derives it from the problem and the budget.
-        history: False keeps memory flat, for millions of cheap evaluations.
+        seed: The same seed and calls give the same designs. None draws a seed at random.
+        population_size: How many results the search keeps as parents. None derives it from the
+            problem and the budget.
+        settings: Which search to use. None is `Settings()`.
+        history: Whether to keep every result. False keeps memory flat, for millions of cheap
+            evaluations, and rules out surrogate models.
 
-    Use it from one thread at a time.
+    Raises:
+        InputError: An argument has the wrong type or range, no design can be found that obeys the
+            rules, or the settings ask for surrogate models while `history` is False.
     """
 
     def __init__(
@@ -79,7 +90,19 @@ class Optimizer:
         self._state = State(problem, setup)
 
     def ask(self, n: int | None = None) -> Batch:
-        """Issue n designs (None: one population), or fewer when budget or space runs out."""
+        """Issue designs to simulate, without waiting for any pending result.
+
+        Designs that were added or requeued come first. Each new design costs one of the budget.
+
+        Args:
+            n: How many designs are wanted. None asks for one population.
+
+        Returns:
+            The designs. There are fewer than `n`, or none, if the budget or the space runs out.
+
+        Raises:
+            InputError: `n` is negative or not whole, or over a million new designs are asked for.
+        """
         state, ledger = self._state, self._state.ledger
         n = self.population_size if n is None else whole(n, "The number of designs", 0)
         queued, budget_left = ledger.next_in_queue(n, state.budget - ledger.issued)
@@ -111,28 +134,68 @@ class Optimizer:
         """Store the result of one id, or of several. If one is refused, none is stored.
 
         Args:
+            ids: One id that `ask` gave, or several in any order.
             outputs: For each id a dict by name, or a row of objectives and then constraints.
-                NaN, None or an infinity marks the design as failed.
+                NaN, None or an infinity marks the design as failed. Outputs that the problem does
+                not name are kept as extras.
             x: The designs that were really run, if the simulator repaired or snapped them.
-            folder: Where each was run, for exports.
+            folder: Where each design was run. Exports and `pick` show it.
 
         Returns:
-            "stored", "duplicate" or "superseded", for each id.
+            A receipt for the id, or a list with one for each id. It is "stored" for a new result,
+                "duplicate" for one that is already there, and "superseded" for a second result of
+                a requeued design, whose first result stands.
+
+        Raises:
+            UnknownIdError: An id was never issued.
+            ConflictError: An id already has a different result. Call `retract` first to correct it.
+            ResultError: An output is missing or is not a number, an argument has the wrong shape,
+                `x` is out of bounds, or the extras are too large.
+            InputError: `x` is a dict that is not a design of this problem.
         """
-        receipts = self._store(read_results(self.problem, ids, outputs, x, folder=folder))
-        return receipts[0] if is_one_id(ids) else receipts
+        receipts = self._store(arguments.read_results(self.problem, ids, outputs, x, folder=folder))
+        return receipts[0] if arguments.is_one_id(ids) else receipts
 
     def fail(self, id: int, reason: object = "", *, folder: FilePath | None = None) -> Receipt:
-        """Record that the simulation failed. A success may still replace that."""
-        return self._store(read_failure(self.problem, _one_id(id), reason, folder=folder))[0]
+        """Record that a simulation failed. A success that is told later replaces the failure.
+
+        Args:
+            id: The design's id.
+            reason: A text or an exception that says why.
+            folder: Where it was run. Exports and `pick` show it.
+
+        Returns:
+            A receipt, as from `tell`.
+
+        Raises:
+            UnknownIdError: The id was never issued.
+            ConflictError: The design has already succeeded, and was not requeued.
+            InputError: Several ids were given, or `folder` is not a path.
+        """
+        return self._store(
+            arguments.read_failure(self.problem, arguments.read_one_id(id), reason, folder=folder)
+        )[0]
 
     def add(
         self, values: Mapping[str, object], outputs: Any = None, *, folder: FilePath | None = None
     ) -> int:
-        """Add a result from elsewhere, or without outputs a design to try next; return its id.
+        """Add a result from elsewhere, or a design to try next.
 
         What is already there is not added again. A new result for a finished design is kept
         beside the old one, as a repeated measurement.
+
+        Args:
+            values: A value for each variable, by name.
+            outputs: The result, as for `tell`, which costs no budget. With None, the design is
+                queued, and the next `ask` issues it.
+            folder: Where it was run. Exports and `pick` show it.
+
+        Returns:
+            The design's id.
+
+        Raises:
+            InputError: A value is missing or out of bounds, or a design to try breaks a rule.
+            ResultError: An output is missing or is not a number.
         """
         ledger, x = self._state.ledger, self.problem.row_of(values)
         alike = ledger.rows_like(x)
@@ -143,7 +206,7 @@ class Optimizer:
                 raise InputError(f"This design breaks one of the rules {list(self.problem.rules)}.")
             self._commit(events.Added(x, None))
             return ledger.next_id - 1
-        result = read_results(self.problem, ledger.next_id, outputs, folder=folder)
+        result = arguments.read_results(self.problem, ledger.next_id, outputs, folder=folder)
         for row in alike:
             unfinished = ledger.stage[row] in (Stage.QUEUED, Stage.PENDING)
             if not unfinished and same_result(ledger.outputs[row], result.outputs[0]):
@@ -155,12 +218,17 @@ class Optimizer:
         return ledger.next_id - 1
 
     def requeue(self, ids: int | Iterable[int] | None = None) -> None:
-        """Issue pending designs (None: all) again, first and under their ids, at no cost.
+        """Have the next `ask` issue designs again, under their ids and at no cost.
 
-        A failed or retracted id is tried again too. One that has succeeded is left alone.
+        Args:
+            ids: Pending, failed or retracted designs. Any that has succeeded is left alone. None
+                means all pending designs, which is what a program needs after a restart.
+
+        Raises:
+            UnknownIdError: An id was never issued.
         """
         ledger = self._state.ledger
-        wanted = self.pending.ids if ids is None else read_ids(ids)
+        wanted = self.pending.ids if ids is None else arguments.read_ids(ids)
         wanted = np.array(list(dict.fromkeys(wanted.tolist())), dtype=np.int64)
         rows = ledger.rows(wanted)
         wanted = wanted[(rows >= 0) & (ledger.stage[rows] != Stage.SUCCEEDED)]
@@ -171,14 +239,29 @@ class Optimizer:
         """Withdraw a pending design, or take a result out of the front and the search.
 
         The budget is not given back. The id can then be told its right result.
+
+        Args:
+            id: The design's id.
+
+        Raises:
+            UnknownIdError: The id was never issued.
+            InputError: Several ids were given.
         """
-        ledger, design_id = self._state.ledger, _one_id(id)
+        ledger, design_id = self._state.ledger, arguments.read_one_id(id)
         row = ledger.rows(np.array([design_id]))[0]
         if row >= 0 and ledger.stage[row] not in (Stage.WITHDRAWN, Stage.RETRACTED):
             self._commit(events.Retracted(design_id))
 
     def revise(self, problem: Problem) -> None:
-        """Change bounds, limits or rules, or add choices. Results keep their values."""
+        """Change bounds, limits or rules, or add choices. Results keep their values.
+
+        Args:
+            problem: The whole problem as it should be from now on.
+
+        Raises:
+            InputError: The change would alter what stored results mean, as a new name, goal or
+                unit does, or no design can be found that obeys the new rules.
+        """
         _check_usable(problem)
         problem = revised(self.problem, problem)
         if problem != self.problem:
@@ -186,7 +269,11 @@ class Optimizer:
 
     @property
     def budget(self) -> int:
-        """How many designs may be issued in all. Assign to it to go on."""
+        """How many designs may be issued in all. Assign a larger number to continue a run.
+
+        Raises:
+            InputError: The assigned budget is not a whole number, or is below what is spent.
+        """
         return self._state.budget
 
     @budget.setter
@@ -202,22 +289,27 @@ class Optimizer:
 
     @property
     def problem(self) -> Problem:
+        """The problem, as last revised."""
         return self._state.ledger.problem
 
     @property
     def settings(self) -> Settings:
+        """The settings that it was made with."""
         return self._state.setup.settings
 
     @property
     def population_size(self) -> int:
+        """How many results the search keeps as parents. It stays when the budget changes."""
         return self._state.setup.population_size
 
     @property
     def seed(self) -> int:
+        """The seed that was given or drawn, with which the run can be repeated."""
         return self._state.setup.seed
 
     @property
     def counts(self) -> Counts:
+        """How many designs are `issued`, `pending`, `queued`, `succeeded` and `failed`."""
         return self._state.ledger.counts
 
     @property
@@ -237,6 +329,7 @@ class Optimizer:
 
     @property
     def search(self) -> SearchState:
+        """A snapshot of the search's reference points and progress, for inspection."""
         return self._state.selector.view()
 
     @property
@@ -247,14 +340,30 @@ class Optimizer:
 
     @property
     def history(self) -> Table:
-        """Every result in id order, failed and retracted ones too."""
+        """Every result in id order, failed and retracted ones too.
+
+        Raises:
+            CliaError: The optimizer was made with `history=False`.
+        """
         if not self._state.setup.history:
             raise CliaError("This optimizer has history=False: read front() or population.")
         ledger = self._state.ledger
         return Table.of(ledger, ledger.rows_at(Stage.SUCCEEDED, Stage.FAILED, Stage.RETRACTED))
 
     def front(self, size: int | None = None) -> Table:
-        """The feasible results that no other dominates; `size` picks a well-spread subset."""
+        """The Pareto front: the feasible results that no other result dominates.
+
+        One result dominates another if it is no worse in any objective and better in one.
+
+        Args:
+            size: Return a well-spread subset of at most this many. None returns the whole front.
+
+        Returns:
+            The results in id order. If there are none, the table's `note` says why.
+
+        Raises:
+            InputError: `size` is not a whole number of 1 or more.
+        """
         state = self._state
         if size is None:
             rows = state.front.rows()
@@ -263,34 +372,93 @@ class Optimizer:
         return Table.of(state.ledger, rows, "" if len(rows) else _why_empty(self.counts))
 
     def least_violating(self, n: int = 10) -> Table:
-        """The n results nearest to feasible, nearest first."""
+        """The results that come nearest to meeting the constraints.
+
+        Args:
+            n: How many to return at most.
+
+        Returns:
+            The results, nearest first. Feasible ones, if there are any, come before all others.
+
+        Raises:
+            InputError: `n` is negative or not whole.
+        """
         ledger = self._state.ledger
         rows = ledger.rows_at(Stage.SUCCEEDED)
         violation = self.problem.violation(ledger.x[rows], ledger.outputs[rows])
         return Table.of(ledger, rows[np.argsort(violation, kind="stable")[: whole(n, "n", 0)]])
 
     def designs(self, ids: int | Iterable[int]) -> Batch:
-        """Look up designs by id. Nothing is issued."""
-        wanted = read_ids(ids)
+        """Look up designs by id. Nothing is issued.
+
+        Args:
+            ids: One id or several.
+
+        Returns:
+            The designs, in the order of `ids`.
+
+        Raises:
+            UnknownIdError: An id was never issued.
+            CliaError: A design has been forgotten, because `history` is False.
+        """
+        wanted = arguments.read_ids(ids)
         if (self._state.ledger.rows(wanted) < 0).any():
             raise CliaError("With history=False, finished designs are forgotten.")
         return self._batch(wanted)
 
     def save(self, path: FilePath) -> None:
-        """Write a checkpoint. A crash leaves the earlier file or the new one."""
+        """Write a checkpoint. A crash leaves the earlier file or the new one.
+
+        Args:
+            path: The file to write or replace.
+
+        Raises:
+            CheckpointError: The file cannot be written, or the state is over 4 GiB.
+        """
         checkpoint.write(path, self.to_bytes())
 
     def to_bytes(self) -> bytes:
+        """Make a checkpoint without writing a file.
+
+        Returns:
+            The bytes that `save` would write, for `from_bytes`.
+
+        Raises:
+            CheckpointError: The state is over 4 GiB.
+        """
         return self._state.to_bytes()
 
     @staticmethod
     def load(path: FilePath) -> "Optimizer":
+        """Read a checkpoint. Call `requeue` next to have its pending designs issued again.
+
+        Args:
+            path: A file that `save` wrote.
+
+        Returns:
+            An optimizer that goes on exactly as the saved one would have.
+
+        Raises:
+            CheckpointError: The file is unreadable, damaged, no checkpoint, or of a newer format.
+        """
         optimizer = Optimizer.__new__(Optimizer)
         optimizer._state = State.from_bytes(checkpoint.read(path), str(path))
         return optimizer
 
     @staticmethod
     def from_bytes(data: bytes) -> "Optimizer":
+        """Read a checkpoint from memory.
+
+        Args:
+            data: What `to_bytes` returned.
+
+        Returns:
+            An optimizer that goes on exactly as the saved one would have.
+
+        Raises:
+            CheckpointError: The data is damaged, no checkpoint, or of a newer format.
+            InputError: `data` is not bytes.
+        """
         if not isinstance(data, bytes | bytearray | memoryview):
             raise InputError("from_bytes takes what to_bytes gave. For a file, use load.")
         optimizer = Optimizer.__new__(Optimizer)
@@ -336,12 +504,6 @@ def _check_usable(problem: Problem) -> None:
         raise InputError(f"problem must be a Problem, not {reprlib.repr(problem)}.")
     if problem.rules:
         find_allowed(problem)
-
-
-def _one_id(design_id: object) -> int:
-    if not is_one_id(design_id):
-        raise InputError(f"Give one id, not {reprlib.repr(design_id)}.")
-    return int(read_ids(design_id)[0])
 
 
 def _why_empty(counts: Counts) -> str:

@@ -12,6 +12,7 @@ from clia_asktell.engine.proposer import Proposer
 from clia_asktell.engine.selector import Selector
 from clia_asktell.problem.problem import Problem
 
+# Without history, the archive is this large, so that a front has more to offer than one population.
 _ARCHIVE_POPULATIONS = 10
 _SMALLEST_ARCHIVE = 500
 
@@ -28,6 +29,8 @@ class Setup:
 
 
 class State:
+    """The ledger, the search and the budget. After creation only `apply` changes them."""
+
     def __init__(self, problem: Problem, setup: Setup) -> None:
         self.setup = setup
         self.budget = setup.first_budget
@@ -129,6 +132,7 @@ class State:
         """Forget all but the archive and what is still in use, once enough has gathered."""
         ledger, selector = self.ledger, self.selector
         archive_size = max(_ARCHIVE_POPULATIONS * self.setup.population_size, _SMALLEST_ARCHIVE)
+        # Forgetting rebuilds the ledger's index, so it waits for several archives' worth of rows.
         if ledger.size - len(ledger.pending) - len(ledger.queue) < 4 * archive_size:
             return
         in_use = [*selector.population, *selector.waiting, *ledger.pending, *ledger.queue]

@@ -24,7 +24,7 @@ from clia_asktell.text.csv_writer import write_csv
 if TYPE_CHECKING:
     import pandas
 
-_ROWS_SHOWN = 20
+_ROWS_SHOWN = 20  # A printed table then fits a terminal.
 _STATUS = np.array([stage.name.lower() for stage in Stage], dtype=object)
 
 
@@ -32,8 +32,12 @@ _STATUS = np.array([stage.name.lower() for stage in Stage], dtype=object)
 class Table:
     """A copy of some results, a row for each. Iterating gives each row as a dict.
 
+    An optimizer's `front`, `history`, `population` and `least_violating` return tables.
+
     Attributes:
-        x: The designs, with a choice as its index.
+        problem: The problem that the results belong to.
+        ids: The id of each design.
+        x: The designs, with a column for each variable and a choice as its index.
         outputs: The objectives, then the other constrained outputs.
         note: Why the table is empty, if it is.
     """
@@ -54,10 +58,12 @@ class Table:
 
     @property
     def objectives(self) -> Floats:
+        """A column for each objective, in the problem's order and with the user's signs."""
         return self.outputs[:, : len(self.problem.objectives)]
 
     @property
     def constraints(self) -> Floats:
+        """A column for each constrained output, in the problem's order."""
         return self.outputs[:, self.problem.constraint_columns]
 
     @cached_property
@@ -77,12 +83,15 @@ class Table:
 
     @cached_property
     def extras(self) -> list[dict[str, Any]]:
-        """What else each simulation returned."""
+        """For each design, the outputs that the problem does not name."""
         return [copy.deepcopy(extras) if extras else {} for extras in self._field("extras")]
 
     @cached_property
     def violation(self) -> Floats:
-        """0 if feasible, infinite without a result; the rest compare within this table."""
+        """How far each result is from feasible: 0 if it is feasible, and infinite if it failed.
+
+        Other values are scaled by this table's results, so compare them only within it.
+        """
         succeeded = self._stage == Stage.SUCCEEDED
         violation = np.full(len(self), np.inf)
         violation[succeeded] = self.problem.violation(self.x[succeeded], self.outputs[succeeded])
@@ -90,6 +99,7 @@ class Table:
 
     @property
     def feasible(self) -> Mask:
+        """Whether each design succeeded, and meets every constraint and rule."""
         return np.asarray(self.violation == 0)
 
     @cached_property
@@ -99,13 +109,28 @@ class Table:
         return list(np.where(self._stage == Stage.SUCCEEDED, judged, _STATUS[self._stage]).tolist())
 
     def take(self, rows: ArrayLike | slice) -> "Table":
-        """The rows picked by a mask, a slice, or their places in this table."""
+        """Select some rows.
+
+        Args:
+            rows: A boolean mask, a slice, or positions in this table (not ids).
+
+        Returns:
+            A new table with those rows.
+
+        Raises:
+            IndexError: A position is past the end, or the mask has the wrong length.
+        """
         places = np.atleast_1d(np.arange(len(self))[rows])  # type: ignore[index]
         ids, x, outputs = self.ids[places], self.x[places], self.outputs[places]
         return replace(self, ids=ids, x=x, outputs=outputs, _stage=self._stage[places])
 
     def columns(self) -> dict[str, list[Any]]:
-        """Every column by name, as exported. The last three kinds are there only if in use."""
+        """The table as it is exported.
+
+        Returns:
+            A list for each column, by name: `id`, the variables, the outputs and `status`. The
+                extras, `failure_reason` and `folder` follow if any row has them.
+        """
         columns: dict[str, list[Any]] = {"id": self.ids.tolist()}
         for (name, variable), x in zip(self.problem.variables.items(), self.x.T, strict=True):
             columns[name] = list(map(variable.value_of, x.tolist()))
@@ -129,7 +154,17 @@ class Table:
     @overload
     def to_csv(self, target: FilePath | TextIO) -> None: ...
     def to_csv(self, target: FilePath | TextIO | None = None) -> str | None:
-        """Write to a path or a text stream; with neither, return the text."""
+        """Write the table as CSV.
+
+        Args:
+            target: A path or a text stream. With None, the text is returned.
+
+        Returns:
+            The text if there is no target, and otherwise None.
+
+        Raises:
+            OSError: The file cannot be written.
+        """
         if target is None:
             text = io.StringIO()
             self.to_csv(text)
@@ -139,7 +174,14 @@ class Table:
         return None
 
     def to_pandas(self) -> "pandas.DataFrame":
-        """A data frame indexed by id."""
+        """Convert the table for pandas.
+
+        Returns:
+            A data frame of `columns`, indexed by id.
+
+        Raises:
+            ImportError: The `pandas` extra is not installed.
+        """
         frame: pandas.DataFrame = import_extra("pandas", "pandas").DataFrame(self.columns())
         return frame.set_index("id")
 

@@ -13,7 +13,7 @@ from uuid import uuid4
 import numpy as np
 
 from clia_asktell.atomic_file import FilePath
-from clia_asktell.engine.arguments import is_one_id, read_failure, read_results
+from clia_asktell.engine.arguments import is_one_id, read_failure, read_one_id, read_results
 from clia_asktell.engine.batch import Batch
 from clia_asktell.engine.events import Told
 from clia_asktell.engine.receipts import Receipt
@@ -30,7 +30,7 @@ from clia_asktell.remote.link import Link, Wait
 from clia_asktell.remote.protocol import MAX_BATCH, Message
 from clia_asktell.remote.status import Status
 
-TIMEOUT = 600.0
+TIMEOUT = 600.0  # Seconds: long enough for the server's machine to restart.
 # How long to try a server that may well have gone: after the end, or when leaving.
 _BRIEF_WAIT_SECONDS = 3.0
 _client_numbers = itertools.count(1)
@@ -39,6 +39,14 @@ _client_numbers = itertools.count(1)
 class Client:
     """Asks a server for designs and tells it the results, as if it were an `Optimizer`.
 
+    Every call is repeated until the server answers. A thread renews the leases of the designs that
+    were asked for and not yet told, until the client is closed.
+
+    Any call that needs the server raises `UnreachableError` when `timeout` runs out or `stop` is
+    set. It raises another `CliaError` if the server refuses the keys or the client is closed.
+
+    Example:
+        ```python
         with Client("tcp://127.0.0.1:5555") as client:
             while not client.done:
                 batch = client.ask(4)
@@ -46,15 +54,20 @@ class Client:
                     client.tell(candidate.id, simulate(**candidate.values))
                 if not batch:
                     time.sleep(client.retry_after)  # the rest is out with other workers
-
-    Every call is repeated until the server answers. A thread keeps the leases of the designs
-    that were asked for and not yet told, until the client is closed.
+        ```
 
     Args:
+        address: Where the server listens, such as "tcp://node1:5555".
         keys: A client's file made by `clia keys`.
         name: How the server's status names this client. The default is from host and process.
         timeout: Seconds of silence after which a call raises, or None to wait for ever.
         stop: Set it to make a waiting call raise.
+
+    Attributes:
+        retry_after: Seconds that the server suggests waiting after an empty batch.
+
+    Raises:
+        InputError: The address, the key file or the timeout cannot be used.
     """
 
     def __init__(
@@ -86,7 +99,18 @@ class Client:
         )
 
     def ask(self, n: int | None = None) -> Batch:
-        """Up to n designs (None: one population). It is empty while all the rest are out."""
+        """Take designs from the server, and hold them until they are told.
+
+        Args:
+            n: How many designs are wanted. None asks for one population.
+
+        Returns:
+            Up to `n` designs. The batch is empty if the study is done, and also while all the
+                remaining designs are out with other workers: `done` tells the two apart.
+
+        Raises:
+            InputError: `n` is negative or not whole.
+        """
         problem, population_size = self._described()
         n = population_size if n is None else whole(n, "The number of designs", 0)
         candidates: list[Message] = []
@@ -118,7 +142,23 @@ class Client:
     def tell(
         self, ids: int | Iterable[int], outputs: Any, *, x: Any = None, folder: Any = None
     ) -> Receipt | list[Receipt]:
-        """As `Optimizer.tell`. When it returns, the server has the results."""
+        """Send the result of one id, or of several. When it returns, the server has stored them.
+
+        Args:
+            ids: One id that `ask` gave, or several. If one is refused, none is stored.
+            outputs: For each id a dict by name or a row, as for `Optimizer.tell`.
+            x: The designs that were really run, if the simulator repaired or snapped them.
+            folder: Where each design was run.
+
+        Returns:
+            "stored", "duplicate" or "superseded", or a list with one of these for each id.
+
+        Raises:
+            UnknownIdError: An id was never issued, or belongs to another study.
+            ConflictError: An id already has a different result.
+            ResultError: An output is missing or is not a number, or a shape is wrong.
+            InputError: The message is over the protocol's limits.
+        """
         told = read_results(self.problem, ids, outputs, x, folder=folder)
         results = self._identified(told)
         for row, result in enumerate(results):
@@ -129,15 +169,40 @@ class Client:
         return receipts[0] if is_one_id(ids) else receipts
 
     def fail(self, id: int, reason: object = "", *, folder: FilePath | None = None) -> Receipt:
-        """As `Optimizer.fail`."""
-        if not is_one_id(id):
-            raise InputError("fail takes one id.")
-        told = read_failure(self.problem, id, reason, folder=folder)
+        """Report that a simulation failed.
+
+        Args:
+            id: The design's id.
+            reason: A text or an exception that says why.
+            folder: Where it was run.
+
+        Returns:
+            A receipt, as from `tell`.
+
+        Raises:
+            UnknownIdError: The id was never issued, or belongs to another study.
+            ConflictError: The design has already succeeded, and was not issued again.
+            InputError: Several ids were given.
+        """
+        design_id = read_one_id(id)
+        told = read_failure(self.problem, design_id, reason, folder=folder)
         [result] = self._identified(told)
-        return self._report([result | {"error": told.details[result["id"]].error}])[0]
+        return self._report([result | {"error": told.details[design_id].error}])[0]
 
     def add(self, values: Mapping[str, object], outputs: Any = None) -> int:
-        """As `Optimizer.add`."""
+        """Add a result from elsewhere, or a design to try next.
+
+        Args:
+            values: A value for each variable, by name.
+            outputs: The result, as for `tell`. With None, the design is issued next.
+
+        Returns:
+            The design's id.
+
+        Raises:
+            InputError: A value is missing or out of bounds, or a design to try breaks a rule.
+            ResultError: An output is missing or is not a number.
+        """
         problem = self.problem
         request: Message = {"op": "add", "values": problem.values_of(problem.row_of(values))}
         if outputs is not None:
@@ -146,7 +211,11 @@ class Client:
 
     @property
     def budget(self) -> int:
-        """Assign to it to raise it."""
+        """How many designs the server may issue in all. Assign a larger number to raise it.
+
+        Raises:
+            InputError: The assigned budget is lower than the present one.
+        """
         return self.status().budget
 
     @budget.setter
@@ -156,16 +225,24 @@ class Client:
     @property
     def done(self) -> bool:
         """Whether the study is done. It stays True when the finished server has gone."""
-        worker = self.name if self._has_asked else None  # One that only looks is no worker.
+        worker = self.name if self._has_asked else None  # Status lists only those who asked.
         reply = self._call_unless_over({"op": "heartbeat", "worker": worker, "ids": []})
         return reply is None or bool(reply["done"])
 
     @property
     def problem(self) -> Problem:
+        """The server's problem."""
         return self._described()[0]
 
     def check_problem(self, problem: Problem) -> None:
-        """Raise unless the server has the same variables and outputs. Bounds may differ."""
+        """Check that the server has the same variables and outputs. Bounds may differ.
+
+        Args:
+            problem: The problem that this worker's simulator is made for.
+
+        Raises:
+            InputError: The names of the variables or outputs differ.
+        """
         for what, ours, theirs in (
             ("variables", problem.variables, self.problem.variables),
             ("outputs", problem.output_names, self.problem.output_names),
@@ -177,20 +254,46 @@ class Client:
                 )
 
     def status(self, *, summary: bool = False) -> Status:
-        """Counts and live workers. `summary` adds what `clia status` shows, and takes longer."""
+        """Ask how the study stands.
+
+        Args:
+            summary: Whether to add what `clia status` shows, which takes longer.
+
+        Returns:
+            The budget, the counts of designs, and the workers that are alive.
+        """
         return Status.from_dict(self._call({"op": "status", "summary": summary}))
 
     def front(self, size: int | None = None) -> list[dict[str, Any]]:
-        """The front, as a dict with "id", "values" and "outputs" for each design."""
+        """Fetch the Pareto front.
+
+        Args:
+            size: Return a well-spread subset of at most this many. None returns the whole front.
+
+        Returns:
+            A dict for each design, with "id", "values", "outputs" and, if it has one, "folder".
+
+        Raises:
+            InputError: `size` is not a whole number of 1 or more.
+        """
         size = None if size is None else whole(size, "The size", 1)
         return list(self._call({"op": "front", "size": size})["front"])
 
     def probe(self) -> Batch:
-        """A design that has worked before, if there is one, to test a simulator with."""
+        """Fetch a design that has worked before, to test a simulator with. Nothing is issued.
+
+        Returns:
+            A batch of that one design, or an empty one if nothing has succeeded yet.
+        """
         return _batch(self.problem, self._call({"op": "probe"})["candidates"])
 
     def close(self, *, give_back: bool = False) -> None:
-        """Designs not yet told go to others after one lease, or with `give_back` at once."""
+        """Stop renewing leases, and disconnect. Leaving a `with` block does the same.
+
+        Args:
+            give_back: Whether the designs that are not yet told go to other workers at once.
+                Otherwise they do when their leases run out.
+        """
         if not self._shut_down.alive:
             return
         try:
@@ -241,7 +344,7 @@ class Client:
             try:
                 reply = self._link.call(request, self._give_up)
             except RemoteError:
-                self._has_asked = False  # So there is nobody to say goodbye to.
+                self._has_asked = False  # `close` then does not wait to send "leave".
                 raise
         self._heartbeat.heard_done = reply.get("done", self._heartbeat.heard_done)
         return reply
@@ -258,8 +361,8 @@ class Client:
     def _give_up(self, wait: Wait) -> bool:
         if self._stop and self._stop.is_set() and wait.seconds > _BRIEF_WAIT_SECONDS:
             return True
-        patience = _BRIEF_WAIT_SECONDS if self._heartbeat.heard_done else self.timeout
-        return patience is not None and wait.silence > patience
+        limit = _BRIEF_WAIT_SECONDS if self._heartbeat.heard_done else self.timeout
+        return limit is not None and wait.silence > limit
 
 
 def _outputs_by_name(problem: Problem, told: Told, row: int) -> Message:

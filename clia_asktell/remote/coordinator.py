@@ -10,24 +10,18 @@ from typing import Any, Generic, TypeVar, cast
 from clia_asktell.analysis.summary import summarise
 from clia_asktell.engine.optimizer import Optimizer
 from clia_asktell.errors import CliaError, InputError
-from clia_asktell.remote import operations, requests
+from clia_asktell.remote import operations, protocol, requests
 from clia_asktell.remote.dispatcher import Dispatcher
 from clia_asktell.remote.errors import TRY_AGAIN, MessageError, code_of
 from clia_asktell.remote.leases import Leases
 from clia_asktell.remote.metadata import metadata_of
-from clia_asktell.remote.protocol import (
-    Encoding,
-    Message,
-    decode_request,
-    encode,
-    encoding_of,
-    refusal,
-)
+from clia_asktell.remote.protocol import Encoding, Message, encode, refusal
 from clia_asktell.remote.status import Status
 from clia_asktell.study.errors import StudyError
 
 log = logging.getLogger(__name__)
 
+# Requests past these limits are told to try again, which bounds the server's memory.
 MAX_WAITING = 10_000
 MAX_WAITING_BYTES = 128 * 2**20
 # Asks are served together up to this many designs. More would keep results waiting.
@@ -78,9 +72,9 @@ class Coordinator(Generic[Sender]):
 
     def receive(self, sender: Sender, frame: bytes) -> bytes | None:
         """The reply, or None if it will come from `work`."""
-        encoding = encoding_of(frame)
+        encoding = protocol.encoding_of(frame)
         try:
-            request = requests.parse_request(decode_request(frame))
+            request = requests.parse_request(protocol.decode_request(frame))
             if reply := self._answer_at_once(request) or self._refuse_if_full():
                 return encode(reply, encoding)
         except Exception as error:
@@ -115,12 +109,8 @@ class Coordinator(Generic[Sender]):
             case requests.Heartbeat():
                 done, lost = self.done, self.leases.renew(request.ids, request.worker)
                 self.leases.hear(request.worker, done=done)
-                return {
-                    "ok": True,
-                    "lost": lost,
-                    "done": done,
-                    "lease_seconds": self.leases.seconds,
-                }
+                seconds = self.leases.seconds
+                return {"ok": True, "lost": lost, "done": done, "lease_seconds": seconds}
         return None
 
     def _refuse_if_full(self) -> Message | None:
@@ -153,9 +143,9 @@ class Coordinator(Generic[Sender]):
             yield waiting.sender, frame
 
     def _tell(self, tells: list[requests.Tell]) -> list[Message]:
-        """All that waited share one commit, and none is acknowledged before it."""
+        """Store all waiting results in one commit, and acknowledge them only after it."""
         replies: list[Message] = []
-        stored: list[tuple[str | None, operations.Acknowledgement]] = []
+        stored: list[tuple[str | None, operations.ReplyRow]] = []
         with self._metadata.transaction():
             for tell in tells:
                 try:
@@ -163,9 +153,11 @@ class Coordinator(Generic[Sender]):
                 except InputError as error:
                     replies.append(refusal(code_of(error), str(error)))
                 else:
-                    replies.append({"results": [row.reply for row in rows]})
-                    stored += [(tell.worker, row) for row in rows if row.is_stored]
-        self.leases.end(row.reply["id"] for _, row in stored)
+                    replies.append({"results": [row.message for row in rows]})
+                    stored += [
+                        (tell.worker, row) for row in rows if row.message["status"] == "stored"
+                    ]
+        self.leases.end(row.message["id"] for _, row in stored)
         for worker, row in stored:
             self.leases.hear(worker, succeeded=not row.failed, failed=row.failed, done=False)
         return replies
@@ -180,7 +172,8 @@ class Coordinator(Generic[Sender]):
 
     def _ask(self, asks: list[requests.Ask]) -> list[Message]:
         seconds = self.leases.seconds
-        terms = {"lease_seconds": seconds, "retry_after": min(1, seconds / 4)}
+        retry_after = min(1, seconds / protocol.BEATS_PER_LEASE)
+        terms = {"lease_seconds": seconds, "retry_after": retry_after}
         return [{"candidates": given, **terms} for given in self._dispatcher.hand_out(asks)]
 
     def _other(self, group: list[requests.Request]) -> list[Message]:
@@ -212,7 +205,7 @@ class Coordinator(Generic[Sender]):
             self._status = Status.of(self._optimizer)
 
     def _error_reply(self, error: Exception) -> Message:
-        """No request ends the server. What is not the client's fault is logged, once in a row."""
+        """Turn any error into a reply. One that is not the client's fault is logged, once."""
         if isinstance(error, InputError):
             return refusal(code_of(error), str(error))
         if str(error) != self._last_logged:

@@ -8,12 +8,14 @@ from clia_asktell.errors import CliaError
 from clia_asktell.remote.address import Address
 from clia_asktell.remote.keys import ClientKeys
 from clia_asktell.remote.link import Link
-from clia_asktell.remote.protocol import LONGEST_HEARTBEAT_GAP, MAX_BATCH
+from clia_asktell.remote.protocol import BEATS_PER_LEASE, LONGEST_HEARTBEAT_GAP, MAX_BATCH
 
 
 class HeartbeatThread:
+    """Renews the leases of the ids that it holds, over a connection of its own."""
+
     def __init__(self, address: Address, keys: ClientKeys | None, worker: str) -> None:
-        # The server's latest word, to this thread or the client, was that the study is done.
+        # Whether the server's last reply, to this thread or the client, said that it is done.
         self.heard_done = False
         self._address, self._keys, self._worker = address, keys, worker
         self._held: set[int] = set()
@@ -51,9 +53,11 @@ class HeartbeatThread:
 
     def _run(self, link: Link) -> None:
         with closing(link):
-            while not self._stopped.wait(min(self._lease_seconds / 4, LONGEST_HEARTBEAT_GAP)):
+            while not self._stopped.wait(
+                min(self._lease_seconds / BEATS_PER_LEASE, LONGEST_HEARTBEAT_GAP)
+            ):
                 for ids in self.held():
-                    with suppress(CliaError):  # The client's next call meets it too, and says so.
+                    with suppress(CliaError):  # The client's next call will raise it.
                         self._beat(link, ids)
 
     def _beat(self, link: Link, ids: list[int]) -> None:

@@ -25,7 +25,7 @@ KeyPath = str | os.PathLike[str]
 
 FORMAT_VERSION = 1
 DEFAULT_CLIENT = "worker"
-_MAX_FILE_BYTES = 10_000
+_MAX_FILE_BYTES = 10_000  # A key file takes a few hundred, so a larger one is another file.
 _Z85_KEY = re.compile(r"[0-9a-zA-Z.\-:+=^!/*?&<>()\[\]{}@%$#]{40}")
 
 

@@ -1,4 +1,15 @@
-"""Who holds which design, and until when. Safe to use from two threads."""
+"""Which worker holds which design, and until when. It is safe to use from two threads.
+
+A server cannot tell a dead worker from a slow simulation, so it hands each design out under a
+lease (Gray and Cheriton, "Leases", SOSP 1989): a claim that ends unless it is renewed. The worker
+renews it by heartbeats while it simulates. A lease that is not renewed in time lapses, and the
+design goes to the next worker that asks. Until then, a late heartbeat wins it back. If two workers
+end up running one design, the first result stands.
+
+Leases are not stored. A restarted server inherits each pending design under a lease with no
+holder, which its worker claims with its next heartbeat. If nobody does, the design is issued
+again, and that does not count as a lost worker.
+"""
 
 import threading
 from collections import OrderedDict, defaultdict
@@ -7,6 +18,8 @@ from dataclasses import dataclass
 from itertools import islice
 
 from clia_asktell.remote.status import WorkerStatus
+
+_STEPS_PER_LEASE = 10  # So one stall of the server uses up a tenth of a lease at most.
 
 
 @dataclass(frozen=True)
@@ -34,7 +47,7 @@ class Leases:
 
     def __init__(self, seconds: float) -> None:
         self.seconds = seconds
-        self._longest_step = seconds / 10
+        self._longest_step = seconds / _STEPS_PER_LEASE
         self._clock = 0.0
         self._last_advance: float | None = None
         self._lock = threading.Lock()
@@ -125,16 +138,11 @@ class Leases:
             ids: defaultdict[str | None, list[int]] = defaultdict(list)
             for design, lease in self._held.items():
                 ids[lease.worker].append(design)
-            return tuple(
-                WorkerStatus(
-                    name,
-                    sorted(ids[name]),
-                    it.succeeded,
-                    it.failed,
-                    round(self._clock - it.heard, 1),
-                )
-                for name, it in sorted(self._workers.items())
-            )
+            statuses = []
+            for name, it in sorted(self._workers.items()):
+                held, silence = sorted(ids[name]), round(self._clock - it.heard, 1)
+                statuses.append(WorkerStatus(name, held, it.succeeded, it.failed, silence))
+            return tuple(statuses)
 
     def _belongs_to(self, design: int, worker: str | None) -> bool:
         if lease := self._held.get(design):

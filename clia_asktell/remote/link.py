@@ -11,29 +11,25 @@ from uuid import uuid4
 import zmq
 from zmq.utils.monitor import recv_monitor_message
 
+from clia_asktell.remote import errors
 from clia_asktell.remote.address import Address
-from clia_asktell.remote.errors import (
-    TRY_AGAIN,
-    MessageError,
-    RefusedError,
-    RemoteError,
-    UnreachableError,
-    error_of,
-)
+from clia_asktell.remote.errors import MessageError, RefusedError, RemoteError, UnreachableError
 from clia_asktell.remote.keys import ClientKeys
 from clia_asktell.remote.protocol import VERSION, Message, check_size, decode_reply, encode
 
 log = logging.getLogger(__name__)
 
+# Repeats back off exponentially, so that waiting clients do not flood a busy server.
 FIRST_RETRY_SECONDS = 2.0
 LONGEST_RETRY_SECONDS = 30.0
-_MAX_SOCKETS = 16_384
-_POLL_MILLISECONDS = 100
-_PING_SECONDS = 1.0
+_MAX_SOCKETS = 16_384  # A client takes six, so this allows thousands in one process.
+_POLL_MILLISECONDS = 100  # How soon a waiting call notices a stop or its timeout.
+_PING_SECONDS = 1.0  # Several pings must go unanswered before silence is mentioned.
+# Seconds after which the user is told of a silent server, and of a busy one.
 _SILENCE_TO_MENTION = 4.0
 _DELAY_TO_MENTION = 30.0
 # A wrong server key shows only as a hang-up, and so does a server killed in mid-handshake.
-_HANG_UPS_TO_BELIEVE = 6
+_HANG_UPS_FOR_WRONG_KEY = 6
 _WATCHED = (
     zmq.EVENT_HANDSHAKE_SUCCEEDED
     | zmq.EVENT_HANDSHAKE_FAILED_AUTH
@@ -58,7 +54,7 @@ def _dealer(address: Address, keys: ClientKeys | None) -> "zmq.Socket[bytes]":
     socket = _Context.instance().socket(zmq.DEALER)
     socket.linger = 0
     socket.immediate = 1  # Queue nothing for a server that is down.
-    socket.reconnect_ivl_max = 1000
+    socket.reconnect_ivl_max = 1000  # Find a restarted server within a second.
     socket.heartbeat_ivl = 30_000  # Notice a host that vanished without closing.
     socket.ipv6 = address.is_ipv6
     if keys:
@@ -136,8 +132,8 @@ class Link:
             code, message = reply["error"]["code"], reply["error"]["message"]
         except (MessageError, KeyError, TypeError):
             raise RemoteError(f"What answers at {self._address.text} is no clia server.") from None
-        if code != TRY_AGAIN:
-            raise error_of(code, message)
+        if code != errors.TRY_AGAIN:
+            raise errors.error_of(code, message)
         wait.refused(message)
         return None
 
@@ -173,7 +169,7 @@ class Link:
                 return "does not use keys: connect without them, or start it with --keys."
             return "admits only clients with a key: pass --keys FILE (in Python, keys=)."
         self._hang_ups += 1
-        if self._keys and not self._ever_connected and self._hang_ups >= _HANG_UPS_TO_BELIEVE:
+        if self._keys and not self._ever_connected and self._hang_ups >= _HANG_UPS_FOR_WRONG_KEY:
             return (
                 "hangs up on this client's keys: they were made for another server, "
                 "or this one uses none. Copy the client's file from the server's keys."

@@ -6,12 +6,15 @@ from typing import Any, Protocol, runtime_checkable
 
 from clia_asktell.engine.optimizer import Optimizer
 
-MAX_ITEMS_IN_MEMORY = 100_000
+MAX_ITEMS_IN_MEMORY = 100_000  # Ten of the largest batches. Only recent requests are repeated.
 
 
 @runtime_checkable
 class Metadata(Protocol):
-    """The part of `Study` that the service uses. A note of None is no note."""
+    """Small values, called notes, stored by kind and key. Setting a note to None deletes it.
+
+    `Study` implements this, and commits notes in the same transaction as results.
+    """
 
     def note(self, kind: str, key: str) -> Any: ...
     def set_note(self, kind: str, key: str, value: Any) -> None: ...

@@ -2,8 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from clia_asktell.engine.batch import Candidate
 from clia_asktell.engine.optimizer import Optimizer
@@ -18,16 +17,11 @@ from clia_asktell.remote.protocol import Message
 _ECHO_TOLERANCE = 1e-5
 
 
-@dataclass(frozen=True)
-class Acknowledgement:
+class ReplyRow(NamedTuple):
     """What became of one told result: its row of the reply, and whether it was a failure."""
 
-    reply: Message
+    message: Message
     failed: bool = False
-
-    @property
-    def is_stored(self) -> bool:
-        return bool(self.reply["status"] == "stored")
 
 
 def description(optimizer: Optimizer, lease_seconds: float) -> Message:
@@ -76,35 +70,28 @@ def raise_budget(optimizer: Optimizer, budget: int) -> None:
     optimizer.budget = budget
 
 
-def tell(optimizer: Optimizer, request: requests.Tell) -> list[Acknowledgement]:
+def tell(optimizer: Optimizer, request: requests.Tell) -> list[ReplyRow]:
     if request.atomic:
         return _tell_together(optimizer, [requests.parse_result(row) for row in request.results])
     return [_tell_one(optimizer, row) for row in request.results]
 
 
-def _tell_one(optimizer: Optimizer, row: Any) -> Acknowledgement:
+def _tell_one(optimizer: Optimizer, row: Any) -> ReplyRow:
     try:
         result = requests.parse_result(row)
         if result.error is None:
             return _tell_together(optimizer, [result])[0]
         _check_echo(optimizer, result)
         status = optimizer.fail(result.id, result.error, **options_of(result))
-        return Acknowledgement({"id": result.id, "status": status}, failed=True)
+        return ReplyRow({"id": result.id, "status": status}, failed=True)
     except InputError as error:
         told_id = row.get("id") if isinstance(row, dict) else None
-        return Acknowledgement(
-            {
-                "id": told_id if type(told_id) is int else None,
-                "status": "rejected",
-                "code": "bad_result" if isinstance(error, MessageError) else code_of(error),
-                "message": str(error),
-            }
-        )
+        code = "bad_result" if isinstance(error, MessageError) else code_of(error)
+        rejection = {"status": "rejected", "code": code, "message": str(error)}
+        return ReplyRow({"id": told_id if type(told_id) is int else None, **rejection})
 
 
-def _tell_together(
-    optimizer: Optimizer, results: list[requests.ResultRow]
-) -> list[Acknowledgement]:
+def _tell_together(optimizer: Optimizer, results: list[requests.ResultRow]) -> list[ReplyRow]:
     repaired = [result.repaired for result in results if result.repaired is not None]
     if any(result.error is not None for result in results):
         raise MessageError('An atomic tell takes no "error": send failures in another.')
@@ -118,14 +105,12 @@ def _tell_together(
         x=repaired or None,
         **{name: [getattr(result, name) for result in results] for name in OPTIONS},
     )
-    acknowledgements = []
+    rows = []
     for result, status in zip(results, statuses, strict=True):
-        # Said, because the sender may not know which of its outputs have to be finite.
+        # The reply says so, as the sender may not know which outputs have to be finite.
         remark = {"failed": True} if _is_failure(optimizer, result) else {}
-        acknowledgements.append(
-            Acknowledgement({"id": result.id, "status": status, **remark}, bool(remark))
-        )
-    return acknowledgements
+        rows.append(ReplyRow({"id": result.id, "status": status, **remark}, bool(remark)))
+    return rows
 
 
 def _is_failure(optimizer: Optimizer, result: requests.ResultRow) -> bool:

@@ -11,14 +11,16 @@ import numpy as np
 from clia_asktell.remote.errors import MessageError
 
 VERSION = 1
+# The limits of a request are far above real use, and bound the work that one can cause.
 MAX_REQUEST_BYTES = 8 * 2**20
-# Past this the transport hangs up without a word. Between the two, the sender is told why.
+# Past this size ZeroMQ drops the connection. Between the two sizes the sender gets an error.
 MAX_FRAME_BYTES = 4 * MAX_REQUEST_BYTES
 MAX_BATCH = 10_000
 MAX_DEPTH = 32
 MAX_CONTAINERS = 100_000
 MAX_NAME = 200
-LONGEST_HEARTBEAT_GAP = 5.0
+BEATS_PER_LEASE = 4  # So a lease outlasts a few lost heartbeats.
+LONGEST_HEARTBEAT_GAP = 5.0  # Seconds. Even under a long lease, workers soon hear of the end.
 
 Message = dict[str, Any]
 Encoding = Literal["json", "msgpack"]
@@ -48,7 +50,7 @@ def encode(message: Message, encoding: Encoding = "msgpack") -> bytes:
 
 
 def decode_reply(frame: bytes) -> Message:
-    """Replies have no limits: a front is as large as it is."""
+    """Replies have no size limit, because a front may hold any number of designs."""
     return _parse(frame)
 
 

@@ -32,7 +32,7 @@ class Request(_Strict):
 
 
 class Describe(Request):
-    pass
+    """Asks for the problem and the protocol's limits."""
 
 
 class GetStatus(Request):
@@ -62,7 +62,7 @@ class Front(Request):
 
 
 class Probe(Request):
-    pass
+    """Asks for a design that has worked before."""
 
 
 class Add(Request):

@@ -20,9 +20,9 @@ Envelope = list[bytes]
 _REPLIES = "inproc://replies"
 _AUTHENTICATION = "inproc://zeromq.zap.01"  # Fixed by ZeroMQ's RFC 27.
 _STOP = [b"stop"]
-_MAX_ENVELOPE_BYTES = 1024
-_MAX_REFUSALS_LOGGED = 100
-_QUEUED_PER_CLIENT = 1000
+_MAX_ENVELOPE_BYTES = 1024  # Routing frames are echoed and kept, so their size is bounded.
+_MAX_REFUSALS_LOGGED = 100  # Hosts. A port scan must not fill the log.
+_QUEUED_PER_CLIENT = 1000  # Messages. It bounds the memory for a client that never reads.
 
 
 class RouterThread:

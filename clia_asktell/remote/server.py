@@ -3,31 +3,28 @@
 import threading
 import time
 from collections.abc import Callable
-from contextlib import closing, suppress
-from dataclasses import replace
+from contextlib import closing
 
 from clia_asktell.engine.optimizer import Optimizer
 from clia_asktell.errors import InputError
 from clia_asktell.problem.numbers import finite, whole
-from clia_asktell.remote import presence
 from clia_asktell.remote.address import DEFAULT_ADDRESS, parse_bind_address
 from clia_asktell.remote.coordinator import Coordinator
 from clia_asktell.remote.keys import KeyPath, load_server_keys
 from clia_asktell.remote.metadata import metadata_of
+from clia_asktell.remote.presence import Announcer
 from clia_asktell.remote.protocol import LONGEST_HEARTBEAT_GAP
 from clia_asktell.remote.router import Envelope, RouterThread
-from clia_asktell.remote.status import Status, WorkerStatus
+from clia_asktell.remote.status import Status
 from clia_asktell.running.signals import stop_signals
-from clia_asktell.study.errors import StudyError
 
-LEASE_SECONDS = 60
-ATTEMPTS = 3
-SHORTEST_LEASE = 0.1
+LEASE_SECONDS = 60  # It outlasts a network hiccup, and is short beside a simulation.
+ATTEMPTS = 3  # Losing one or two workers may be chance. A third points to the design.
+SHORTEST_LEASE = 0.1  # Seconds. Below this, thread scheduling alone would make leases lapse.
 # When the study is done, the server stays for those who have not heard: always for workers that
 # are still connecting, and longer for a known one, whose next heartbeat may be some way off.
 _SHORTEST_GRACE_SECONDS = 3.0
 _LONGEST_GRACE_SECONDS = 2 * LONGEST_HEARTBEAT_GAP
-_ANNOUNCE_SECONDS = 2.0
 
 
 def serve(
@@ -49,6 +46,7 @@ def serve(
     may read or save the optimizer. Ctrl-C and SIGTERM let the request in hand finish.
 
     Args:
+        optimizer: An `Optimizer`, or an open `Study` if results must survive a crash.
         bind: Where to listen. The port `*` takes any that is free.
         keys: A folder made by `clia keys`. Any address but loopback needs it, or `trust_network`.
         trust_network: Let anyone who can reach the port read and change the study.
@@ -58,6 +56,11 @@ def serve(
         stop: Set it to make `serve` return.
         on_ready: Called with the address, once the server listens.
         on_progress: Called at the start, and whenever the counts or the workers have changed.
+
+    Raises:
+        InputError: An argument or the keys cannot be used, or the address can be reached from other
+            machines and neither `keys` nor `trust_network` is given.
+        CliaError: The server cannot listen on the address, for instance because the port is taken.
     """
     if not isinstance(optimizer, Optimizer):
         raise InputError("serve takes an Optimizer or a Study: make one from the problem first.")
@@ -85,71 +88,28 @@ def serve(
     ):
         reachable_at = router.address.for_clients()
         keys_folder = str(server_keys.folder) if server_keys else None
-        with closing(_Progress(optimizer, reachable_at, keys_folder, on_progress)) as progress:
-            progress.announce(coordinator.status())
+        with closing(Announcer(metadata_of(optimizer), reachable_at, keys_folder)) as announcer:
             if on_ready:
                 on_ready(reachable_at)
-            grace_period = _GracePeriod(coordinator)
-            while not (
-                signals or (stop and stop.is_set()) or (not stay and grace_period.is_over())
-            ):
+            reported, last_unfinished = None, time.monotonic()
+            while not (signals or (stop and stop.is_set())):
+                if not coordinator.done:
+                    last_unfinished = time.monotonic()
+                elif not stay and time.monotonic() - last_unfinished > _grace_period(coordinator):
+                    break
                 arrived.clear()
                 for envelope, frame in coordinator.work(time.monotonic()):
                     router.send(envelope, frame)
-                progress.update(coordinator)
+                if on_progress and (marker := coordinator.change_marker()) != reported:
+                    reported = marker
+                    on_progress(coordinator.status())
+                if announcer.is_due(coordinator.leases.worker_count):
+                    announcer.announce(coordinator.leases.workers())
                 if not coordinator.waiting:
+                    # Wake to see a stop, and twice in each step of the leases' clock.
                     arrived.wait(min(0.1, lease_seconds / 20))
 
 
-class _GracePeriod:
-    def __init__(self, coordinator: Coordinator[Envelope]) -> None:
-        self._coordinator = coordinator
-        self._last_unfinished = time.monotonic()
-
-    def is_over(self) -> bool:
-        if not self._coordinator.done:
-            self._last_unfinished = time.monotonic()
-            return False
-        waited = time.monotonic() - self._last_unfinished
-        if waited < _SHORTEST_GRACE_SECONDS:
-            return False
-        return waited > _LONGEST_GRACE_SECONDS or self._coordinator.leases.all_know_done()
-
-
-class _Progress:
-    """Tells the caller of every change, and readers of the study every few seconds."""
-
-    def __init__(
-        self,
-        optimizer: Optimizer,
-        address: str,
-        keys: str | None,
-        on_progress: Callable[[Status], object] | None,
-    ) -> None:
-        self._metadata, self._address, self._keys = metadata_of(optimizer), address, keys
-        self._on_progress = on_progress
-        self._reported: object = None
-        self._announced: list[WorkerStatus] | None = None
-        self._next_announcement = 0.0
-
-    def update(self, coordinator: Coordinator[Envelope]) -> None:
-        if self._on_progress and (state := coordinator.change_marker()) != self._reported:
-            self._reported = state
-            self._on_progress(coordinator.status())
-        # One who joins is announced at once: the next round may be a long fit.
-        has_joined = coordinator.leases.worker_count > len(self._announced or ())
-        if has_joined or time.monotonic() >= self._next_announcement:
-            self.announce(coordinator.status())
-
-    def announce(self, status: Status) -> None:
-        self._next_announcement = time.monotonic() + _ANNOUNCE_SECONDS
-        # Heartbeats alone are not worth a write: a simulation may run for days.
-        workers = [replace(worker, silent_seconds=0) for worker in status.workers]
-        if workers != self._announced:
-            with suppress(StudyError):  # A result that cannot be written will say so.
-                self._announced = workers
-                presence.announce(self._metadata, self._address, self._keys, status.workers)
-
-    def close(self) -> None:
-        with suppress(StudyError):
-            presence.withdraw(self._metadata)
+def _grace_period(coordinator: Coordinator[Envelope]) -> float:
+    """How many seconds a finished server stays, so that its workers hear that it is done."""
+    return _SHORTEST_GRACE_SECONDS if coordinator.leases.all_know_done() else _LONGEST_GRACE_SECONDS

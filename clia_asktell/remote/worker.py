@@ -16,12 +16,12 @@ from clia_asktell.remote.client import TIMEOUT, Client
 from clia_asktell.remote.errors import RemoteError, UnreachableError
 from clia_asktell.remote.keys import KeyPath
 from clia_asktell.running.circuit_breaker import CircuitBreaker, Job
-from clia_asktell.running.evaluation import Evaluate, call, checked, tell_result
+from clia_asktell.running.evaluation import Evaluate, OnResult, call, checked, tell_result
 from clia_asktell.running.signals import stop_signals
 
 log = logging.getLogger(__name__)
 
-_LAST_TRY_SECONDS = 3.0
+_LAST_TRY_SECONDS = 3.0  # After Ctrl-C, how long to go on trying to deliver a finished result.
 
 
 def work(
@@ -39,6 +39,8 @@ def work(
     An exception fails that design. When it stops early, its designs go to other workers.
 
     Args:
+        simulate: Takes each variable as a keyword argument, and returns the outputs by name.
+        address: Where the server listens.
         keys: A client's file made by `clia keys`.
         name: How the server's status names this worker.
         retries: How often a failed design is run again.
@@ -47,6 +49,9 @@ def work(
 
     Raises:
         SimulatorError: The simulator has stopped working. That costs no budget.
+        UnreachableError: The server was silent for `timeout` seconds.
+        InputError: An argument or the key file cannot be used.
+        CliaError: The server refuses the keys.
     """
     if not callable(simulate):
         raise InputError("work takes the function first, and then the address.")
@@ -72,7 +77,7 @@ def work_on(
     timeout: float | None = TIMEOUT,
     stop: threading.Event | None = None,
     problem: Problem | None = None,
-    on_outcome: Callable[[Candidate, Result], object] | None = None,
+    on_outcome: OnResult = lambda *_: None,
 ) -> None:
     """`work`, for a function that needs the design's id and names its folder.
 
@@ -100,10 +105,10 @@ class _Worker:
         evaluate: Evaluate,
         retries: int,
         stop: threading.Event,
-        on_outcome: Callable[[Candidate, Result], object] | None,
+        on_told: OnResult,
     ) -> None:
         self._client, self._evaluate = client, evaluate
-        self._stop, self._on_outcome = stop, on_outcome
+        self._stop, self._on_told = stop, on_told
         # A worker's last failure may be this machine's fault, and another can run the design.
         self._breaker = CircuitBreaker(self._deliver, retries, trust_lone_failure=False)
         self._has_said_waiting = False
@@ -159,8 +164,7 @@ class _Worker:
             _print_undelivered(candidate, result)
             raise
         else:
-            if self._on_outcome:
-                self._on_outcome(candidate, result)
+            self._on_told(candidate, result)
 
 
 def _mention_failure(candidate: Candidate, result: Result) -> None:
@@ -169,7 +173,7 @@ def _mention_failure(candidate: Candidate, result: Result) -> None:
 
 
 def _print_undelivered(candidate: Candidate, result: Result) -> None:
-    """It may have cost a day, and can still be typed in."""
+    """Log a result that no server took, so that the user can still enter it by hand."""
     if result.error is None:
         log.warning(
             "Not delivered: design %d, %s, gave %s", candidate.id, candidate.values, result.outputs

@@ -15,14 +15,11 @@ they `add` designs, run each job that `start` gives, and pass its result to `fin
 from collections import deque
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
 from clia_asktell.engine.batch import Candidate
+from clia_asktell.engine.optimizer import Optimizer
 from clia_asktell.engine.result import Result
 from clia_asktell.errors import CliaError
-
-if TYPE_CHECKING:
-    from clia_asktell.engine.optimizer import Optimizer
 
 # Failed designs in a row that open the breaker. Where half of all designs fail, chance gives such
 # a row once in 256 tries, and it then costs one probe.
@@ -40,7 +37,7 @@ class SimulatorError(CliaError):
         optimizer: The optimizer or study of the run that was stopped, with every result so far.
     """
 
-    optimizer: "Optimizer | None" = None
+    optimizer: Optimizer | None = None
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ from clia_asktell.errors import InputError
 from clia_asktell.problem.problem import Problem
 
 Evaluate = Callable[[Candidate], Result]
+OnResult = Callable[[Candidate, Result], object]
 _FRAMES_SHOWN = 4  # The innermost frames are enough to find the fault in a user's function.
 
 

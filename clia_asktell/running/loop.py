@@ -1,6 +1,5 @@
 """Keeping a pool's workers busy with an optimizer's designs, until it is done."""
 
-from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import suppress
 
@@ -10,7 +9,7 @@ from clia_asktell.engine.result import Result
 from clia_asktell.errors import CliaError
 from clia_asktell.problem.numbers import whole
 from clia_asktell.running.circuit_breaker import CircuitBreaker, Job, SimulatorError
-from clia_asktell.running.evaluation import Evaluate, checked, tell_result
+from clia_asktell.running.evaluation import Evaluate, OnResult, checked, tell_result
 from clia_asktell.running.pools import Pool
 
 _WAKE_SECONDS = 0.5  # to see a cluster grow, and Ctrl-C on Windows
@@ -32,7 +31,7 @@ class Loop:
         *,
         retries: int,
         in_order: bool = False,
-        on_result: Callable[[Candidate, Result], object] = lambda *_: None,
+        on_result: OnResult = lambda *_: None,
     ) -> None:
         self._optimizer, self._evaluate, self._pool = optimizer, evaluate, pool
         self._on_result = on_result

@@ -34,20 +34,33 @@ def optimize(
     reproducible: bool = False,
     progress: bool | None = None,
 ) -> Optimizer:
-    """Run `simulate(**values)` on design after design, and return the optimizer or study.
+    """Run `simulate(**values)` on design after design, until the budget is spent.
 
     Args:
+        simulate: Takes each variable as a keyword argument, and returns the outputs by name. An
+            exception, or an output that is missing or not finite, fails that run.
+        problem: The variables, objectives, constraints and rules.
         budget: How many designs in all. It may be left out to resume.
+        seed: Makes the search repeatable. None draws a seed at random.
         executor: A `concurrent.futures` executor or a `dask.distributed` client. None is serial.
         workers: How many to run at once, if not as many as the executor has.
-        study: A file to store every result in, or to resume from; it is returned closed, for
-            reading. Or an open `Study` or an `Optimizer` to go on with.
-        retries: How often a design that raised is run again, before it is marked as failed.
+        study: A file to store every result in, or to resume from. Or an open `Study` or an
+            `Optimizer` to go on with.
+        population_size: As for `Optimizer`.
+        settings: As for `Optimizer`.
+        retries: How often a failed design is run again, before it is marked as failed.
         reproducible: Let workers idle, so that the result does not depend on finishing order.
-        progress: None shows it on a terminal or in a notebook, and not in a log.
+        progress: Whether to show progress. None shows it on a terminal or in a notebook only.
+
+    Returns:
+        The optimizer with every result. If `study` is a file, it is that `Study`, closed, which
+            can still be read.
 
     Raises:
-        SimulatorError: Everything fails. That costs no budget, and the error has the `optimizer`.
+        SimulatorError: The simulator or the executor has stopped working. That costs no budget,
+            and the error's `optimizer` has the results so far.
+        InputError: An argument cannot be used, or the budget is missing for a new run.
+        StudyError: The study cannot be opened or written, or is for a different problem.
     """
     if not callable(simulate):
         raise InputError("optimize takes the function first, and then the problem.")

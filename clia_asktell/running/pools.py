@@ -15,15 +15,17 @@ from clia_asktell.errors import InputError
 from clia_asktell.running.circuit_breaker import SimulatorError
 from clia_asktell.running.evaluation import Evaluate, describe_exception
 
-_RECOUNT_SECONDS = 1.0
+_RECOUNT_SECONDS = 1.0  # Counting a dask cluster's workers costs a call to its scheduler.
 
 
 class Pool:
     """Runs one design at a time, in the caller's thread."""
 
+    _size = 1
+
     def size(self) -> int:
         """How many runs it can have going now."""
-        return 1
+        return self._size
 
     def submit(self, evaluate: Evaluate, candidate: Candidate) -> Future[Result]:
         future: Future[Result] = Future()
@@ -50,10 +52,7 @@ class _ExecutorPool(Pool):
     def __init__(self, executor: Executor, workers: int | None) -> None:
         self._executor = executor
         # concurrent.futures has no public way to ask.
-        self._size: int = workers or getattr(executor, "_max_workers", None) or os.cpu_count() or 1
-
-    def size(self) -> int:
-        return self._size
+        self._size = workers or getattr(executor, "_max_workers", None) or os.cpu_count() or 1
 
     def submit(self, evaluate: Evaluate, candidate: Candidate) -> Future[Result]:
         try:
@@ -67,7 +66,7 @@ class _ExecutorPool(Pool):
 class _ProcessPool(_ExecutorPool):
     """Outlasts the death of a process, which breaks a ProcessPoolExecutor and all its runs.
 
-    From then on each run has a pool of one process to itself, so that a death has one suspect.
+    From then on each run has a pool of one process to itself, so a death points to one design.
     """
 
     def __init__(self, executor: ProcessPoolExecutor, workers: int | None) -> None:

@@ -11,8 +11,8 @@ from rich.progress import Progress as Bar
 from clia_asktell.analysis.phrases import duration
 from clia_asktell.engine.optimizer import Optimizer
 
-_SECONDS_BETWEEN_LINES = 30.0
-_SECONDS_BETWEEN_REDRAWS = 0.2
+_SECONDS_BETWEEN_LINES = 30.0  # This keeps the log of a long run readable.
+_SECONDS_BETWEEN_REDRAWS = 0.2  # This is often enough to look live.
 
 
 class Progress:
@@ -48,7 +48,7 @@ class Progress:
         self._detail = detail
         if (now := time.monotonic()) >= self._next_update:
             self._show()
-            # Cheap evaluations come faster than a large front can be counted.
+            # Counting a large front is slow, so aim to spend a twentieth of the time on it.
             pause = min(_SECONDS_BETWEEN_REDRAWS, 20 * (time.monotonic() - now))
             self._next_update = now + (pause if self._is_live else _SECONDS_BETWEEN_LINES)
 

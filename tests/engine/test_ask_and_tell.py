@@ -155,7 +155,10 @@ def test_a_mistyped_result_leaves_front_and_search_and_can_be_corrected():
     assert run(optimizer).front().ids.tolist() == [1]
     optimizer.retract(1)
     assert optimizer.tell(1, typo) == "duplicate"
-    assert len(optimizer.front()) > 5
+    rest = optimizer.history.take(optimizer.history.feasible)
+    points = rest.objectives * [1, -1]
+    undominated = [not ((points <= p).all(1) & (points < p).any(1)).any() for p in points]
+    assert optimizer.front().ids.tolist() == rest.ids[undominated].tolist()
     assert len(optimizer.population) == 10
     assert 1 not in {*optimizer.front().ids, *optimizer.population.ids}
     assert optimizer.history.status[0] == "retracted"
