@@ -31,6 +31,6 @@ def test_each_request_gets_the_reply_that_is_shown():
 
 def test_every_operation_key_and_code_is_documented():
     assert {request["op"] for request, _ in EXCHANGES} == set(requests.OPERATIONS)
-    models = *requests.OPERATIONS.values(), requests.Result
+    models = *requests.OPERATIONS.values(), requests.ResultRow
     for name in (*(key for model in models for key in model.model_fields), *errors._CLASSES):
         assert re.search(f'[`"]{name}[`"]', PAGE), name
