@@ -100,7 +100,7 @@ def test_oversized_and_split_messages_leave_the_server_running():
 
 def test_serve_returns_when_done_and_the_client_still_knows(monkeypatch):
     monkeypatch.setattr("clia_asktell.remote.server._SHORTEST_GRACE_SECONDS", 0)
-    monkeypatch.setattr("clia_asktell.remote.client._BRIEFLY", 0.2)
+    monkeypatch.setattr("clia_asktell.remote.client._BRIEF_WAIT_SECONDS", 0.2)
     optimizer = beam_optimizer(budget=5)
     with reserved_address() as address, Client(address) as client:
         server = in_thread(serve, optimizer, address)
