@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint
+.PHONY: demo test lint docs docs-serve
 
 demo: .venv/.installed
 	$(BIN)/clia demo
@@ -15,6 +15,13 @@ lint: .venv/.installed-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+# Strict: a broken link or anchor, or a docstring that does not match its signature, fails.
+docs: .venv/.installed-docs
+	$(BIN)/mkdocs build --strict
+
+docs-serve: .venv/.installed-docs
+	$(BIN)/mkdocs serve
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
@@ -29,4 +36,8 @@ $(BIN)/python:
 
 .venv/.installed-lint: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[test,lint]"
+	touch $@
+
+.venv/.installed-docs: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[docs]"
 	touch $@

@@ -1,0 +1,53 @@
+"""A reader who follows docs/tutorial.md sees what it shows, and ends with a good design."""
+
+import csv
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+PAGE = (ROOT / "docs" / "tutorial.md").read_text("utf-8")
+# Beam theory's lightest boom within 1 mm is steel, 160 x 120 x 2 mm, or a few mm narrower.
+LIGHTEST_KG = 10.2
+
+
+def blocks(language):
+    return re.findall(rf"(?ms)^```{language}\n(.*?)^```", PAGE)
+
+
+def shell(script, folder):
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    options = {"cwd": folder, "env": os.environ | {"PATH": path}, "text": True}
+    result = subprocess.run(["sh", "-ec", script], capture_output=True, **options)
+    assert result.returncode == 0, result.stderr
+    return result.stdout
+
+
+@pytest.mark.skipif(not shutil.which("ccx"), reason="CalculiX is not installed")
+def test_the_steps_lead_from_a_deck_to_a_chosen_design(tmp_path):
+    set_up, check, run, status, report, balanced, limited, export = blocks("sh")
+    fixed_deck, template, listing, read, _status, _pick = blocks("text")
+    shutil.copytree(ROOT / "examples" / "calculix", tmp_path / "examples" / "calculix")
+    folder = Path(shell(f"{set_up}pwd", tmp_path).strip())
+    (folder / "boom.toml").write_text(*blocks("toml"))
+    assert "".join((folder / "boom.inp").read_text().splitlines(True)[58:60]) == template
+
+    assert read in shell(check, folder)
+    assert fixed_deck in (folder / "boom.runs/check/boom.inp").read_text()
+    assert listing.splitlines()[0] in (folder / "boom.runs/check/boom.dat").read_text()
+
+    shell(run, folder)
+    assert "60 simulations succeeded and 0 failed" in shell(status, folder)
+    shell(report + export, folder)
+    assert (folder / "boom.html").exists()
+    rows = csv.DictReader((folder / "front.csv").read_text().splitlines())
+    front = {row["id"]: row for row in rows}
+    middle, stiff = (front[shell(pick, folder).split()[1]] for pick in (balanced, limited))
+    assert float(stiff["deflection"]) <= 1 < float(middle["deflection"])
+    assert float(stiff["frequency"]) >= 60
+    assert float(middle["mass"]) < float(stiff["mass"]) < 1.3 * LIGHTEST_KG
