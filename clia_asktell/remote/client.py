@@ -60,7 +60,7 @@ class Client:
         address: Where the server listens, such as "tcp://node1:5555".
         keys: A client's file made by `clia keys`.
         name: How the server's status names this client. The default is from host and process.
-        timeout: Seconds of silence after which a call raises, or None to wait for ever.
+        timeout: Seconds of silence after which a call raises, by default 600. None waits for ever.
         stop: Set it to make a waiting call raise.
 
     Attributes:

@@ -47,11 +47,11 @@ def serve(
 
     Args:
         optimizer: An `Optimizer`, or an open `Study` if results must survive a crash.
-        bind: Where to listen. The port `*` takes any that is free.
+        bind: Where to listen, by default tcp://127.0.0.1:5555. The port `*` takes any free one.
         keys: A folder made by `clia keys`. Any address but loopback needs it, or `trust_network`.
         trust_network: Let anyone who can reach the port read and change the study.
-        lease_seconds: How long a worker may be silent before its design goes to another.
-        attempts: How many workers a design may lose before it is marked as failed.
+        lease_seconds: How long a worker may be silent before it loses its design, by default 60.
+        attempts: How many workers a design may lose before it is marked as failed, by default 3.
         stay: Go on answering when the study is done, so that its budget can still be raised.
         stop: Set it to make `serve` return.
         on_ready: Called with the address, once the server listens.

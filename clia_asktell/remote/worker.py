@@ -44,7 +44,8 @@ def work(
         keys: A client's file made by `clia keys`.
         name: How the server's status names this worker.
         retries: How often a failed design is run again.
-        timeout: Seconds to wait for a silent server. With a result in hand, it waits for ever.
+        timeout: Seconds to wait for a silent server, by default 600. With None, or with a result
+            in hand, it waits for ever.
         stop: Set it to make `work` return after the simulation in hand.
 
     Raises:
