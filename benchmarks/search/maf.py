@@ -8,6 +8,7 @@ from statistics import fmean, geometric_mean
 from benchmarks import records
 from benchmarks.search.solve import PUBLISHED, competition_budget, solve
 from clia_asktell import Settings
+from clia_asktell.engine.proposers.chain import DEFAULT_PARTS, SearchParts
 from clia_asktell.testproblems.benchmark import igd
 from clia_asktell.testproblems.maf import maf
 
@@ -33,7 +34,7 @@ class Run:
     seed: int
 
 
-def measure(run: Run) -> dict[str, float]:
+def measure(run: Run, parts: SearchParts = DEFAULT_PARTS) -> dict[str, float]:
     benchmark, size = maf(run.problem, run.objectives), POPULATION[run.objectives]
     front = benchmark.front()
     if run.algorithm == "nsga3":
@@ -43,7 +44,9 @@ def measure(run: Run) -> dict[str, float]:
         last = nsga3(problem, size, budget, run.seed, competition=True)
         return {"population_igd": igd(front, last), "front_igd": nan}
     is_paper = run.algorithm == "paper"
-    optimizer = solve(benchmark, size, run.seed, Settings.paper() if is_paper else Settings())
+    optimizer = solve(
+        benchmark, size, run.seed, Settings.paper() if is_paper else Settings(), parts
+    )
     return {
         "population_igd": igd(front, optimizer.population.objectives),
         "front_igd": nan if is_paper else igd(front, optimizer.front(size).objectives),

@@ -5,6 +5,8 @@ from pathlib import Path
 import numpy as np
 
 from clia_asktell import Optimizer, Problem, Settings
+from clia_asktell.engine.optimizer import optimizer_with
+from clia_asktell.engine.proposers.chain import DEFAULT_PARTS, SearchParts
 from clia_asktell.testproblems.benchmark import Benchmark
 
 PUBLISHED = Path(__file__).with_name("published")
@@ -15,10 +17,17 @@ def competition_budget(benchmark: Benchmark) -> int:
     return max(100_000, 10_000 * len(benchmark.lower))
 
 
-def solve(benchmark: Benchmark, size: int, seed: int, settings: Settings) -> Optimizer:
+def solve(
+    benchmark: Benchmark,
+    size: int,
+    seed: int,
+    settings: Settings,
+    parts: SearchParts = DEFAULT_PARTS,
+) -> Optimizer:
     """Spend the competition's budget with a population of `size`."""
     budget = competition_budget(benchmark)
-    optimizer = Optimizer(
+    optimizer = optimizer_with(
+        parts,
         Problem.box(benchmark.lower, benchmark.upper, benchmark.n_objectives),
         budget=budget,
         population_size=size,

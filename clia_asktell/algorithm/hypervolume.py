@@ -18,7 +18,7 @@ def random_rays(n_objectives: int, count: int, rng: np.random.Generator) -> Sing
     return np.asarray(np.linalg.norm(rays, axis=0) / rays, dtype=np.float32)
 
 
-def reach(room: Floats, rays: Singles) -> Singles:
+def ray_lengths(room: Floats, rays: Singles) -> Singles:
     """How far each ray runs in each box. A row of `room` is the reference point less a design."""
     sides = np.clip(room, 0.0, 1e6).astype(np.float32)
     lengths = np.multiply.outer(sides[:, 0], rays[0])
@@ -28,5 +28,5 @@ def reach(room: Floats, rays: Singles) -> Singles:
 
 
 def unit_volume(rays: Singles) -> float:
-    """What the powers of the reaches add up to in the unit box."""
+    """What the powers of the rays' lengths add up to in the unit box."""
     return float((rays.min(axis=0).astype(float) ** len(rays)).sum())

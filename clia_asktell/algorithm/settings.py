@@ -10,11 +10,15 @@ from clia_asktell.errors import InputError
 class Settings:
     """How to search. The defaults suit objectives of any sign, offset and unit.
 
-    Attributes:
-        metric: How designs on one reference vector are ranked.
+    Args:
+        metric: How designs on one reference vector are ranked: by the paper's proximity and
+            diversity metric ("pdm"), or by penalty-based boundary intersection ("pbi").
         learning: Whether reference points are learned. Off is the paper's PDMCC.
         surrogate: Whether to search on models of the simulator. None decides by the budget.
         variant: "paper" leaves out all that the paper does not describe.
+
+    Raises:
+        InputError: A setting has a value that is not listed, or the paper's variant has models.
     """
 
     metric: Literal["pdm", "pbi"] = "pdm"
@@ -38,5 +42,16 @@ class Settings:
 
     @classmethod
     def paper(cls, *, metric: Literal["pdm", "pbi"] = "pdm", learning: bool = True) -> "Settings":
-        """The paper's text to the letter. It assumes positive, like-sized, minimised objectives."""
+        """The paper's search, which assumes positive, like-sized, minimised objectives.
+
+        Args:
+            metric: "pdm" or "pbi", as for `Settings`.
+            learning: Whether reference points are learned.
+
+        Returns:
+            Settings with `variant="paper"` and no models.
+
+        Raises:
+            InputError: `metric` or `learning` has a value that is not listed.
+        """
         return cls(metric=metric, learning=learning, surrogate=False, variant="paper")

@@ -46,13 +46,13 @@ class Front:
         return np.sort(rows[kept])
 
 
-def spread_rows(ledger: Ledger, size: int, population: Ints) -> Ints:
+def spread_rows(ledger: Ledger, size: int, population: Ints, refine: bool) -> Ints:
     """A well-spread part of the front, found without computing all of it."""
     rows = _feasible(ledger, ledger.rows_at(Stage.SUCCEEDED))
     if not len(rows):
         return rows
     standing = np.where(np.isin(ledger.ids[rows], population), 2, ledger.survived[rows])
-    return np.sort(rows[spread_subset(_objectives(ledger, rows), size, standing)])
+    return np.sort(rows[spread_subset(_objectives(ledger, rows), size, standing, refine)])
 
 
 def archive_rows(ledger: Ledger, size: int) -> Ints:

@@ -15,6 +15,7 @@ from clia_asktell.engine import arguments, checkpoint, events
 from clia_asktell.engine.batch import Batch
 from clia_asktell.engine.front import spread_rows
 from clia_asktell.engine.ledger import Counts, Stage
+from clia_asktell.engine.proposers.chain import SearchParts
 from clia_asktell.engine.receipts import Receipt, classify, same_result
 from clia_asktell.engine.sampling import find_allowed
 from clia_asktell.engine.selector import SearchState
@@ -368,7 +369,8 @@ class Optimizer:
         if size is None:
             rows = state.front.rows()
         else:
-            rows = spread_rows(state.ledger, whole(size, "The size", 1), state.selector.population)
+            size, refine = whole(size, "The size", 1), state.parts.additions.refine_subset
+            rows = spread_rows(state.ledger, size, state.selector.population, refine)
         return Table.of(state.ledger, rows, "" if len(rows) else _why_empty(self.counts))
 
     def least_violating(self, n: int = 10) -> Table:
@@ -497,6 +499,13 @@ class Optimizer:
         ledger = self._state.ledger
         rows = ledger.rows(ids)
         return Batch(self.problem, ids, ledger.x[rows], ledger.attempts[rows])
+
+
+def optimizer_with(parts: SearchParts, problem: Problem, budget: int, **options: Any) -> Optimizer:
+    """An optimizer whose search is made of other parts, for ablations. Not public."""
+    optimizer = Optimizer(problem, budget, **options)
+    optimizer._state = State(optimizer.problem, optimizer._state.setup, parts)
+    return optimizer
 
 
 def _check_usable(problem: Problem) -> None:

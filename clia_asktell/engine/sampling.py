@@ -8,9 +8,9 @@ from clia_asktell.problem.problem import Problem
 from clia_asktell.problem.space import Space
 
 MAX_LISTED_CELLS = 2_000_000  # designs times variables, of a space that is listed whole
-_TRIALS = 256
-_DESCENTS, _DESCENT_STEPS = 4, 300
-_WALK_STEPS = 300
+_TRIALS = 256  # points tried at once: fewer would cost as much in overhead
+_DESCENTS, _DESCENT_STEPS = 4, 300  # enough for rules that leave a sliver of the space
+_WALK_STEPS = 300  # enough for a walker to forget where it began
 
 
 def latin_hypercube(n: int, n_variables: int, rng: np.random.Generator) -> Floats:

@@ -6,19 +6,28 @@ from typing import Any
 
 import numpy as np
 
+from clia_asktell.algorithm.adaptive.additions import Additions
 from clia_asktell.algorithm.adaptive.search import new_search
 from clia_asktell.algorithm.settings import Settings
 from clia_asktell.arrays import Floats, Ints, Mask
 from clia_asktell.engine.ledger import Ledger, Stage
 from clia_asktell.engine.packing import generator_state, restore_generator
 
-_RECORDS_WITHOUT_HISTORY = 200
+_RECORDS_WITHOUT_HISTORY = 200  # the latest selections, so that memory stays flat
 _RESELECTED = 5_000  # the latest results that compete again when the search restarts
 
 
 @dataclass(frozen=True)
 class Selection:
-    """How things stood after one selection. All are counts."""
+    """How things stood after one selection.
+
+    Attributes:
+        evaluations: The number of results so far.
+        feasible: How many of the survivors are feasible.
+        reference_points: The size of the reference set.
+        active: How many reference vectors have a result attached.
+        learning_steps: How often the reference points have been learned.
+    """
 
     evaluations: int
     feasible: int
@@ -29,7 +38,14 @@ class Selection:
 
 @dataclass(frozen=True)
 class SearchState:
-    """A copy of the search's state, to look at. `active` masks the rows of `reference_points`."""
+    """A copy of the evolutionary search's state, to look at.
+
+    Attributes:
+        reference_points: A row for each, on the unit simplex.
+        active: Which of them have a result attached.
+        learning_steps: How often they have been learned.
+        progress: A record of each selection.
+    """
 
     reference_points: Floats = field(repr=False)
     active: Mask = field(repr=False)
@@ -46,9 +62,10 @@ class Selector:
         settings: Settings,
         seed: int,
         keeps_history: bool,
+        additions: Additions,
     ) -> None:
         self.population_size = population_size
-        self._search_arguments = (n_objectives, population_size, budget, settings)
+        self._search_arguments = (n_objectives, population_size, budget, settings, additions)
         self.search = new_search(*self._search_arguments)
         self.population: Ints = np.empty(0, np.int64)
         self.waiting: list[int] = []

@@ -8,7 +8,7 @@ from clia_asktell.algorithm.settings import Settings
 from clia_asktell.engine import checkpoint, events
 from clia_asktell.engine.front import Front, archive_rows
 from clia_asktell.engine.ledger import Ledger, Stage
-from clia_asktell.engine.proposer import Proposer
+from clia_asktell.engine.proposers.chain import DEFAULT_PARTS, ProposerChain, SearchParts
 from clia_asktell.engine.selector import Selector
 from clia_asktell.problem.problem import Problem
 
@@ -31,12 +31,13 @@ class Setup:
 class State:
     """The ledger, the search and the budget. After creation only `apply` changes them."""
 
-    def __init__(self, problem: Problem, setup: Setup) -> None:
-        self.setup = setup
+    def __init__(self, problem: Problem, setup: Setup, parts: SearchParts = DEFAULT_PARTS) -> None:
+        self.setup, self.parts = setup, parts
         self.budget = setup.first_budget
         self.ledger = Ledger(problem)
         self.front = Front(self.ledger)
-        self.proposer = Proposer(problem, setup.settings, self.budget, setup.seed, setup.history)
+        proposers = parts.proposers(problem, setup.settings, self.budget, setup.seed, setup.history)
+        self.proposer = ProposerChain(proposers, setup.seed)
         self.selector = Selector(
             len(problem.objectives),
             setup.population_size,
@@ -44,6 +45,7 @@ class State:
             setup.settings,
             setup.seed,
             setup.history,
+            parts.additions,
         )
 
     @property
@@ -122,7 +124,7 @@ class State:
     def _revise(self, problem: Problem) -> None:
         old = self.ledger.problem
         self.ledger.revise(problem)
-        self.proposer.revise(problem)
+        self.proposer.revise()
         if (old.constraints, old.rules) != (problem.constraints, problem.rules):
             self.front = Front(self.ledger)
             if len(self.selector.population):

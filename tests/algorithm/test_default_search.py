@@ -6,8 +6,8 @@ from scipy.spatial.distance import cdist
 from support.engine import PLAIN, box, plane, run_arrays
 
 from clia_asktell import Optimizer, Problem, Settings
-from clia_asktell.algorithm.adaptive.normalisation import Scaling
-from clia_asktell.algorithm.adaptive.truncation import thin
+from clia_asktell.algorithm.adaptive.normalisation import Normalisation
+from clia_asktell.algorithm.adaptive.truncation import truncate
 from clia_asktell.algorithm.dominance import nondominated
 from clia_asktell.algorithm.subset.selection import spread_subset
 from clia_asktell.simplex import Lattice
@@ -51,7 +51,7 @@ def test_a_degenerate_front_is_covered_from_end_to_end():
 
 def test_an_outlier_does_not_set_the_scale():
     front = np.vstack([PLANE * [1, 1e6, 1e-6] + 0.01 * np.array([1, 1e6, 1e-6]), [1e5, 0, 0]])
-    scaling = Scaling.of(front)
+    scaling = Normalisation.of(front)
     for _ in range(3):
         scaling = scaling.fitted(front)
     assert scaling(front[:-1]).max(axis=0) == pytest.approx(1, abs=0.05)
@@ -59,14 +59,14 @@ def test_an_outlier_does_not_set_the_scale():
 
 def test_a_scale_that_is_far_too_narrow_is_mended_by_one_corner():
     edge_and_corner = PLANE[np.isin(PLANE[:, 2], (0, 1))]
-    scaling = Scaling(np.zeros(3), np.array([0.5, 0.5, 1e-4])).fitted(edge_and_corner)
+    scaling = Normalisation(np.zeros(3), np.array([0.5, 0.5, 1e-4])).fitted(edge_and_corner)
     assert scaling(PLANE)[:, 2].max() < 1.2
 
 
 def test_thinning_takes_from_the_crowd_and_spares_fixed_points():
     points = np.array([[0.0], [0.49], [0.5], [0.51], [0.8], [1.0]])
-    assert len({1, 2, 3} & set(thin(points, 4, np.zeros(6, dtype=bool)))) == 1
-    assert thin(points, 4, np.arange(6) == 3).tolist() == [0, 3, 4, 5]
+    assert len({1, 2, 3} & set(truncate(points, 4, np.zeros(6, dtype=bool)))) == 1
+    assert truncate(points, 4, np.arange(6) == 3).tolist() == [0, 3, 4, 5]
 
 
 def test_a_subset_is_even_however_crowded_the_front_and_has_its_ends():

@@ -7,8 +7,8 @@ from sklearn.svm import SVC
 
 from clia_asktell.algorithm.clia import variation
 from clia_asktell.algorithm.clia.clustering import cascade_cluster, round_robin
-from clia_asktell.algorithm.clia.sampler import Sampler, patience
-from clia_asktell.algorithm.clia.svm import Classifier, project
+from clia_asktell.algorithm.clia.sampler import StatusSampler, theta
+from clia_asktell.algorithm.clia.svm import IncrementalSvm, project
 from clia_asktell.algorithm.dominance import nondominated
 from clia_asktell.simplex import Lattice
 
@@ -51,10 +51,10 @@ def test_lattices_have_the_papers_sizes(m, size):
 def test_the_sampler_counts_while_activity_holds():
     active = np.arange(30) < 20
     flickered = np.arange(30) < 19
-    sampler = Sampler(active).observe(active).observe(active)
+    sampler = StatusSampler(active).observe(active).observe(active)
     assert sampler.held == 2
     assert sampler.observe(flickered).held == 0
-    assert [patience(budget) for budget in (100, 140_000, 10**7)] == [5, 7, 20]
+    assert [theta(budget) for budget in (100, 140_000, 10**7)] == [5, 7, 20]
 
 
 def test_projection_drops_a_dimension_and_keeps_distances():
@@ -66,7 +66,7 @@ def test_projection_drops_a_dimension_and_keeps_distances():
 def test_the_classifier_scores_as_scikit_learn_and_remembers_earlier_samples():
     points = Lattice(3, 20).points()
     active = points[:, 0] > 0.5
-    first = Classifier.untrained(3).learn(points, active)
+    first = IncrementalSvm.untrained(3).learn(points, active)
     peer = SVC(C=10, gamma=0.056**-2).fit(project(points), active)
     assert first.score(points) == pytest.approx(peer.decision_function(project(points)))
     second = first.learn(points[~active][:5], np.zeros(5, dtype=bool))
@@ -75,7 +75,7 @@ def test_the_classifier_scores_as_scikit_learn_and_remembers_earlier_samples():
 
 def test_one_class_teaches_nothing():
     points = Lattice(3, 4).points()
-    assert not len(Classifier.untrained(3).learn(points, np.ones(len(points), bool)).vectors)
+    assert not len(IncrementalSvm.untrained(3).learn(points, np.ones(len(points), bool)).vectors)
 
 
 def test_crossover_keeps_the_parents_mean_and_spreads_as_its_index_says():

@@ -4,8 +4,9 @@ from support.engine import PLAIN, box, plane, run_arrays
 
 from clia_asktell import Optimizer, Problem
 from clia_asktell.algorithm.adaptive import range_guard, selection_pressure
+from clia_asktell.algorithm.adaptive.additions import Additions
 from clia_asktell.algorithm.adaptive.corners import corners_of
-from clia_asktell.algorithm.adaptive.normalisation import reach_of
+from clia_asktell.algorithm.adaptive.normalisation import estimate_nadir
 from clia_asktell.simplex import Lattice
 from clia_asktell.testproblems.benchmark import igd
 from clia_asktell.testproblems.maf import maf
@@ -53,34 +54,26 @@ def test_an_objective_without_a_corner_keeps_its_scale_unless_selection_ignores_
     edge, spread = Lattice(2, 99).points(), np.random.default_rng(1).random(100)
     crowded, ignored = (np.column_stack([edge, 1e-4 * third]) for third in (spread**12, spread))
     assert corners_of(crowded).found.tolist() == [True, True, False]
-    assert reach_of(crowded)[2] < 0.001
-    assert range_guard.guarded(crowded, reach_of(crowded), 1.0, False)[2] > 0.9
-    assert range_guard.guarded(ignored, reach_of(ignored), 1.0, False)[2] < 0.001
+    assert estimate_nadir(crowded)[2] < 0.001
+    assert range_guard.guarded_nadir(crowded, estimate_nadir(crowded), 1.0, False)[2] > 0.9
+    assert range_guard.guarded_nadir(ignored, estimate_nadir(ignored), 1.0, False)[2] < 0.001
 
 
 def test_a_crowd_of_far_points_near_an_axis_is_no_corner():
     curve = np.column_stack([np.linspace(0, 1, 10)] * 2 + [np.linspace(1, 0, 10)])
     far = np.column_stack([np.linspace(200, 300, 90), np.linspace(0.9, 0.8, 90), np.zeros(90)])
-    assert corners_of(np.vstack([curve, far])).reach.max() <= 1
+    assert corners_of(np.vstack([curve, far])).values.max() <= 1
 
 
-def test_the_cone_spares_few_objectives_and_is_closed_well_before_the_end():
-    assert selection_pressure.widest_cone(3, 1000, 0.0) == 0
-    assert (
-        selection_pressure.widest_cone(15, 100, 0.7)
-        > 0
-        == selection_pressure.widest_cone(15, 100, 0.75)
-    )
-    assert (
-        selection_pressure.widest_cone(15, 10_000, 0.95)
-        > 0
-        == selection_pressure.widest_cone(15, 10_000, 0.98)
-    )
-    assert (
-        selection_pressure.next_cone(0.1, 0.3, 1.0)
-        < 0.1
-        < selection_pressure.next_cone(0.1, 1.5, 1.0)
-    )
+def test_alpha_spares_few_objectives_and_is_zero_well_before_the_end():
+    def largest(*arguments):
+        return selection_pressure.largest_alpha(*arguments, Additions().alpha_per_objective)
+
+    assert largest(3, 1000, 0.0) == 0
+    assert largest(15, 100, 0.7) > 0 == largest(15, 100, 0.75)
+    assert largest(15, 10_000, 0.95) > 0 == largest(15, 10_000, 0.98)
+    assert selection_pressure.next_alpha(0.1, 0.3, 1.0) < 0.1
+    assert selection_pressure.next_alpha(0.1, 1.5, 1.0) > 0.1
 
 
 def test_among_many_objectives_the_population_stays_on_a_curve():
@@ -90,7 +83,7 @@ def test_among_many_objectives_the_population_stays_on_a_curve():
 
 
 @pytest.mark.parametrize("stop", [1, 40])
-def test_resume_is_exact_before_anything_is_feasible_and_under_a_cone(stop, tmp_path):
+def test_resume_is_exact_before_anything_is_feasible_and_under_alpha_dominance(stop, tmp_path):
     def evaluate(x):
         return np.column_stack([plane(x, 8), x[:, -3:].sum(axis=1) - 0.2])
 

@@ -29,7 +29,7 @@ from clia_asktell import (
     serve,
     work,
 )
-from clia_asktell.engine.modelling import Modelling
+from clia_asktell.engine.proposers.surrogate import SurrogateSearch
 from clia_asktell.remote import link
 from clia_asktell.remote.address import parse_address
 from clia_asktell.remote.presence import find_server
@@ -178,14 +178,14 @@ def test_while_the_models_are_fitted_the_server_answers_and_no_lease_expires(mon
     optimizer = Optimizer(BEAM, 40, seed=1, settings=Settings(surrogate=True))
     tell_all(optimizer, optimizer.ask(12))
     [running] = optimizer.ask(1)
-    fitting, enough, propose = threading.Event(), threading.Event(), Modelling.propose
+    fitting, enough, propose = threading.Event(), threading.Event(), SurrogateSearch.propose
 
     def propose_slowly(*arguments):
         fitting.set()
         enough.wait(PATIENCE)
         return propose(*arguments)
 
-    monkeypatch.setattr(Modelling, "propose", propose_slowly)
+    monkeypatch.setattr(SurrogateSearch, "propose", propose_slowly)
     lease = 0.5
     with (
         serving(optimizer, lease_seconds=lease) as address,

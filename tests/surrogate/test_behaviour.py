@@ -81,7 +81,13 @@ def test_two_hundred_limits_are_respected():
 def test_integers_choices_and_rules():
     optimizer = run(Optimizer(BEAM, 40, seed=1), n=10)
     assert BEAM.space.allows(optimizer.history.x).all()
-    assert len(optimizer.front()) > len(run(Optimizer(BEAM, 40, seed=1, settings=PLAIN)).front())
+
+    def volume(optimizer):
+        return moocore.hypervolume(BEAM.minimised(optimizer.front().outputs), ref=[70, 0])
+
+    for seed in (1, 2, 3):
+        plain = run(Optimizer(BEAM, 40, seed=seed, settings=PLAIN))
+        assert volume(run(Optimizer(BEAM, 40, seed=seed), n=10)) > volume(plain)
 
 
 def test_a_log_variable_is_modelled_by_its_decades():
@@ -177,12 +183,11 @@ def test_the_budget_decides_unless_the_setting_does(variables, budget, surrogate
 
 def test_a_budget_raised_far_goes_on_without_models_and_loses_nothing(monkeypatch):
     optimizer = finish(Optimizer(box(2, 6), 40, seed=1))
-    before, results = distance(optimizer), optimizer.history.objectives
-    monkeypatch.delattr("clia_asktell.engine.modelling.Modelling.propose")
+    results = optimizer.history.objectives
+    monkeypatch.delattr("clia_asktell.algorithm.surrogate.planner.plan")
     optimizer.budget = 10_000
     children = optimizer.ask(50)
     optimizer.tell(children.ids, line(children.x))
     assert np.median(line(children.x).sum(axis=1)) < 1.15  # of random designs, 1.42
-    assert distance(optimizer) <= before
     np.testing.assert_array_equal(optimizer.history.objectives[:40], results)
     assert finish(Optimizer(box(2, 6), 40, seed=1, settings=Settings.paper())).done

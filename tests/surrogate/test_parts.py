@@ -6,15 +6,15 @@ import pytest
 from scipy.optimize import approx_fprime
 from sklearn.gaussian_process.kernels import Matern
 
-from clia_asktell.algorithm.surrogate.caution import bred_share
-from clia_asktell.algorithm.surrogate.gain import Gains, Rays
+from clia_asktell.algorithm.surrogate.acquisition import HypervolumeImprovement, Rays
+from clia_asktell.algorithm.surrogate.gaussian_process import GaussianProcess
 from clia_asktell.algorithm.surrogate.likelihood import (
     Hyperparameters,
     Posterior,
+    map_fit,
     matern,
-    most_probable,
 )
-from clia_asktell.algorithm.surrogate.process import Process
+from clia_asktell.algorithm.surrogate.prescreening import bred_share
 from clia_asktell.algorithm.surrogate.warping import Warp, warps_for
 
 X = np.random.default_rng(0).random((60, 3))
@@ -39,7 +39,7 @@ def test_good_models_choose_all_of_a_short_study_and_half_of_a_long_one():
 
 def tuned(values):
     posterior = Posterior(X, np.arange(3), values, warps_for(values, 0.0))
-    return most_probable(posterior, Hyperparameters.first_guess(3))
+    return map_fit(posterior, Hyperparameters.first_guess(3))
 
 
 def test_tuning_finds_idle_variables_noise_and_skew():
@@ -60,7 +60,7 @@ def test_a_warp_rises_and_can_be_undone_beyond_the_results_too(warp):
 
 
 def test_draws_agree_with_the_predicted_mean_and_deviation():
-    process = Process(X[:20], SMOOTH[:20], np.full(3, 0.8), 1e-8, Warp())
+    process = GaussianProcess(X[:20], SMOOTH[:20], np.full(3, 0.8), 1e-8, Warp())
     np.testing.assert_allclose(process.predict(X[:20]), SMOOTH[:20], atol=1e-5)
     draws, mean = process.sample(X[20:], 4000, np.random.default_rng(1)), process.predict(X[20:])
     np.testing.assert_allclose(draws.mean(axis=0), mean, atol=1e-9)
@@ -75,7 +75,7 @@ def test_gains_are_hypervolume_contributions(n_objectives):
     designs[1] = designs[1, ::-1] + 0.15
     rays = [Rays(front, front.min(axis=0), front.max(axis=0), rng) for _ in range(draws)]
     objectives = np.repeat(designs.T[:, None], draws, axis=1)
-    gains = Gains(objectives, np.zeros((draws, 3)), rays, 0.0)
+    gains = HypervolumeImprovement(objectives, np.zeros((draws, 3)), rays, 0.0)
 
     def volume(*rows):
         return moocore.hypervolume(np.vstack([front, *rows]) / 1.15, ref=np.ones(n_objectives))

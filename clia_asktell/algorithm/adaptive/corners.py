@@ -1,7 +1,8 @@
 """The front's corners: where one objective is given up for the sake of all the others.
 
-On too narrow a scale an objective seems to conflict with nothing, and the front beyond is never
-seen. What is gained in the others shows it, whatever that objective's own scale.
+A corner shows how far the front reaches in its objective. It is found from the other objectives
+alone, as in Pareto corner search (Singh, Isaacs and Ray, 2011), so it is found even when that
+objective's own range is badly underestimated.
 """
 
 from typing import NamedTuple
@@ -11,11 +12,10 @@ import numpy as np
 from clia_asktell.algorithm.geometry import lengths
 from clia_asktell.arrays import Floats, Ints, Mask
 
-NEAR = 0.1  # in lengths of a usual point
-_TIE = 0.01
-_MOST_USUAL = (
-    5.0  # times the length of the nearest twentieth, as most of a frontier may lie far out
-)
+_NEAR_AXIS = 0.1  # in lengths of a typical point: an unconverged corner is no closer
+_TIE_WEIGHT = 0.01  # small, so that it decides only between points equally near an axis
+_NEGLIGIBLE = 1e-3  # a gain or a length this much smaller than the others counts as none
+_MOST_TYPICAL = 5.0  # times the length of the nearest twentieth: most of a frontier may lie far out
 _FAR = 1e5  # beyond it, subtracting one square from the sum would leave only rounding error
 
 
@@ -23,32 +23,32 @@ class Corners(NamedTuple):
     """For each objective: its least value among the points best in all the others, and whether
     those lie on its axis, as a true corner does."""
 
-    reach: Floats
+    values: Floats
     found: Mask
 
 
 def corners_of(points: Floats) -> Corners:
     off_axis = _off_axis(points)
     least = off_axis.min(axis=0)
-    reach = np.where(off_axis <= least + NEAR, points, np.inf).min(axis=0)
-    return Corners(reach, (least <= NEAR) & (reach > 1e-3 * lengths(points).min()))
+    values = np.where(off_axis <= least + _NEAR_AXIS, points, np.inf).min(axis=0)
+    return Corners(values, (least <= _NEAR_AXIS) & (values > _NEGLIGIBLE * lengths(points).min()))
 
 
-def extremes(points: Floats) -> Ints:
-    """The row nearest to each axis, at almost any cost in that objective; then `least_of_each`."""
-    outermost = (_off_axis(points) + _TIE * np.log1p(points)).argmin(axis=0)
-    return np.append(outermost, least_of_each(points))
+def extreme_points(points: Floats) -> Ints:
+    """The row nearest to each axis, at almost any cost in that objective; then `best_in_each`."""
+    outermost = (_off_axis(points) + _TIE_WEIGHT * np.log1p(points)).argmin(axis=0)
+    return np.append(outermost, best_in_each(points))
 
 
-def least_of_each(points: Floats) -> Ints:
+def best_in_each(points: Floats) -> Ints:
     """The row best in each objective, but for a gain that costs a thousand times as much."""
-    return np.asarray((points + 1e-3 * points.mean(axis=1, keepdims=True)).argmin(axis=0))
+    return np.asarray((points + _NEGLIGIBLE * points.mean(axis=1, keepdims=True)).argmin(axis=0))
 
 
 def _off_axis(points: Floats) -> Floats:
-    """The distance from each axis, in lengths of a usual point."""
+    """The distance from each axis, in lengths of a typical point."""
     squares = np.minimum(points, _FAR) ** 2
     ordered = np.sort(lengths(points))
-    usual = min(ordered[len(points) // 4], _MOST_USUAL * ordered[len(points) // 20])
+    typical = min(ordered[len(points) // 4], _MOST_TYPICAL * ordered[len(points) // 20])
     distances = np.sqrt(np.maximum(squares.sum(axis=1, keepdims=True) - squares, 0.0))
-    return np.asarray(distances / max(usual, 1e-100))
+    return np.asarray(distances / max(typical, 1e-100))

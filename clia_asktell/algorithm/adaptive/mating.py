@@ -1,18 +1,21 @@
-"""Choosing parents: a mate from the best spreads good genes, a near one keeps them together."""
+"""Mating selection, and the two mutations that we add to the paper's variation.
+
+A tournament for the second parent spreads good values quickly. Mating with a neighbour, as in
+MOEA/D (Zhang and Li, 2007), keeps values that depend on each other together.
+"""
 
 import numpy as np
 
 from clia_asktell.algorithm.geometry import lengths
-from clia_asktell.arrays import Floats, Ints
+from clia_asktell.arrays import Floats, Ints, Mask
 
-TOURNAMENT = 4
-MOST_LOCAL = 0.8
-_SUITORS = 20
+_NEIGHBOUR_SAMPLE = 20  # the neighbour is the nearest of so many, which is cheaper than of all
+_LOCAL_FROM, _LOCAL_RAMP = 200, 2500  # generations: shorter runs cannot afford the slower progress
 
 
-def local_share(generations: int) -> float:
-    """Breeding among neighbours is slower and surer, so the longer the run, the more of it."""
-    return MOST_LOCAL * float(np.clip((generations - 200) / 2500, 0.0, 1.0))
+def local_share(generations: int, most: float) -> float:
+    """Mating with neighbours is slower and surer, so the longer the run, the more of it."""
+    return most * float(np.clip((generations - _LOCAL_FROM) / _LOCAL_RAMP, 0.0, 1.0))
 
 
 def best_first(points: Floats) -> Ints:
@@ -22,15 +25,33 @@ def best_first(points: Floats) -> Ints:
     return np.argsort(logs[logs.std(axis=1).argmin()], kind="stable")
 
 
-def choose_pairs(parents: Floats, n_pairs: int, local: float, rng: np.random.Generator) -> Ints:
+def choose_pairs(
+    parents: Floats, n_pairs: int, tournament: int, local: float, rng: np.random.Generator
+) -> Ints:
     """Two rows of indices into `parents`, of whom the best come first."""
-    draws = rng.integers(len(parents), size=(1 + TOURNAMENT, n_pairs))
+    draws = rng.integers(len(parents), size=(1 + tournament, n_pairs))
     first, second = draws[0], draws[1:].min(axis=0)
     if len(rows := np.flatnonzero(rng.random(n_pairs) < local)):
-        suitors = rng.integers(len(parents), size=(len(rows), _SUITORS))
+        sample = rng.integers(len(parents), size=(len(rows), _NEIGHBOUR_SAMPLE))
         products = parents[first[rows]] @ parents.T
         squares = np.einsum("ij,ij->i", parents, parents)
-        distances = squares[suitors] - 2 * np.take_along_axis(products, suitors, axis=1)
-        distances[suitors == first[rows, None]] = np.inf
-        second[rows] = suitors[np.arange(len(rows)), distances.argmin(axis=1)]
+        distances = squares[sample] - 2 * np.take_along_axis(products, sample, axis=1)
+        distances[sample == first[rows, None]] = np.inf
+        second[rows] = sample[np.arange(len(rows)), distances.argmin(axis=1)]
     return np.stack([first, second])
+
+
+def differential_mutation(
+    parents: Floats, n: int, categorical: Mask, rng: np.random.Generator
+) -> Floats:
+    """Parents moved by part of the difference between two others (Storn and Price, 1997)."""
+    base, ahead, behind = parents[rng.integers(len(parents), size=(3, n))]
+    moved = base + rng.random((n, 1)) ** 2 * (ahead - behind) * ~categorical
+    return np.asarray(np.clip(moved, 0.0, 1.0))
+
+
+def random_reset(parents: Floats, n: int, rng: np.random.Generator) -> Floats:
+    """Parents with one variable drawn anew, which can cross a gap that small steps cannot."""
+    children = parents[rng.integers(len(parents), size=n)]
+    children[np.arange(n), rng.integers(parents.shape[1], size=n)] = rng.random(n)
+    return children

@@ -1,4 +1,4 @@
-"""Thinning points where they stand closest."""
+"""Truncation as in SPEA2 (Zitzler, Laumanns and Thiele, 2001): the closest points go first."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from clia_asktell.arrays import Floats, Ints, Mask
 _MOST_POINTS = 3000  # the distances among more would not be quick
 
 
-def thin(points: Floats, count: int, fixed: Mask) -> Ints:
+def truncate(points: Floats, count: int, fixed: Mask) -> Ints:
     """Keep `count` rows. Of the closest pair, the one nearer to a third goes, unless fixed."""
     if len(points) <= count:
         return np.arange(len(points))

@@ -36,12 +36,12 @@ class Clusters:
         place[rows] = 0
         return Clusters(self.vector, place, self.sine)
 
-    def with_pioneers(self, count: int) -> "Clusters":
+    def with_outliers_apart(self, count: int) -> "Clusters":
         """Those of the frontier that lie farthest from their vectors lead clusters of their own."""
         sine = np.where(self.place > 0, self.sine, 0.0)
-        pioneers = np.argsort(-sine, kind="stable")[: min(count, np.count_nonzero(sine))]
+        outliers = np.argsort(-sine, kind="stable")[: min(count, np.count_nonzero(sine))]
         vector, place = self.vector.copy(), self.place.copy()
-        vector[pioneers], place[pioneers] = vector.max() + 1 + np.arange(len(pioneers)), 0
+        vector[outliers], place[outliers] = vector.max() + 1 + np.arange(len(outliers)), 0
         return Clusters(vector, place, self.sine)
 
 

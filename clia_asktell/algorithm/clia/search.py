@@ -7,31 +7,29 @@ import numpy as np
 
 from clia_asktell.algorithm.clia import variation
 from clia_asktell.algorithm.clia.clustering import PENALTY, Clusters, cascade_cluster, round_robin
-from clia_asktell.algorithm.clia.sampler import Sampler, patience
-from clia_asktell.algorithm.clia.svm import Classifier
+from clia_asktell.algorithm.clia.sampler import StatusSampler, theta
+from clia_asktell.algorithm.clia.svm import IncrementalSvm
 from clia_asktell.algorithm.dominance import nondominated
 from clia_asktell.algorithm.settings import Settings
 from clia_asktell.arrays import Floats, Ints, Mask
 from clia_asktell.simplex import Lattice
 
-LARGEST_LATTICE = 50_000
+LARGEST_LATTICE = 50_000  # scoring more points would take seconds
 MOST_KEPT_VECTORS = 1000  # bounds the time of a fit and the size of a checkpoint
 
 
-class Search:
+class PaperSearch:
     """What the search remembers between selections. All objectives are minimised and finite."""
 
-    def __init__(
-        self, n_objectives: int, population_size: int, budget: int, settings: Settings
-    ) -> None:
-        self._size = population_size
+    def __init__(self, n_objectives: int, size: int, budget: int, settings: Settings) -> None:
+        self._size = size
         self._settings = settings
-        self._patience = patience(budget)
-        self._lattice = Lattice.densest(population_size, n_objectives)
-        self._classifier = Classifier.untrained(n_objectives)
+        self._theta = theta(budget)
+        self._lattice = Lattice.densest(size, n_objectives)
+        self._svm = IncrementalSvm.untrained(n_objectives)
         self.reference_points = self._lattice.points()
         self.active: Mask = np.zeros(len(self.reference_points), dtype=bool)
-        self._sampler = Sampler(self.active)
+        self._sampler = StatusSampler(self.active)
         self.learning_steps = 0
 
     def select(
@@ -54,9 +52,9 @@ class Search:
     def state(self) -> dict[str, Any]:
         """Everything that `restore` needs, as arrays, numbers and maps of them."""
         return {
-            "patience": self._patience,
+            "patience": self._theta,
             "lattice": self._lattice._asdict(),
-            "classifier": asdict(self._classifier),
+            "classifier": asdict(self._svm),
             "sampler": asdict(self._sampler),
             "reference_points": self.reference_points,
             "active": self.active,
@@ -64,10 +62,10 @@ class Search:
         }
 
     def restore(self, state: dict[str, Any]) -> None:
-        self._patience = state["patience"]
+        self._theta = state["patience"]
         self._lattice = Lattice(**state["lattice"])
-        self._classifier = Classifier(**state["classifier"])
-        self._sampler = Sampler(**state["sampler"])
+        self._svm = IncrementalSvm(**state["classifier"])
+        self._sampler = StatusSampler(**state["sampler"])
         self.reference_points = state["reference_points"]
         self.active = state["active"]
         self.learning_steps = state["learning_steps"]
@@ -79,7 +77,7 @@ class Search:
         frontier = nondominated(objectives)
         clusters = self._cluster(points, frontier)
         self._sampler = self._sampler.observe(self.active)
-        stable = self._sampler.held + 1 >= self._patience  # the same in theta generations
+        stable = self._sampler.held + 1 >= self._theta  # the same in theta generations
         if self._settings.learning and stable and self.active.sum() < self._size:
             self._learn()
             self._cluster(points, frontier)  # only to show which of the new vectors are active
@@ -99,13 +97,13 @@ class Search:
         if lattice.dimensions == 1 or lattice.size > LARGEST_LATTICE:
             return
         self._lattice = lattice
-        kept = self._classifier.latest(MOST_KEPT_VECTORS)
-        self._classifier = kept.learn(self.reference_points, self.active)
+        kept = self._svm.latest(MOST_KEPT_VECTORS)
+        self._svm = kept.learn(self.reference_points, self.active)
         points = lattice.points()
-        if len(self._classifier.vectors):
-            best = np.argsort(-self._classifier.score(points), kind="stable")[: 2 * self._size]
+        if len(self._svm.vectors):
+            best = np.argsort(-self._svm.score(points), kind="stable")[: 2 * self._size]
             points = points[np.sort(best)]
         self.reference_points = points
         self.active = np.zeros(len(points), dtype=bool)
-        self._sampler = Sampler(self.active)
+        self._sampler = StatusSampler(self.active)
         self.learning_steps += 1

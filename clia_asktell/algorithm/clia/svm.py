@@ -9,11 +9,11 @@ from clia_asktell.arrays import Floats, Mask
 
 KERNEL_SCALE = 0.056  # the paper's S, read as in MATLAB: exp(-|a - b|^2 / S^2)
 SOFT_MARGIN = 10.0  # the paper's C
-_BLOCK = 512
+_BLOCK = 512  # points scored at a time, which bounds the memory
 
 
 @dataclass(frozen=True)
-class Classifier:
+class IncrementalSvm:
     """A fitted SVM as plain arrays. A coefficient's sign is its vector's label."""
 
     vectors: Floats
@@ -21,14 +21,14 @@ class Classifier:
     intercept: float = 0.0
 
     @classmethod
-    def untrained(cls, n_objectives: int) -> "Classifier":
+    def untrained(cls, n_objectives: int) -> "IncrementalSvm":
         return cls(np.empty((0, n_objectives - 1)), np.empty(0))
 
-    def latest(self, count: int) -> "Classifier":
+    def latest(self, count: int) -> "IncrementalSvm":
         """With only the newest support vectors, to learn on from."""
-        return Classifier(self.vectors[-count:], self.coefficients[-count:], self.intercept)
+        return IncrementalSvm(self.vectors[-count:], self.coefficients[-count:], self.intercept)
 
-    def learn(self, points: Floats, active: Mask) -> "Classifier":
+    def learn(self, points: Floats, active: Mask) -> "IncrementalSvm":
         """Refit on the support vectors and the new samples. One class alone teaches nothing."""
         from sklearn.svm import SVC
 
@@ -38,7 +38,7 @@ class Classifier:
             return self
         fit = SVC(C=SOFT_MARGIN, gamma=KERNEL_SCALE**-2, random_state=0).fit(samples, labels)
         oldest_first = np.argsort(fit.support_)
-        return Classifier(
+        return IncrementalSvm(
             samples[fit.support_[oldest_first]],
             fit.dual_coef_[0, oldest_first],
             float(fit.intercept_[0]),

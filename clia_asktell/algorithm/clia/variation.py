@@ -28,20 +28,6 @@ def offspring(
     return mutate(children, levels, categorical, rng)
 
 
-def stride(parents: Floats, n: int, categorical: Mask, rng: np.random.Generator) -> Floats:
-    """Parents moved by part of the difference between two others, as in differential evolution."""
-    base, ahead, behind = parents[rng.integers(len(parents), size=(3, n))]
-    moved = base + rng.random((n, 1)) ** 2 * (ahead - behind) * ~categorical
-    return np.asarray(np.clip(moved, 0.0, 1.0))
-
-
-def jump(parents: Floats, n: int, rng: np.random.Generator) -> Floats:
-    """Parents with one variable drawn anew, which can cross a gap that mutation cannot."""
-    children = parents[rng.integers(len(parents), size=n)]
-    children[np.arange(n), rng.integers(parents.shape[1], size=n)] = rng.random(n)
-    return children
-
-
 def crossover(first: Floats, second: Floats, categorical: Mask, rng: np.random.Generator) -> Floats:
     """Two children for each pair. Half of the variables are crossed, and half of those swapped."""
     # Single precision suffices for the spread, and is several times faster.

@@ -1,4 +1,7 @@
-"""Choosing sites so that clients are served cheaply: greedily, then by exchanges."""
+"""The k-median problem: choose sites so that clients are served cheaply.
+
+Sites are opened greedily, and then exchanged one at a time while that lowers the cost.
+"""
 
 import heapq
 
@@ -7,7 +10,8 @@ import numpy as np
 from clia_asktell.algorithm.hypervolume import Singles
 from clia_asktell.arrays import Ints
 
-_ROUNDS = 6
+_ROUNDS = 6  # of exchanges: later ones change next to nothing
+_NEARLY_BEST = 0.9  # a saving this near to the best bound is taken, which spares updates
 
 
 def choose_sites(costs: Singles, count: int, fixed: Ints) -> Ints:
@@ -33,7 +37,7 @@ def _greedy(costs: Singles, count: int, chosen: list[int]) -> Ints:
         _, site = heapq.heappop(bounds)
         with_site = np.minimum(least, costs[site])
         saving = total - float(with_site.sum())
-        if bounds and saving < -0.9 * bounds[0][0]:
+        if bounds and saving < -_NEARLY_BEST * bounds[0][0]:
             heapq.heappush(bounds, (-saving, site))
         else:
             chosen.append(site)

@@ -105,7 +105,7 @@ class Posterior:
         return float(cost + prior), np.append(by_length + by_prior, by_noise)
 
 
-def most_probable(
+def map_fit(
     posterior: Posterior, start: Hyperparameters, least_noise: float = LEAST_NOISE
 ) -> Hyperparameters:
     # Noise near its lower bound has no gradient, and would stay there when the results turn rough.

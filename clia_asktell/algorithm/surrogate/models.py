@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from clia_asktell.algorithm.surrogate.features import Features
+from clia_asktell.algorithm.surrogate.gaussian_process import GaussianProcess
 from clia_asktell.algorithm.surrogate.likelihood import (
     LEAST_NOISE,
     Hyperparameters,
     Posterior,
-    most_probable,
+    map_fit,
 )
-from clia_asktell.algorithm.surrogate.process import Process
 from clia_asktell.algorithm.surrogate.results import Results
 from clia_asktell.algorithm.surrogate.warping import Scale, Warp, warps_for
 from clia_asktell.arrays import Floats, Ints
@@ -49,11 +49,11 @@ class Column:
         places = np.linspace(0, len(self.values) - 1, min(len(self.values), MOST_TUNED_ON))
         rows = np.rint(places).astype(np.int64)
         posterior = Posterior(self.features[rows], groups, self.values[rows], self.warps)
-        return most_probable(posterior, start, _LABEL_NOISE if self.is_failure else LEAST_NOISE)
+        return map_fit(posterior, start, _LABEL_NOISE if self.is_failure else LEAST_NOISE)
 
-    def process(self, groups: Ints, chosen: Hyperparameters) -> Process:
+    def process(self, groups: Ints, chosen: Hyperparameters) -> GaussianProcess:
         lengths, noise = np.exp(chosen.log_lengths[groups]), float(np.exp(chosen.log_noise))
-        return Process(self.features, self.values, lengths, noise, self.warps[chosen.warp])
+        return GaussianProcess(self.features, self.values, lengths, noise, self.warps[chosen.warp])
 
 
 class Models:
@@ -68,7 +68,7 @@ class Models:
     Attributes:
         known: The objectives of the results, with noise taken out where it is modelled.
         known_violation: How far each result is from meeting the limits.
-        error: The geometric mean of the objectives' `Process.error`.
+        error: The geometric mean of the objectives' leave-one-out errors.
     """
 
     def __init__(
@@ -80,7 +80,7 @@ class Models:
         rng: np.random.Generator,
     ) -> None:
         self.features, self._n_objectives = features, results.n_objectives
-        rows = results.most_telling(MOST_TRAINED_ON, rng)
+        rows = results.training_subset(MOST_TRAINED_ON, rng)
         points = features(results.unit[rows])
         scales = [Scale.of(values) for values in results.outputs.T]
         scaled = np.column_stack([s(v) for s, v in zip(scales, results.outputs.T, strict=True)])
@@ -106,7 +106,7 @@ class Models:
             self._processes.append(column.process(features.groups, chosen))
         if len(results.failed):
             # Where failures strike at random, no design is safer than the usual one that worked.
-            usual = float(np.quantile(self._processes[-1].left_out[: len(rows)], 0.75))
+            usual = float(np.quantile(self._processes[-1].leave_one_out[: len(rows)], 0.75))
             self._columns[-1] = replace(self._columns[-1], most=max(_MOST_RISK, usual + 0.2))
 
         self.known = scaled[:, : self._n_objectives]
@@ -116,20 +116,20 @@ class Models:
         errors = [process.error for process in self._processes[: self._n_objectives]]
         self.error = float(np.exp(np.log(np.add(errors, 1e-3)).mean()))
 
-    def predict(self, unit: Floats, optimism: float) -> tuple[Floats, Floats]:
-        """Objectives, `optimism` standard deviations better than expected, and violation."""
+    def predict(self, unit: Floats, confidence: float) -> tuple[Floats, Floats]:
+        """Objectives, `confidence` deviations better than expected, and violation."""
         points = self.features(unit)
         objectives, violation = np.empty((len(unit), self._n_objectives)), np.zeros(len(unit))
         for index, (column, process) in enumerate(zip(self._columns, self._processes, strict=True)):
             is_objective = index < self._n_objectives
-            values = process.predict(points, -optimism if is_objective else 0.0)
+            values = process.predict(points, -confidence if is_objective else 0.0)
             if is_objective:
                 objectives[:, index] = np.clip(values, column.floor, column.ceiling)
             violation += _excess(values, column)
         return objectives, violation
 
     def sample(self, unit: Floats, count: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
-        """Possible truths: objectives by (objective, draw, design), violation by (draw, design)."""
+        """Posterior samples: objectives by (objective, draw, design), and violation."""
         points = self.features(unit)
         objectives = np.empty((self._n_objectives, count, len(unit)))
         violation = np.zeros((count, len(unit)))
@@ -153,7 +153,7 @@ def _output_column(
 ) -> Column:
     least, most, zero = scale.place(np.append(limits, 0.0)).tolist()
     low, high = float(values.min()), float(values.max())
-    # An output that stops at zero time and again, like a penalty, is not hoped to go past it.
+    # An output that stops at zero time and again, like a penalty, cannot go past it.
     stops = np.count_nonzero(values == zero) > 1 and low < high
     floor = low if stops and zero == low else low - 3 * (high - low)
     ceiling = high + 3 * (high - low)

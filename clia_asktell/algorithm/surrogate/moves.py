@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from clia_asktell.algorithm.clia.variation import breed, stride
+from clia_asktell.algorithm.adaptive.mating import differential_mutation
+from clia_asktell.algorithm.clia.variation import breed
 from clia_asktell.arrays import Floats
 from clia_asktell.problem.space import Space
 
@@ -18,7 +19,7 @@ def vary(parents: Floats, n: int, space: Space, rng: np.random.Generator) -> Flo
     if len(ordered):
         rows = rng.permutation(n)
         striding, bounded = rows[: n // 3], rows[n // 3 : n // 2]
-        children[striding] = stride(parents, len(striding), space.categorical, rng)
+        children[striding] = differential_mutation(parents, len(striding), space.categorical, rng)
         columns = rng.choice(ordered, len(bounded))
         nearer = rng.random(len(bounded)) < 0.2 + 0.6 * children[bounded, columns]
         children[bounded, columns] = nearer

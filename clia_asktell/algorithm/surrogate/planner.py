@@ -7,16 +7,16 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from clia_asktell.algorithm.settings import Settings
-from clia_asktell.algorithm.surrogate.caution import bred_share, vetted_children
+from clia_asktell.algorithm.surrogate.batch_selection import GreedyBatchSelection, farthest
 from clia_asktell.algorithm.surrogate.evolution import POPULATION, evolve
 from clia_asktell.algorithm.surrogate.models import Models
 from clia_asktell.algorithm.surrogate.moves import nudge, vary
-from clia_asktell.algorithm.surrogate.picking import Picker, farthest
+from clia_asktell.algorithm.surrogate.prescreening import bred_share, prescreened_offspring
 from clia_asktell.algorithm.surrogate.results import Results
 from clia_asktell.arrays import Floats, Mask
 from clia_asktell.problem.space import Space
 
-_OPTIMISM = 1.5
+_CONFIDENCE_BOUND = 1.5
 _LARGEST_BATCH = 250
 
 
@@ -51,7 +51,7 @@ def plan(
         return pool[is_new(pool) & unlike]
 
     if n_bred := int(n * bred_share(models.error, results.issued) + rng.random()):
-        chosen = vetted_children(n_bred, models, results, space, settings, only_new, rng)
+        chosen = prescreened_offspring(n_bred, models, results, space, settings, only_new, rng)
         results = replace(results, pending=np.vstack([results.pending, chosen]))
     if len(chosen) == n:
         return chosen
@@ -77,15 +77,17 @@ def _search(
     start = np.vstack([parents, anywhere])
     likely = evolve(start, models, space, settings, 0.0, effort.generations, rng)
     start = np.vstack([likely, anywhere])
-    bold = evolve(start, models, space, settings, _OPTIMISM, effort.generations // 2, rng)
+    optimistic = evolve(
+        start, models, space, settings, _CONFIDENCE_BOUND, effort.generations // 2, rng
+    )
     leaders = parents[: max(10, np.count_nonzero(results.rank == 0))]
-    pool = new_among(likely, bold, vary(leaders, effort.neighbours // 2, space, rng))
+    pool = new_among(likely, optimistic, vary(leaders, effort.neighbours // 2, space, rng))
 
-    picker = Picker(models, results, likely, rng)
-    picked = picker.best(pool, n + 2)
+    selection = GreedyBatchSelection(models, results, likely, rng)
+    picked = selection.best(pool, n + 2)
     for _ in range(effort.polishes if len(picked) else 0):
         neighbours = nudge(picked, likely, effort.neighbours, space, rng)
-        if not len(better := picker.best(new_among(picked, neighbours), n + 2)):
+        if not len(better := selection.best(new_among(picked, neighbours), n + 2)):
             break
         picked = better
     if len(picked) >= n:

@@ -86,7 +86,7 @@ class Results:
         key[front[self.outputs[front, : self.n_objectives].argmin(axis=0)]] = -1.0
         return np.argsort(key, kind="stable")[:count]
 
-    def most_telling(self, count: int, rng: np.random.Generator) -> Ints:
+    def training_subset(self, count: int, rng: np.random.Generator) -> Ints:
         """Up to `count` rows to model: the best, the latest, and a sample of the others."""
         if len(self.unit) <= count:
             return np.arange(len(self.unit))

@@ -6,7 +6,7 @@ import numpy as np
 
 from clia_asktell.arrays import Floats
 
-_ABSURD = 1e12
+_OUTLIER = 1e12
 # Distances from the end of the results to the logarithm's pole, in units of their spread.
 _SHIFTS = (10.0, 3.0, 1.0, 0.3, 0.1, 0.03)
 N_WARPS = 1 + 2 * (len(_SHIFTS) + 1)
@@ -29,7 +29,7 @@ class Scale:
         spread = float(distances[(len(distances) - 1) // 2]) if len(distances) else 1.0
         scaled = (distinct - centre) / spread
         # A marker such as 1e30 counts as somewhat beyond the real values, so as not to drown them.
-        usual = scaled[np.abs(scaled) < _ABSURD]
+        usual = scaled[np.abs(scaled) < _OUTLIER]
         reach = float(usual[-1] - usual[0]) or 1.0
         lowest = usual[0] - reach if scaled[0] < usual[0] else -np.inf
         highest = usual[-1] + reach if scaled[-1] > usual[-1] else np.inf

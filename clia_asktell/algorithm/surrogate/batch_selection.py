@@ -4,7 +4,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from clia_asktell.algorithm.dominance import nondominated
-from clia_asktell.algorithm.surrogate.gain import DRAWS, Gains, cast_rays
+from clia_asktell.algorithm.surrogate.acquisition import DRAWS, HypervolumeImprovement, cast_rays
 from clia_asktell.algorithm.surrogate.models import Models
 from clia_asktell.algorithm.surrogate.results import Results
 from clia_asktell.arrays import Floats
@@ -13,7 +13,7 @@ _MOST_PENDING = 200
 _NEAR = 0.02  # designs closer than this to one that is still running lose their appeal
 
 
-class Picker:
+class GreedyBatchSelection:
     """Picks by expected gain. `likely` is the predicted front's designs."""
 
     def __init__(
@@ -22,8 +22,8 @@ class Picker:
         self._models, self._rng = models, rng
         self._pending = results.pending[-_MOST_PENDING:]
         front = models.known[results.violation == 0]
-        hoped = np.minimum(models.predict(likely, 0.0)[0], models.known.max(axis=0))
-        self._rays = cast_rays(front[nondominated(front)], hoped, rng)
+        predicted_front = np.minimum(models.predict(likely, 0.0)[0], models.known.max(axis=0))
+        self._rays = cast_rays(front[nondominated(front)], predicted_front, rng)
         self._least_violation = 0.0 if len(front) else float(models.known_violation.min())
 
     def best(self, pool: Floats, n: int) -> Floats:
@@ -31,8 +31,8 @@ class Picker:
         if not len(pool):
             return pool
         designs = np.vstack([pool, self._pending])
-        truths = self._models.sample(designs, DRAWS, self._rng)
-        gains = Gains(*truths, self._rays, self._least_violation)
+        samples = self._models.sample(designs, DRAWS, self._rng)
+        gains = HypervolumeImprovement(*samples, self._rays, self._least_violation)
         gains.take(len(pool), len(self._pending))
         points = self._models.features(designs)
         distances = cdist(points[: len(pool)], points)

@@ -1,4 +1,4 @@
-"""The Gaussian process of one output: fitted by scikit-learn, then used as plain arrays."""
+"""The Gaussian process of one output. Only its Cholesky solve goes through scikit-learn."""
 
 import numpy as np
 from scipy.linalg import LinAlgError, blas, lapack
@@ -10,12 +10,12 @@ from clia_asktell.algorithm.surrogate.warping import Warp
 from clia_asktell.arrays import Floats
 
 
-class Process:
+class GaussianProcess:
     """A model of `values` at the rows of `features`. Predictions are on the scale of `values`.
 
     Attributes:
         smoothed: The values with the estimated noise taken out.
-        left_out: Each value as predicted from all the others.
+        leave_one_out: Each value as predicted from all the others.
         error: How far most of those are off at worst, as a share of the values' usual span.
     """
 
@@ -35,10 +35,12 @@ class Process:
         self._weights = fitted.alpha_ - offset * ones
         self._amplitude = np.sqrt(max((warped - self._mean) @ self._weights, 0.0) / len(values))
         self.smoothed = warp.undo(warped - fitted.alpha * self._weights)
-        left_out_errors = self._weights / (self._whitener**2).sum(axis=0)
-        self.left_out = warp.undo(warped - left_out_errors)
+        leave_one_out_errors = self._weights / (self._whitener**2).sum(axis=0)
+        self.leave_one_out = warp.undo(warped - leave_one_out_errors)
         span = np.ptp(np.quantile(values, [0.1, 0.9]))
-        self.error = float(np.quantile(abs(values - self.left_out), 0.75) / span) if span else 0.0
+        self.error = (
+            float(np.quantile(abs(values - self.leave_one_out), 0.75) / span) if span else 0.0
+        )
 
     def predict(self, features: Floats, deviations: float = 0.0) -> Floats:
         """The median prediction, moved up by so many standard deviations."""

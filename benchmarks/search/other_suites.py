@@ -14,6 +14,8 @@ from benchmarks.search.nsga3 import nsga3
 from clia_asktell import Optimizer, Problem
 from clia_asktell.algorithm.sizing import default_population_size
 from clia_asktell.arrays import Floats
+from clia_asktell.engine.optimizer import optimizer_with
+from clia_asktell.engine.proposers.chain import DEFAULT_PARTS, SearchParts
 
 BUDGET = 20_000
 PROBLEMS = [
@@ -62,12 +64,12 @@ def hypervolume(objectives: Floats, name: str) -> float:
     return float(moocore.hypervolume(points, ref=np.ones(m)))
 
 
-def in_odd_units(plain: Any, seed: int) -> tuple[Optimizer, Floats, Floats]:
+def in_odd_units(plain: Any, seed: int, parts: SearchParts) -> tuple[Optimizer, Floats, Floats]:
     rng = np.random.default_rng(seed)
     unit = 10 ** rng.uniform(-6, 9, plain.n_obj)
     offset = unit * rng.uniform(-500, 500, plain.n_obj)
     problem = Problem.box(plain.xl, plain.xu, plain.n_obj, plain.n_ieq_constr)
-    optimizer = Optimizer(problem, BUDGET, seed=seed)
+    optimizer = optimizer_with(parts, problem, BUDGET, seed=seed)
     while batch := optimizer.ask():
         found = plain.evaluate(batch.x, return_as_dictionary=True)
         limits = found["G"] if plain.n_ieq_constr else np.empty((len(batch), 0))
@@ -75,13 +77,13 @@ def in_odd_units(plain: Any, seed: int) -> tuple[Optimizer, Floats, Floats]:
     return optimizer, unit, offset
 
 
-def measure(run: Run) -> dict[str, float]:
+def measure(run: Run, parts: SearchParts = DEFAULT_PARTS) -> dict[str, float]:
     plain = pymoo_problem(run.problem, run.objectives)
     size = default_population_size(plain.n_obj, plain.n_var, BUDGET)
     if run.algorithm == "nsga3":
         found = nsga3(plain, size, BUDGET, run.seed)
     else:
-        optimizer, unit, offset = in_odd_units(plain, run.seed)
+        optimizer, unit, offset = in_odd_units(plain, run.seed, parts)
         found = (optimizer.front(size).objectives - offset) / unit
     return {"size": size, "hypervolume": hypervolume(found, run.problem)}
 
@@ -102,7 +104,7 @@ def table(rows: list[records.Row]) -> str:
 
 
 def main() -> None:
-    parser = records.command_line(__doc__, "held_out.csv")
+    parser = records.command_line(__doc__, "other_suites.csv")
     algorithms = ["default", "nsga3"]
     parser.add_argument("--only", nargs="*", choices=algorithms, default=algorithms)
     options = parser.parse_args()

@@ -1,4 +1,4 @@
-"""The hypervolume that each design is expected to add, given those picked before it.
+"""The acquisition function: expected hypervolume improvement, given the designs picked before.
 
 Volume is measured along rays, and each possible truth drawn from the models has its own. A design
 counts in a draw only if it is feasible there, and a near-copy of a picked one adds next to nothing.
@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from clia_asktell.algorithm.dominance import nondominated
-from clia_asktell.algorithm.hypervolume import Singles, reach
+from clia_asktell.algorithm.hypervolume import Singles, ray_lengths
 from clia_asktell.arrays import Floats
 
 DRAWS = 32
@@ -41,7 +41,7 @@ class Rays:
     def reach(self, objectives: Floats) -> Singles:
         """By (design, ray): how far the ray runs in the box that the design dominates."""
         room = np.clip((self._corner - objectives) / self._size, 0.0, _FARTHEST)
-        lengths: Singles = np.hstack([reach(room, self._steps), room.astype(np.float32)])
+        lengths: Singles = np.hstack([ray_lengths(room, self._steps), room.astype(np.float32)])
         return lengths
 
     def worth(self, length: Singles, ray: NDArray[np.intp]) -> Floats:
@@ -51,19 +51,19 @@ class Rays:
         return np.asarray(np.where(ray < _RAYS, volume, distance), dtype=float)
 
 
-def cast_rays(front: Floats, hoped: Floats, rng: np.random.Generator) -> list[Rays]:
+def cast_rays(front: Floats, predicted_front: Floats, rng: np.random.Generator) -> list[Rays]:
     """Rays for each draw, over the span of the results' `front` and the predicted one.
 
     Half of the draws leave out the front's far tails, lest one outlier make the rest look small.
     """
-    both = np.vstack([front, hoped])
+    both = np.vstack([front, predicted_front])
     both = both[nondominated(both)]
     ideal, nadir = both.min(axis=0), both.max(axis=0)
     nadirs = nadir, np.minimum(nadir, ideal + 2 * (np.quantile(both, 0.9, axis=0) - ideal))
     return [Rays(front, ideal, nadirs[draw % 2], rng) for draw in range(DRAWS)]
 
 
-class Gains:
+class HypervolumeImprovement:
     """Scores the designs that were sampled, in that order.
 
     Args:

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from clia_asktell.algorithm.adaptive.additions import Additions
 from clia_asktell.algorithm.adaptive.search import new_search
 from clia_asktell.algorithm.settings import Settings
 from clia_asktell.algorithm.surrogate.models import Models
@@ -15,7 +16,7 @@ from clia_asktell.problem.space import Space
 _TRUSTED_ERROR, _USELESS_ERROR = 0.06, 0.09
 _HEDGE_FROM, _HEDGE_IN_FULL, _HEDGE = 200, 500, 0.5
 _PARENTS, _CONTENDERS = 12, 200
-_LITTER = 5
+_OFFSPRING_A_PICK = 5
 
 
 def bred_share(error: float, issued: int) -> float:
@@ -27,7 +28,7 @@ def bred_share(error: float, issued: int) -> float:
     return float(max(doubt, np.interp(issued, [_HEDGE_FROM, _HEDGE_IN_FULL], [0.0, _HEDGE])))
 
 
-def vetted_children(
+def prescreened_offspring(
     n: int,
     models: Models,
     results: Results,
@@ -39,12 +40,14 @@ def vetted_children(
     """Up to `n` children of the best results, each the best of a few by the models' guess."""
     rows, n_objectives = results.best(_CONTENDERS, rng), results.n_objectives
     size = max(_PARENTS, n_objectives + 1)
-    search = new_search(n_objectives, size, size, replace(settings, learning=False))
+    search = new_search(n_objectives, size, size, replace(settings, learning=False), Additions())
     simulated = results.outputs[rows, :n_objectives]
     rows = rows[search.select(simulated, results.violation[rows], rng, 0.0)]
     parents = space.snap(results.unit[rows])
-    children = search.breed(parents, 2 * _LITTER * n, space.levels, space.categorical, rng)
-    children = rng.permutation(only_new(space.snap(children)))[: _LITTER * n]
+    children = search.breed(
+        parents, 2 * _OFFSPRING_A_PICK * n, space.levels, space.categorical, rng
+    )
+    children = rng.permutation(only_new(space.snap(children)))[: _OFFSPRING_A_PICK * n]
     objectives, violation = models.predict(children, 0.0)
     front = models.known[rows]
     span = np.where(np.ptp(front, axis=0) > 0, np.ptp(front, axis=0), 1.0)

@@ -1,0 +1,1 @@
+"""The ways to propose designs. `base.py` has their protocol, and `chain.py` their order."""

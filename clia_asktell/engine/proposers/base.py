@@ -1,0 +1,74 @@
+"""What a way to propose designs is given, and what it must do."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+import numpy as np
+
+from clia_asktell.arrays import Floats, Mask
+from clia_asktell.engine.ledger import Ledger
+from clia_asktell.engine.selector import Selector
+
+_ROUNDS = 6  # of breeding or sampling, each four times as large as the one before
+_LARGEST_ROUND = 4096  # where a round of so many finds no new design, another way must
+
+
+@dataclass
+class Request:
+    """One `ask` for `n` new designs. It collects those that obey the rules and are new, in `x`."""
+
+    n: int
+    ledger: Ledger
+    selector: Selector
+    budget: int
+    rng: np.random.Generator
+    _keys: set[int] = field(default_factory=set)
+
+    def __post_init__(self) -> None:
+        self.space = self.ledger.problem.space
+        self.x: Floats = np.empty((0, len(self.space.levels)))
+
+    @property
+    def missing(self) -> int:
+        return self.n - len(self.x)
+
+    def is_new(self, unit: Floats) -> Mask:
+        """Which points of the unit cube `offer` would take."""
+        x = self.space.decode(unit)
+        keys = self.space.keys(x).tolist()
+        unseen = [key not in self.ledger.seen and key not in self._keys for key in keys]
+        return np.asarray(np.array(unseen, dtype=bool) & self.space.allows(x))
+
+    def offer(self, unit: Floats) -> None:
+        """Take points of the unit cube in their order, until no design is missing."""
+        x = self.space.decode(unit)
+        x = x[self.space.allows(x)]
+        keys = self.space.keys(x).tolist()
+        first_rows = dict(zip(reversed(keys), range(len(keys) - 1, -1, -1), strict=True))
+        fresh = set(first_rows).difference(self.ledger.seen, self._keys)
+        rows = sorted(map(first_rows.__getitem__, fresh))[: self.missing]
+        self._keys.update(map(keys.__getitem__, rows))
+        self.x = np.concatenate([self.x, x[rows]])
+
+    def round_sizes(self) -> Iterator[int]:
+        """How many points to offer next, while some are missing. The first has a few spare."""
+        for attempt in range(_ROUNDS):
+            if (missing := self.missing) <= 0:
+                return
+            yield missing + min((missing // 16 + 3) * 4**attempt, max(_LARGEST_ROUND, 4 * missing))
+
+
+class Proposer(Protocol):
+    """A way to propose designs. All of its randomness comes from the request's generator."""
+
+    def propose(self, request: Request) -> None:
+        """Offer the request as many designs as this way is good for, which may be none."""
+
+    def state(self) -> dict[str, Any]:
+        """What it remembers between asks, under keys that no other proposer uses."""
+        return {}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        """Take its own keys from the joint state of all proposers."""
+        return

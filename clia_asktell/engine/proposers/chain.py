@@ -1,0 +1,87 @@
+"""The proposers in their order: each fills what those before it have left of a batch."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from clia_asktell.algorithm.adaptive.additions import Additions
+from clia_asktell.algorithm.settings import Settings
+from clia_asktell.arrays import Floats
+from clia_asktell.engine import sampling
+from clia_asktell.engine.ledger import Ledger
+from clia_asktell.engine.packing import generator_state, restore_generator
+from clia_asktell.engine.proposers.base import Proposer, Request
+from clia_asktell.engine.proposers.initial import InitialDesign
+from clia_asktell.engine.proposers.offspring import Offspring
+from clia_asktell.engine.proposers.surrogate import SurrogateSearch
+from clia_asktell.engine.proposers.uniform import UniformDesigns
+from clia_asktell.engine.selector import Selector
+from clia_asktell.problem.problem import Problem
+
+
+def default_proposers(
+    problem: Problem, settings: Settings, budget: int, seed: int, keeps_history: bool
+) -> list[Proposer]:
+    models, uniform = SurrogateSearch(problem, settings, budget, keeps_history), UniformDesigns()
+    hypercube_seed = None if settings.variant == "paper" else seed
+    return [
+        InitialDesign(hypercube_seed, models.initial_size, uniform),
+        models,
+        Offspring(),
+        uniform,
+    ]
+
+
+@dataclass(frozen=True)
+class SearchParts:
+    """What the search is made of. Benchmarks pass other parts, which checkpoints do not record."""
+
+    additions: Additions = field(default_factory=Additions)
+    proposers: Callable[[Problem, Settings, int, int, bool], list[Proposer]] = default_proposers
+
+
+DEFAULT_PARTS = SearchParts()
+
+
+class ProposerChain:
+    def __init__(self, proposers: Sequence[Proposer], seed: int) -> None:
+        self._proposers = proposers
+        self._rng = np.random.Generator(np.random.PCG64([seed, 1]))
+        self._ran_dry = False
+        self._all_keys: set[int] | None = None
+
+    def propose(self, n: int, ledger: Ledger, selector: Selector, budget: int) -> Floats:
+        """Up to n new designs: fewer only if the space has no more."""
+        request = Request(n, ledger, selector, budget, self._rng)
+        for proposer in self._proposers:
+            if request.missing:
+                proposer.propose(request)
+                self._ran_dry = request.missing > 0
+        return request.x
+
+    def has_run_out(self, ledger: Ledger) -> bool:
+        """Whether no new design is left in the space."""
+        space = ledger.problem.space
+        if space.size is None or not sampling.can_list(space):
+            return self._ran_dry
+        if not ledger.problem.rules and len(ledger.seen) < space.size:
+            return False
+        if self._all_keys is None:
+            self._all_keys = set(space.keys(space.every_design()).tolist())
+        return self._ran_dry or self._all_keys <= ledger.seen
+
+    def revise(self) -> None:
+        """The problem has changed, and may have new designs."""
+        self._ran_dry, self._all_keys = False, None
+
+    def state(self) -> dict[str, Any]:
+        own = {"rng": generator_state(self._rng), "ran_dry": self._ran_dry}
+        return own | {k: v for proposer in self._proposers for k, v in proposer.state().items()}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        restore_generator(self._rng, state["rng"])
+        self._ran_dry = state["ran_dry"]
+        for proposer in self._proposers:
+            proposer.restore(state)

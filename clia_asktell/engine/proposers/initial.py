@@ -1,0 +1,53 @@
+"""The initial design: space-filling points that come before any search."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from clia_asktell.arrays import Floats
+from clia_asktell.engine.proposers.base import Proposer, Request
+from clia_asktell.engine.sampling import latin_hypercube
+
+_WARM_START = 20  # this many earlier results are enough to breed from
+
+
+class InitialDesign(Proposer):
+    """One Latin hypercube, which asks of any size share.
+
+    Args:
+        seed: Of the hypercube. None draws uniformly instead, as the paper does.
+        size_for_models: How many designs the models need first, or None while they are off.
+        uniform: Stands in for the points that break a rule or are known already.
+    """
+
+    def __init__(
+        self, seed: int | None, size_for_models: Callable[[Request], int | None], uniform: Proposer
+    ) -> None:
+        self._seed, self._size_for_models, self._uniform = seed, size_for_models, uniform
+        self._points: Floats = np.empty((0, 0))
+        self._used = 0
+
+    def propose(self, request: Request) -> None:
+        if (size := self._size_for_models(request)) is None:
+            size = request.selector.population_size
+            if len(request.selector.parent_ids) >= min(size, _WARM_START):
+                return
+        asked, n = request.n, min(request.n, size - (request.ledger.next_id - 1))
+        if n <= 0:
+            return
+        request.n = n
+        if self._seed is not None:
+            shape = size, len(request.space.levels)
+            if self._points.shape != shape:
+                self._points = latin_hypercube(*shape, np.random.default_rng([self._seed, 2]))
+            request.offer(self._points[self._used : self._used + n])
+            self._used += n
+        self._uniform.propose(request)
+        request.n = asked
+
+    def state(self) -> dict[str, Any]:
+        return {"spread_used": self._used}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        self._used = state["spread_used"]
