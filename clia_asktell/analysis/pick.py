@@ -1,14 +1,15 @@
 """Choosing one design: the one whose largest weighted shortfall is smallest."""
 
+import json
 import reprlib
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
 
 from clia_asktell.algorithm.dominance import nondominated
-from clia_asktell.analysis.phrases import aligned, counted, limit_text, one_line, quantity
+from clia_asktell.analysis.phrases import limit_text
 from clia_asktell.arrays import Floats, Mask
 from clia_asktell.engine.optimizer import Optimizer
 from clia_asktell.engine.table import Table
@@ -16,7 +17,9 @@ from clia_asktell.errors import CliaError, InputError, did_you_mean
 from clia_asktell.problem.constraints import Between, Constraint
 from clia_asktell.problem.numbers import finite
 from clia_asktell.problem.problem import Problem
-from clia_asktell.problem.variables import Choice, Value
+from clia_asktell.problem.variables import Value
+from clia_asktell.text.tables import aligned
+from clia_asktell.text.wording import counted, one_line, quantity
 
 Limit = Constraint | Value
 
@@ -65,6 +68,12 @@ class Pick:
             goal = self.problem.objectives[name]
             rows.append([f"{name} ({goal})", quantity(trade.value, unit), best, lost])
         return rows
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return every attribute but `problem` as plain data, as `clia pick --json` prints it."""
+        data = {name: value for name, value in asdict(self).items() if name != "problem"}
+        # JSON has no NaN or infinity, which an extra output may hold at any depth.
+        return data | {"extras": json.loads(json.dumps(self.extras), parse_constant=lambda _: None)}
 
     def __repr__(self) -> str:
         units, limits = self.problem.units, self.problem.constraints
@@ -176,13 +185,13 @@ def _why_none(results: Table) -> str:
 def _shortfalls(costs: Floats, front_costs: Floats) -> Floats:
     best = front_costs.min(axis=0) / 2  # halved, so that no difference overflows
     behind, front_behind = costs / 2 - best, front_costs / 2 - best
-    span = np.array([_usual_range(column) for column in front_behind.T])
+    span = np.array([_range_without_outliers(column) for column in front_behind.T])
     span = np.where(span > 0, span, behind.max(axis=0))
     shortfalls: Floats = np.minimum(behind / np.where(span > 0, span, 1.0), 1e100)
     return shortfalls
 
 
-def _usual_range(behind: Floats) -> float:
+def _range_without_outliers(behind: Floats) -> float:
     """The largest value, but for a few that lie far beyond all others.
 
     A design can be on the front by a hair's gain at a huge loss. It must not set the range.
@@ -217,7 +226,9 @@ def _within(results: Table, limits: Mapping[str, Limit]) -> Table:
     met = {name: _meets(feasible, name, limit) for name, limit in limits.items()}
     kept = np.logical_and.reduce(list(met.values()))
     if not kept.any():
-        each = "; ".join(_reach(feasible, name, int(mask.sum())) for name, mask in met.items())
+        each = "; ".join(
+            _how_many_meet(feasible, name, int(mask.sum())) for name, mask in met.items()
+        )
         raise CliaError(
             f"None of the {counted(len(feasible), 'feasible design')} is within the limits "
             f"({each}). Loosen one."
@@ -228,12 +239,12 @@ def _within(results: Table, limits: Mapping[str, Limit]) -> Table:
 def _meets(table: Table, name: str, limit: Limit) -> Mask:
     variable, column = table.problem.variables.get(name), table_column(table, name)
     try:
-        if isinstance(variable, Choice):
+        if variable and variable.labels:
             if not isinstance(limit, Constraint):
                 return np.asarray(column == variable.number_of(limit))
-            if any(isinstance(label, str) for label in variable.choices):
+            if not variable.is_numeric:
                 raise InputError("these choices have no order, so give one of them.")
-            column = np.array(variable.choices, dtype=float)[column.astype(int)]
+            column = variable.magnitudes(column)
         if not isinstance(limit, Constraint):
             limit = Between(*[finite(limit, "a limit that is no AtMost, AtLeast or Between")] * 2)
         limit = limit.checked()
@@ -242,9 +253,9 @@ def _meets(table: Table, name: str, limit: Limit) -> Mask:
     return (limit.lower <= column) & (column <= limit.upper)
 
 
-def _reach(table: Table, name: str, meeting: int) -> str:
-    text = f"{name}: met by {meeting:,}"
-    if meeting or isinstance(table.problem.variables.get(name), Choice):
+def _how_many_meet(table: Table, name: str, meeting: int) -> str:
+    text, variable = f"{name}: met by {meeting:,}", table.problem.variables.get(name)
+    if meeting or (variable and variable.labels):
         return text
     column = table_column(table, name)
     return f"{text}, as it runs {limit_text(Between(float(column.min()), float(column.max())))}"

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from clia_asktell.analysis.failures import FailureGroup, group_failures
-from clia_asktell.analysis.phrases import counted
 from clia_asktell.analysis.trend import Trend, measure_progress
 from clia_asktell.engine.optimizer import Optimizer
 from clia_asktell.engine.status import RunStatus, from_known_keys, status_fields
 from clia_asktell.errors import CliaError
+from clia_asktell.text.wording import counted
 
 MOST_FAILURE_GROUPS = 50
 # With more objectives and results than these, sorting out the front takes seconds.

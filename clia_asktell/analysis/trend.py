@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from clia_asktell.arrays import Floats, Ints
 from clia_asktell.engine.table import Table
 
-Verdict = Literal["too_early", "improving", "levelled_off"]
+TrendState = Literal["too_early", "improving", "levelled_off"]
 Measure = Literal["front", "violation"]
 
 WEIGHTINGS = 128
@@ -43,7 +43,7 @@ class Trend:
             None where there is nothing earlier to compare with.
     """
 
-    verdict: Verdict
+    verdict: TrendState
     measure: Measure
     recent: int
     gain: float | None
@@ -103,7 +103,7 @@ def measure_progress(history: Table, population_size: int = 0) -> Progress:
         curve = np.minimum.accumulate(history.violation)[evaluations - 1]
 
     succeeded = np.isfinite(history.violation)
-    verdict: Verdict = "too_early"
+    verdict: TrendState = "too_early"
     gain = None
     if succeeded.sum() >= FEWEST_RESULTS:
         before = float(curve[np.searchsorted(evaluations, count - recent)])

@@ -5,9 +5,7 @@ from pathlib import Path
 import click
 
 from clia_asktell.cli.connection import connect_option, keys_option, study_or_its_server
-from clia_asktell.errors import InputError, did_you_mean
-from clia_asktell.problem.problem import Problem
-from clia_asktell.problem.variables import Choice, Value
+from clia_asktell.problem.pairs import read_pairs
 from clia_asktell.studyfile.study_file import load_study_file
 
 
@@ -34,33 +32,3 @@ def command(
         click.echo(study.add(values, outputs or None))
         if study.done and not outputs:
             click.echo("The budget is spent: `clia budget` raises it.", err=True)
-
-
-def read_pairs(problem: Problem, pairs: tuple[str, ...]) -> dict[str, Value]:
-    names = {name.casefold(): name for name in (*problem.variables, *problem.output_names)}
-    given: dict[str, Value] = {}
-    for pair in pairs:
-        typed, equals, text = (part.strip() for part in pair.partition("="))
-        if not equals:
-            raise InputError(f"Write {pair!r} as NAME=VALUE, with no spaces around the '='.")
-        if (name := names.get(typed.casefold())) is None:
-            hint = did_you_mean(typed, names.values())
-            raise InputError(f"{typed!r} is no variable or output of this study.{hint}")
-        if name in given:
-            raise InputError(f"{name} is given twice.")
-        given[name] = _read_value(problem, name, text)
-    return given
-
-
-def _read_value(problem: Problem, name: str, text: str) -> Value:
-    variable = problem.variables.get(name)
-    if isinstance(variable, Choice):
-        for label in variable.choices:
-            if text == str(label) or (isinstance(label, bool) and text == str(label).lower()):
-                return label
-    try:
-        return float(text)
-    except ValueError:
-        if isinstance(variable, Choice):
-            return text  # The study names the choices that there are.
-        raise InputError(f"{name}={text} is not a number: write it as 2.5 or 1e-3.") from None

@@ -4,20 +4,21 @@ import shlex
 from pathlib import Path
 
 import click
-import numpy as np
 
-from clia_asktell.analysis.phrases import aligned, counted, limit_text, one_line, quantity
-from clia_asktell.cli.add import read_pairs
+from clia_asktell.analysis.phrases import limit_text
+from clia_asktell.analysis.trial_design import trial_design
 from clia_asktell.cli.simulation import simulator_of
-from clia_asktell.engine.sampling import find_allowed
-from clia_asktell.errors import CliaError, InputError
+from clia_asktell.errors import CliaError
+from clia_asktell.problem.pairs import read_pairs
 from clia_asktell.problem.problem import Problem
 from clia_asktell.problem.revision import revised
-from clia_asktell.problem.variables import Choice, Real, Value
+from clia_asktell.problem.variables import Value
 from clia_asktell.running.signals import stop_signals
 from clia_asktell.simulators.command import CommandSimulator, Run
 from clia_asktell.study.store import holds_data
 from clia_asktell.studyfile.study_file import load_study_file
+from clia_asktell.text.tables import aligned
+from clia_asktell.text.wording import counted, one_line, printable, quantity
 
 _LINES_SHOWN = 40
 _LONGEST_LINE = 160
@@ -44,7 +45,7 @@ def command(study_file: Path, pairs: tuple[str, ...], no_run: bool) -> None:
     """
     file = load_study_file(study_file)
     problem = file.problem
-    values = _design(problem, read_pairs(problem, pairs))
+    values = trial_design(problem, read_pairs(problem, pairs))
     if holds_data(file.store_path):
         with file.open(read_only=True) as study:
             revised(study.problem, problem)  # Raises if the results would change their meaning.
@@ -67,25 +68,6 @@ def command(study_file: Path, pairs: tuple[str, ...], no_run: bool) -> None:
         click.echo(
             f"\nThe simulator works. Next: clia run {shlex.quote(str(study_file))}", err=True
         )
-
-
-def _design(problem: Problem, given: dict[str, Value]) -> dict[str, Value]:
-    """The middle, or a design that obeys the rules if that does not, with the given values."""
-    space = problem.space
-    unit = np.array([[0.0 if isinstance(v, Choice) else 0.5 for v in problem.variables.values()]])
-    if not space.allows(space.decode(unit))[0]:
-        allowed = find_allowed(problem)
-        unit = allowed[[np.argmin(np.abs(allowed - unit).sum(axis=1))]]
-    x = space.decode(unit)
-    # Four digits suit a calculation by hand, where the bounds and rules let them.
-    plain = [isinstance(v, Real) and v.step is None for v in problem.variables.values()]
-    short = np.where(plain, [[float(f"{number:.4g}") for number in x[0]]], x)
-    short = np.where((space.lower < short) & (short < space.upper), short, x)
-    row = problem.row_of(problem.values_of((short if space.allows(short)[0] else x)[0]) | given)
-    for rule, excess in zip(problem.rules, space.rule_excess(row[None])[0], strict=True):
-        if excess:
-            raise InputError(f"That design breaks the rule {rule!r}. Give other values.")
-    return problem.values_of(row)
 
 
 def _show_run(simulator: CommandSimulator, problem: Problem, run: Run) -> None:
@@ -126,7 +108,7 @@ def _role(problem: Problem, name: str, value: Value) -> str:
 def _numbered(lines: dict[int, str]) -> list[str]:
     """Spaces stay as they are: in a fixed-width deck they are what there is to check."""
     shown = [
-        f"  {number:>4} | {''.join(c if c.isprintable() else ' ' for c in line[:_LONGEST_LINE])}"
+        f"  {number:>4} | {printable(line[:_LONGEST_LINE])}"
         for number, line in list(lines.items())[:_LINES_SHOWN]
     ]
     unlisted = len(lines) - len(shown)

@@ -23,9 +23,10 @@ def command(study_file: Path, front: bool, size: int | None, output: Path | None
     """
     with open_for_reading(study_file) as study:
         table = study.front(size) if front or size else study.history
+        has_successes = study.counts.succeeded > 0
     columns = table.columns()
     columns.setdefault("folder", [None] * len(table))
     write_table(columns, output)
     if table.note:
-        hint = "`clia export` without --front lists all results."
-        click.echo(table.note.replace("least_violating() lists the nearest.", hint), err=True)
+        infeasible = "No design is feasible yet: `clia export` without --front lists all results."
+        click.echo(infeasible if has_successes else table.note, err=True)

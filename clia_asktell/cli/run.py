@@ -6,7 +6,7 @@ from pathlib import Path
 
 import click
 
-from clia_asktell.analysis.phrases import aligned, counted, labelled, quantity
+from clia_asktell.analysis.phrases import labelled
 from clia_asktell.cli.simulation import Evaluator, simulator_of, workers_option
 from clia_asktell.engine.optimizer import Optimizer
 from clia_asktell.engine.table import Table
@@ -18,6 +18,8 @@ from clia_asktell.running.progress import Progress
 from clia_asktell.running.signals import stop_signals
 from clia_asktell.simulators.command import CommandSimulator
 from clia_asktell.studyfile.study_file import load_study_file
+from clia_asktell.text.tables import aligned
+from clia_asktell.text.wording import counted, quantity
 
 _DESIGNS_SHOWN = 8
 _MOST_VARIABLES_SHOWN = 6

@@ -6,7 +6,6 @@ from pathlib import Path
 
 import click
 
-from clia_asktell.analysis.phrases import counted
 from clia_asktell.cli.connection import show_messages
 from clia_asktell.engine.optimizer import Optimizer
 from clia_asktell.remote.address import DEFAULT_ADDRESS
@@ -14,6 +13,7 @@ from clia_asktell.remote.server import ATTEMPTS, LEASE_SECONDS, SHORTEST_LEASE, 
 from clia_asktell.remote.status import Status
 from clia_asktell.running.progress import Progress
 from clia_asktell.studyfile.study_file import load_study_file
+from clia_asktell.text.wording import counted
 
 
 @click.command()

@@ -7,11 +7,12 @@ from pathlib import Path
 
 import click
 
-from clia_asktell.analysis.phrases import aligned, counted, duration, one_line, quantity
 from clia_asktell.analysis.summary import Summary, summarise
 from clia_asktell.cli.connection import keys_option
 from clia_asktell.errors import CliaError
 from clia_asktell.remote.status import WorkerStatus
+from clia_asktell.text.tables import aligned
+from clia_asktell.text.wording import counted, duration, one_line, quantity
 
 _PATIENCE_SECONDS = 15
 _FAILURES_SHOWN = 8

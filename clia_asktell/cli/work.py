@@ -7,7 +7,6 @@ from pathlib import Path
 
 import click
 
-from clia_asktell.analysis.phrases import counted, one_line, quantity
 from clia_asktell.cli.connection import connect_option, keys_option, server_address, show_messages
 from clia_asktell.cli.simulation import Evaluator, simulator_of, workers_option
 from clia_asktell.engine.batch import Candidate
@@ -17,6 +16,7 @@ from clia_asktell.remote.client import TIMEOUT
 from clia_asktell.remote.worker import work_on
 from clia_asktell.running.signals import stop_signals
 from clia_asktell.studyfile.study_file import load_study_file
+from clia_asktell.text.wording import counted, one_line, quantity
 
 _SIGNAL_CHECK_SECONDS = 0.5  # On Windows, Ctrl-C does not interrupt a wait.
 

@@ -11,6 +11,8 @@ from clia_asktell.problem.numbers import finite
 class AtMost:
     """The output may not be above `upper`."""
 
+    type_name = "at_most"
+
     upper: float
 
     @property
@@ -25,6 +27,8 @@ class AtMost:
 class AtLeast:
     """The output may not be below `lower`."""
 
+    type_name = "at_least"
+
     lower: float
 
     @property
@@ -38,6 +42,8 @@ class AtLeast:
 @dataclass(frozen=True)
 class Between:
     """The output must lie from `lower` to `upper`, both included."""
+
+    type_name = "between"
 
     lower: float
     upper: float

@@ -10,12 +10,12 @@ from numpy.typing import ArrayLike
 
 from clia_asktell.arrays import Floats, Mask
 from clia_asktell.errors import InputError, did_you_mean
-from clia_asktell.problem.constraints import AtLeast, AtMost, Between, Constraint
+from clia_asktell.problem.constraints import AtMost, Constraint
 from clia_asktell.problem.names import check_names
 from clia_asktell.problem.numbers import whole
 from clia_asktell.problem.rules import Rule
 from clia_asktell.problem.space import Space
-from clia_asktell.problem.variables import Choice, Integer, Real, Value, Variable
+from clia_asktell.problem.variables import KINDS, Real, Value, Variable
 from clia_asktell.problem.violation import total_violation
 
 MAX_VARIABLES = 10_000
@@ -24,14 +24,7 @@ MAX_CONSTRAINTS = 10_000
 MAX_RULES = 1_000
 
 _Part = TypeVar("_Part")
-_TYPE_NAMES: dict[type, str] = {
-    Real: "real",
-    Integer: "integer",
-    Choice: "choice",
-    AtMost: "at_most",
-    AtLeast: "at_least",
-    Between: "between",
-}
+_LIMITS = {kind.type_name: kind for kind in get_args(Constraint)}
 
 
 class Problem:
@@ -56,8 +49,8 @@ class Problem:
     ) -> None:
         variables = _named(variables, "variables", 1, MAX_VARIABLES)
         constraints = _named(constraints, "constraints", 0, MAX_CONSTRAINTS)
-        self.variables: dict[str, Variable] = _checked(variables, "Variable", Variable)
-        self.constraints: dict[str, Constraint] = _checked(constraints, "Constraint", Constraint)
+        self.variables: dict[str, Variable] = _checked(variables, "Variable", KINDS)
+        self.constraints: dict[str, Constraint] = _checked(constraints, "Constraint", _LIMITS)
         self.objectives = _named(objectives, "objectives", 1, MAX_OBJECTIVES)
         for name, goal in self.objectives.items():
             if not isinstance(goal, str) or goal not in ("min", "max"):
@@ -194,12 +187,12 @@ def _named(parts: Mapping[str, _Part] | None, what: str, least: int, most: int) 
     return dict(parts)
 
 
-def _checked(parts: Mapping[str, Any], what: str, kinds: Any) -> dict[str, Any]:
+def _checked(parts: Mapping[str, Any], what: str, kinds: Mapping[str, Any]) -> dict[str, Any]:
     checked = {}
     for name, part in parts.items():
         try:
-            if not isinstance(part, kinds):
-                options = ", ".join(kind.__name__ for kind in get_args(kinds))
+            if not issubclass(type(part), tuple(kinds.values())):
+                options = ", ".join(kind.__name__ for kind in kinds.values())
                 raise InputError(f"use one of {options}, not {reprlib.repr(part)}.")
             checked[name] = part.checked()
         except InputError as error:
@@ -216,16 +209,16 @@ def _listed(rules: Iterable[str]) -> tuple[str, ...]:
     return listed
 
 
-def _described(parts: Mapping[str, Variable] | Mapping[str, Constraint]) -> list[dict[str, Any]]:
+def _described(parts: Mapping[str, Any]) -> list[dict[str, Any]]:
     return [
-        {"name": name, "type": _TYPE_NAMES[type(part)]}
+        {"name": name, "type": part.type_name}
         | {key: list(v) if isinstance(v, tuple) else v for key, v in asdict(part).items()}
         for name, part in parts.items()
     ]
 
 
 def _built(entries: Iterable[Mapping[str, Any]]) -> dict[str, Any]:
-    kinds: dict[str, Any] = {name: kind for kind, name in _TYPE_NAMES.items()}
+    kinds: dict[str, Any] = KINDS | _LIMITS
     parts = {}
     for entry in entries:
         kind = kinds[entry["type"]]

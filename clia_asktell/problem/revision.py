@@ -4,7 +4,6 @@ from collections.abc import Iterator, Mapping
 
 from clia_asktell.errors import InputError
 from clia_asktell.problem.problem import Problem
-from clia_asktell.problem.variables import Choice, Variable
 
 
 def revised(stored: Problem, wanted: Problem) -> Problem:
@@ -20,7 +19,7 @@ def revised(stored: Problem, wanted: Problem) -> Problem:
             + "Undo it, or start a new study and import the results that still hold."
         )
     return Problem(
-        {name: _in_order(old, wanted.variables[name]) for name, old in stored.variables.items()},
+        {name: wanted.variables[name].succeeding(old) for name, old in stored.variables.items()},
         stored.objectives,
         {
             name: wanted.constraints[name]
@@ -40,10 +39,9 @@ def _differences(stored: Problem, wanted: Problem) -> Iterator[str]:
         new = wanted.variables.get(name, old)
         if type(new) is not type(old):
             yield f"variable {name!r} was {type(old).__name__} and is now {type(new).__name__}"
-        elif isinstance(old, Choice) and isinstance(new, Choice):
-            for label in old.choices:
-                if label not in new.choices:
-                    yield f"variable {name!r} no longer has the choice {label!r}"
+        else:
+            for label in (label for label in old.labels if label not in new.labels):
+                yield f"variable {name!r} no longer has the choice {label!r}"
     for what, before, after in (
         ("goal", stored.objectives, wanted.objectives),
         ("unit", stored.units, wanted.units),
@@ -61,10 +59,3 @@ def _renames(what: str, old: Mapping[str, object], new: Mapping[str, object]) ->
 def _only_limited(problem: Problem) -> dict[str, object]:
     """An objective's value is stored anyway, so its limit may come and go."""
     return {k: limit for k, limit in problem.constraints.items() if k not in problem.objectives}
-
-
-def _in_order(old: Variable, new: Variable) -> Variable:
-    # Results hold a choice's index, so stored labels keep their places.
-    if isinstance(old, Choice) and isinstance(new, Choice):
-        return Choice(dict.fromkeys(old.choices + new.choices))
-    return new

@@ -10,7 +10,7 @@ import numpy as np
 from clia_asktell.arrays import Floats
 from clia_asktell.errors import InputError
 from clia_asktell.problem.expressions import Expression, parse
-from clia_asktell.problem.variables import Choice, Variable
+from clia_asktell.problem.variables import Variable
 
 _COMPARISONS: dict[type, np.ufunc] = {
     ast.Lt: np.less,
@@ -28,21 +28,23 @@ class Rule:
             tree = _inequality(text)
             self._comparisons = [_COMPARISONS[type(operator)] for operator in tree.ops]
             self._sides = [Expression(side, variables) for side in (tree.left, *tree.comparators)]
-            self._labels = {
-                column: _numeric_labels(name, variable)
-                for column, (name, variable) in enumerate(variables.items())
-                if isinstance(variable, Choice) and any(name in side.used for side in self._sides)
-            }
+            self._labelled = {}
+            for column, (name, variable) in enumerate(variables.items()):
+                if variable.labels and any(name in side.used for side in self._sides):
+                    if not variable.is_numeric:
+                        raise InputError(
+                            f"{name!r} has text choices, and a rule can only use numbers."
+                        )
+                    self._labelled[column] = variable
         except InputError as error:
             shown = repr(text) if isinstance(text, str) and len(text) < 200 else reprlib.repr(text)
             raise InputError(f"Rule {shown}: {error}") from None
 
     def excess(self, x: Floats) -> Floats:
         """How far each design is from obeying: 0 if it does, infinite where undefined."""
-        if self._labels:
-            x = x.copy()
-            for column, labels in self._labels.items():
-                x[:, column] = labels[x[:, column].astype(int)]
+        x = x.copy() if self._labelled else x
+        for column, variable in self._labelled.items():
+            x[:, column] = variable.magnitudes(x[:, column])
         total = np.zeros(len(x))
         sides = pairwise(side(x) for side in self._sides)
         with np.errstate(all="ignore"):
@@ -60,9 +62,3 @@ def _inequality(text: str) -> ast.Compare:
             "For an equality, drop one variable and compute it from the others."
         )
     return tree
-
-
-def _numeric_labels(name: str, variable: Choice) -> Floats:
-    if any(isinstance(label, str) for label in variable.choices):
-        raise InputError(f"{name!r} has text choices, and a rule can only use numbers.")
-    return np.array(variable.choices, dtype=float)

@@ -7,9 +7,9 @@ import numpy as np
 
 from clia_asktell.arrays import Floats, Ints, Mask
 from clia_asktell.problem.rules import Rule
-from clia_asktell.problem.variables import Choice, Real, Variable, interpolate
+from clia_asktell.problem.variables import Variable, interpolate
 
-_RESOLUTION = 2.0**40
+_RESOLUTION = 2.0**40  # Reals within about 1e-12 of their range count as one design.
 # The constants of the SplitMix64 generator (Steele, Lea and Flood, 2014).
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _MULTIPLIERS = (np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB))
@@ -30,8 +30,8 @@ class Space:
         self.lower: Floats = np.array([variable.lower for variable in variables], dtype=float)
         self.upper: Floats = np.array([variable.upper for variable in variables], dtype=float)
         self.levels: Ints = np.array([variable.levels for variable in variables], dtype=np.int64)
-        self.categorical: Mask = np.array([isinstance(v, Choice) for v in variables])
-        self.whole: Mask = np.array([not isinstance(v, Real) for v in variables])
+        self.categorical: Mask = np.array([v.categorical for v in variables])
+        self.whole: Mask = np.array([v.whole for v in variables])
         self.size: int | None = math.prod(self.levels.tolist()) or None
         self._span = np.where(self.upper > self.lower, self.upper - self.lower, 1.0)
         self._salts = np.arange(1, len(variables) + 1, dtype=np.uint64) * _GOLDEN
@@ -39,7 +39,7 @@ class Space:
         self._special = [
             (column, variable)
             for column, variable in enumerate(variables)
-            if variable.levels or (isinstance(variable, Real) and variable.log)
+            if variable.levels or variable.log
         ]
 
     def encode(self, x: Floats) -> Floats:

@@ -1,27 +1,145 @@
-"""The kinds of design variable, and each one's map to and from the unit interval."""
+"""The kinds of design variable. Each kind is one subclass of `Variable`, listed in `KINDS`.
+
+A variable's value has three forms. The *value* is what users see, such as 2.5 or "steel". The
+*number* is how it is stored in a row `x`: the value itself, or a label's index. The *unit*
+coordinate, from 0 to 1, is where the search works. Other modules ask a variable to convert,
+read, compare or print its values, and never test which kind it is.
+"""
 
 import math
 import reprlib
-from collections.abc import Iterable, Set
+from collections.abc import Callable, Iterable, Mapping, Set
 from dataclasses import KW_ONLY, dataclass
 from decimal import Decimal
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
 from clia_asktell.arrays import Floats
 from clia_asktell.errors import InputError, did_you_mean
 from clia_asktell.problem.numbers import LARGEST_WHOLE, finite, whole
+from clia_asktell.text.matching import find_match, normalised
+from clia_asktell.text.numbers import parse_number
+from clia_asktell.text.wording import one_line, quantity
 
 Value = float | int | str | bool
 MAX_CHOICES = 10_000
 
 
-@dataclass(frozen=True)
-class Real:
-    """A real number between bounds, both included. Equal bounds fix it.
+class Variable:
+    """What every kind of variable does. The defaults suit a number between two bounds.
 
-    `log=True` searches each decade alike. `step` allows only lower, lower + step, and so on.
+    A kind is a frozen dataclass, whose fields are its description in checkpoints and on the wire.
+
+    Attributes:
+        type_name: The kind's name in descriptions and study files.
+        categorical: Whether the values have no order.
+        whole: Whether the stored numbers are integers.
+        log: Whether the search works on the logarithm.
     """
+
+    type_name: ClassVar[str]
+    categorical: ClassVar[bool] = False
+    whole: ClassVar[bool] = False
+    log: bool = False
+
+    if TYPE_CHECKING:  # At run time, a dataclass would take these for its fields' defaults.
+
+        @property
+        def lower(self) -> float: ...
+        @property
+        def upper(self) -> float: ...
+
+    @classmethod
+    def from_table(cls, table: Mapping[str, Any]) -> Self:
+        """The variable that a study file's table describes, given the keys that the user wrote."""
+        raise NotImplementedError
+
+    def checked(self) -> Self:
+        """A validated copy. `Problem` calls this, so that errors can name the variable."""
+        raise NotImplementedError
+
+    @property
+    def levels(self) -> int:
+        """How many values it can take, or 0 for a continuum."""
+        return int(self.upper - self.lower) + 1
+
+    @property
+    def labels(self) -> tuple[Value, ...]:
+        """The listed values that the stored numbers index, or none for a range."""
+        return ()
+
+    @property
+    def is_numeric(self) -> bool:
+        """Whether every value is a number, so that rules and limits can compare it."""
+        return not any(isinstance(label, str) for label in self.labels)
+
+    def at_levels(self, levels: Floats) -> Floats:
+        """The stored numbers of the levels 0, 1, 2 and so on."""
+        return levels + self.lower
+
+    def decode(self, unit: Floats) -> Floats:
+        """The stored numbers of the allowed values nearest to some unit coordinates."""
+        return self.at_levels(np.clip(np.floor(unit * self.levels), 0, self.levels - 1))
+
+    def encode(self, x: Floats) -> Floats:
+        """The unit coordinates of stored numbers. A level lies in the middle of its interval."""
+        return (x - self.lower + 0.5) / self.levels
+
+    def value_of(self, x: float) -> Value:
+        """The value that a stored number stands for."""
+        return int(x) if self.whole else x
+
+    def number_of(self, value: object) -> float:
+        """The stored number of a Python value. Raises `InputError` if it is not allowed."""
+        raise NotImplementedError
+
+    def magnitudes(self, x: Floats) -> Floats:
+        """The values of stored numbers, as floats for arithmetic. It needs `is_numeric`."""
+        return x
+
+    def parse(self, word: str) -> Value | None:
+        """The value of a command-line word, for `number_of` to check, or None if unreadable."""
+        return parse_number(word, finite=False)
+
+    def parse_label(self, cell: Value, as_number: Callable[[Any], object]) -> float | None:
+        """The stored number of a sheet's cell, or None if the sheet should read it as a number.
+
+        Spreadsheets respell true, 1.10 and 007, so `as_number` reads a cell as the sheet would.
+        """
+        return None
+
+    def is_close(self, value: Any, other: Any, tolerance: float) -> bool:
+        """Whether two values are the same, but for a relative rounding error in a real."""
+        if isinstance(value, float) and isinstance(other, int | float):
+            span = 0.0 if self.whole else self.upper - self.lower
+            return math.isclose(value, other, rel_tol=tolerance, abs_tol=tolerance * span)
+        return bool(value == other)
+
+    def describe(self, x: Floats) -> str:
+        """The values that some stored numbers cover, in words."""
+        ends = np.unique([x.min(), x.max()]).tolist() if len(x) else []
+        return " to ".join(quantity(self.value_of(end)) for end in ends)
+
+    def succeeding(self, stored: "Variable") -> Self:
+        """This variable in a form under which the numbers of `stored` keep their meaning."""
+        return self
+
+
+@dataclass(frozen=True)
+class Real(Variable):
+    """A real number between bounds, both included.
+
+    `Problem` checks the arguments, and raises an `InputError` that names the variable.
+
+    Args:
+        lower: The smallest value.
+        upper: The largest value. Equal bounds fix the variable.
+        log: Search each decade alike. The lower bound must then be above zero.
+        step: Allow only lower, lower + step, and so on.
+    """
+
+    type_name = "real"
 
     lower: float
     upper: float
@@ -29,8 +147,11 @@ class Real:
     log: bool = False
     step: float | None = None
 
+    @classmethod
+    def from_table(cls, table: Mapping[str, Any]) -> Self:
+        return cls(table["min"], table["max"], log=table.get("log", False), step=table.get("step"))
+
     def checked(self) -> "Real":
-        """A copy with plain floats. Problem calls this, so that errors can name the variable."""
         lower, upper = finite(self.lower, "the lower bound"), finite(self.upper, "the upper bound")
         _check_order(lower, upper)
         if not math.isfinite(upper - lower):
@@ -51,7 +172,6 @@ class Real:
 
     @property
     def levels(self) -> int:
-        """How many values it can take; 0 for a continuum."""
         if self.lower == self.upper:
             return 1
         if self.step is None:
@@ -70,7 +190,7 @@ class Real:
     def decode(self, unit: Floats) -> Floats:
         if not self.log:
             if self.levels:
-                return self.at_levels(_level_at(unit, self.levels))
+                return super().decode(unit)
             return interpolate(unit, self.lower, self.upper)
         low, high = math.log(self.lower), math.log(self.upper)
         x = np.clip(np.exp(low + unit * (high - low)), self.lower, self.upper)
@@ -88,9 +208,6 @@ class Real:
             return ((x - self.lower) / self.step + 0.5) / self.levels
         return (x - self.lower) / (self.upper - self.lower)
 
-    def value_of(self, x: float) -> Value:
-        return x
-
     def number_of(self, value: object) -> float:
         number = finite(value, "the value")
         if self.step is not None:
@@ -105,32 +222,31 @@ class Real:
 
 
 @dataclass(frozen=True)
-class Integer:
-    """A whole number between bounds, both included. Equal bounds fix it."""
+class Integer(Variable):
+    """A whole number between bounds, both included.
+
+    `Problem` checks the arguments, and raises an `InputError` that names the variable.
+
+    Args:
+        lower: The smallest value.
+        upper: The largest value. Equal bounds fix the variable.
+    """
+
+    type_name = "integer"
+    whole = True
 
     lower: int
     upper: int
+
+    @classmethod
+    def from_table(cls, table: Mapping[str, Any]) -> Self:
+        _refuse(table, {"log", "step"}, "of type integer (a real may have a step of 1)")
+        return cls(whole(table["min"], "min"), whole(table["max"], "max"))
 
     def checked(self) -> "Integer":
         lower, upper = whole(self.lower, "the lower bound"), whole(self.upper, "the upper bound")
         _check_order(lower, upper)
         return Integer(lower, upper)
-
-    @property
-    def levels(self) -> int:
-        return self.upper - self.lower + 1
-
-    def at_levels(self, levels: Floats) -> Floats:
-        return levels + self.lower
-
-    def decode(self, unit: Floats) -> Floats:
-        return self.at_levels(_level_at(unit, self.levels))
-
-    def encode(self, x: Floats) -> Floats:
-        return (x - self.lower + 0.5) / self.levels
-
-    def value_of(self, x: float) -> Value:
-        return int(x)
 
     def number_of(self, value: object) -> float:
         number = whole(value, "the value")
@@ -139,8 +255,18 @@ class Integer:
 
 
 @dataclass(frozen=True, init=False)
-class Choice:
-    """One of some labels (text, numbers or booleans) that have no order."""
+class Choice(Variable):
+    """One of some labels that have no order.
+
+    Args:
+        choices: A list of 1 to 10,000 distinct labels: text, numbers or booleans.
+
+    Raises:
+        InputError: If `choices` is a string, a set or not iterable. `Problem` checks the labels.
+    """
+
+    type_name = "choice"
+    categorical = whole = True
 
     choices: tuple[Value, ...]
 
@@ -149,6 +275,11 @@ class Choice:
         if isinstance(choices, str | bytes | Set) or not isinstance(choices, Iterable):
             raise InputError(f"Choice takes a list of labels, not {reprlib.repr(choices)}.")
         object.__setattr__(self, "choices", tuple(map(_plain, choices)))
+
+    @classmethod
+    def from_table(cls, table: Mapping[str, Any]) -> Self:
+        _refuse(table, {"min", "max", "log", "step"}, "with choices")
+        return cls(table["choices"])
 
     def checked(self) -> "Choice":
         if not 1 <= len(self.choices) <= MAX_CHOICES:
@@ -176,17 +307,8 @@ class Choice:
         return len(self.choices) - 1
 
     @property
-    def levels(self) -> int:
-        return len(self.choices)
-
-    def at_levels(self, levels: Floats) -> Floats:
-        return levels
-
-    def decode(self, unit: Floats) -> Floats:
-        return _level_at(unit, self.levels)
-
-    def encode(self, x: Floats) -> Floats:
-        return (x + 0.5) / self.levels
+    def labels(self) -> tuple[Value, ...]:
+        return self.choices
 
     def value_of(self, x: float) -> Value:
         return self.choices[int(x)]
@@ -200,8 +322,27 @@ class Choice:
             f"{reprlib.repr(label)} is not one of {reprlib.repr(list(self.choices))}.{hint}"
         )
 
+    def magnitudes(self, x: Floats) -> Floats:
+        return np.take(np.array(self.choices, dtype=float), x.astype(int))
 
-Variable = Real | Integer | Choice
+    def parse(self, word: str) -> Value:
+        label = find_match(word, self.choices, lambda c: str(c).lower() if type(c) is bool else c)
+        value = super().parse(word) if label is None else label
+        return word if value is None else value  # `number_of` then lists the choices.
+
+    def parse_label(self, cell: Value, as_number: Callable[[Any], object]) -> float:
+        label = find_match(cell, self.choices, normalised, as_number)
+        return self.number_of(cell if label is None else label)
+
+    def describe(self, x: Floats) -> str:
+        return one_line(", ".join(str(self.value_of(index)) for index in np.unique(x)))
+
+    def succeeding(self, stored: Variable) -> "Choice":
+        # Results hold a label's index, so the stored labels keep their places.
+        return Choice(dict.fromkeys(stored.labels + self.choices))
+
+
+KINDS: dict[str, type[Variable]] = {kind.type_name: kind for kind in (Real, Integer, Choice)}
 
 
 def interpolate(unit: Floats, lower: Floats | float, upper: Floats | float) -> Floats:
@@ -210,8 +351,9 @@ def interpolate(unit: Floats, lower: Floats | float, upper: Floats | float) -> F
     return x
 
 
-def _level_at(unit: Floats, levels: int) -> Floats:
-    return np.clip(np.floor(unit * levels), 0, levels - 1)
+def _refuse(table: Mapping[str, Any], keys: set[str], kind: str) -> None:
+    if misplaced := sorted(keys & table.keys()):
+        raise InputError(f"a variable {kind} has no {' or '.join(misplaced)}")
 
 
 def _decimal(number: float) -> Decimal:

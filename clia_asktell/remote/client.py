@@ -21,7 +21,6 @@ from clia_asktell.engine.result import options_of
 from clia_asktell.errors import CliaError, InputError
 from clia_asktell.problem.numbers import finite, whole
 from clia_asktell.problem.problem import Problem
-from clia_asktell.problem.variables import Choice
 from clia_asktell.remote.address import parse_server_address
 from clia_asktell.remote.errors import RemoteError, UnreachableError, error_of
 from clia_asktell.remote.heartbeat import HeartbeatThread
@@ -375,7 +374,7 @@ def _batch(problem: Problem, candidates: list[Message]) -> Batch:
     for column, (name, variable) in enumerate(problem.variables.items()):
         values = [candidate["values"][name] for candidate in candidates]
         # Only a choice is checked: a design issued before its bounds changed may lie outside them.
-        x[:, column] = list(map(variable.number_of, values)) if type(variable) is Choice else values
+        x[:, column] = list(map(variable.number_of, values)) if variable.labels else values
     ids = np.array([candidate["id"] for candidate in candidates], dtype=np.int64)
     return Batch(problem, ids, x, np.array([it["attempt"] for it in candidates], dtype=np.int64))
 

@@ -8,7 +8,6 @@ from clia_asktell.engine.batch import Candidate
 from clia_asktell.engine.optimizer import Optimizer
 from clia_asktell.engine.result import OPTIONS, options_of
 from clia_asktell.errors import CliaError, InputError, UnknownIdError
-from clia_asktell.problem.variables import Real, Variable
 from clia_asktell.remote import protocol, requests
 from clia_asktell.remote.errors import MessageError, code_of
 from clia_asktell.remote.protocol import Message
@@ -127,15 +126,8 @@ def _check_echo(optimizer: Optimizer, result: requests.ResultRow) -> None:
     except CliaError:
         return  # Unknown or forgotten: tell knows what to say.
     for name, variable in optimizer.problem.variables.items():
-        if not _is_same(variable, issued[name], result.values.get(name)):
+        if not variable.is_close(issued[name], result.values.get(name), _ECHO_TOLERANCE):
             raise UnknownIdError(
                 f"Id {result.id} of this study has {name} = {issued[name]!r}, and the result is "
                 'for another design. If the simulator changed it, send that as "repaired".'
             )
-
-
-def _is_same(variable: Variable, issued: Any, echoed: object) -> bool:
-    if isinstance(issued, float) and isinstance(echoed, int | float):
-        span = variable.upper - variable.lower if isinstance(variable, Real) else 0.0
-        return math.isclose(issued, echoed, rel_tol=_ECHO_TOLERANCE, abs_tol=_ECHO_TOLERANCE * span)
-    return bool(issued == echoed)

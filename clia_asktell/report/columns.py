@@ -6,11 +6,11 @@ from typing import Any, Literal
 
 import numpy as np
 
-from clia_asktell.analysis.phrases import labelled, one_line, quantity
+from clia_asktell.analysis.phrases import labelled
 from clia_asktell.analysis.pick import table_column
 from clia_asktell.arrays import Floats
 from clia_asktell.engine.table import Table
-from clia_asktell.problem.variables import Choice, Integer, Real
+from clia_asktell.text.wording import one_line, quantity
 
 Role = Literal["id", "objective", "constraint", "variable", "number", "text"]
 _LONGEST_CELL = 300
@@ -43,10 +43,10 @@ def problem_column(table: Table, name: str) -> Column:
         role="variable" if variable else "objective" if goal else "constraint",
         values=values.tolist(),
         goal=goal,
-        choices=list(map(str, variable.choices)) if isinstance(variable, Choice) else None,
-        log=isinstance(variable, Real) and variable.log and bool((values > 0).all()),
-        whole=isinstance(variable, Integer),
-        digits=_telling_digits(values),
+        choices=list(map(str, variable.labels)) if variable and variable.labels else None,
+        log=bool(variable and variable.log and (values > 0).all()),
+        whole=bool(variable and variable.whole and not variable.labels),
+        digits=_significant_digits(values),
     )
 
 
@@ -63,7 +63,7 @@ def _is_blank(value: object) -> bool:
     return isinstance(value, float) and not math.isfinite(value)
 
 
-def _telling_digits(values: Floats) -> int:
+def _significant_digits(values: Floats) -> int:
     """Enough digits to tell values apart that lie close together, far from zero."""
     low, high = (float(values.min()), float(values.max())) if len(values) else (0.0, 0.0)
     if low == high or low <= 0 <= high:

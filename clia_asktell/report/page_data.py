@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from clia_asktell.analysis.phrases import counted, labelled
+from clia_asktell.analysis.phrases import labelled
 from clia_asktell.analysis.trend import measure_progress
 from clia_asktell.arrays import Floats, Ints
 from clia_asktell.engine.selector import SearchState
@@ -15,6 +15,7 @@ from clia_asktell.report.columns import Column, id_column, other_column, problem
 from clia_asktell.report.sample import Sample
 from clia_asktell.report.style import COLOURS, MARKERS
 from clia_asktell.text.csv_writer import write_csv
+from clia_asktell.text.wording import counted
 
 MOST_COLUMNS_OF_A_KIND = 100
 _MOST_SELECTIONS = 1_000

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import plotly.graph_objects as go
 
-from clia_asktell.analysis.phrases import counted
 from clia_asktell.analysis.pick import front_of, results_of
 from clia_asktell.engine.optimizer import Optimizer
 from clia_asktell.engine.table import Table
@@ -15,6 +14,7 @@ from clia_asktell.errors import CliaError, InputError, did_you_mean
 from clia_asktell.report.columns import Column, id_column, problem_column
 from clia_asktell.report.sample import Sample, sample_results
 from clia_asktell.report.style import COLOURS, MARKERS
+from clia_asktell.text.wording import counted
 
 MOST_AXES = 60  # Plotly draws no more
 _ROOMY_LETTERS = 90

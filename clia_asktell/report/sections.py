@@ -5,13 +5,14 @@ from html import escape
 
 import numpy as np
 
-from clia_asktell.analysis.phrases import counted, labelled, limit_text, one_line, quantity
+from clia_asktell.analysis.phrases import labelled, limit_text
 from clia_asktell.analysis.pick import Pick
 from clia_asktell.analysis.summary import Summary
 from clia_asktell.arrays import Floats
 from clia_asktell.engine.table import Table
 from clia_asktell.problem.problem import Problem
-from clia_asktell.problem.variables import Choice, Integer, Real
+from clia_asktell.problem.variables import Variable
+from clia_asktell.text.wording import counted, one_line, quantity
 
 _LONGEST_REASON = 1_500
 _MOST_VALUES = 12
@@ -80,13 +81,11 @@ def variables_section(front: Table) -> str:
     """What was searched and what the front uses of it, so that the reader sees a tight bound."""
     problem, rows = front.problem, []
     for (name, variable), x in zip(problem.variables.items(), front.x.T, strict=True):
-        if isinstance(variable, Choice):
-            searched = _labels(variable, np.arange(len(variable.choices), dtype=float))
-            used, crowded = _labels(variable, x), ""
-        else:
-            searched = _span(variable, np.array([variable.lower, variable.upper], dtype=float))
-            used, crowded = _span(variable, x), _crowded_bound(variable, x)
-        rows.append([one_line(labelled(problem, name)), searched, used, crowded])
+        every = np.array(range(len(variable.labels)) or [variable.lower, variable.upper], float)
+        searched, used = variable.describe(every), variable.describe(x)
+        rows.append(
+            [one_line(labelled(problem, name)), searched, used, _crowded_bound(variable, x)]
+        )
     width = 4 if any(row[3] for row in rows) else 3 if len(front) else 2
     header = ["variable", "searched", "on the front", "at a bound"][:width]
     note = "Where most of the front lies at a bound, a wider range may hold better designs."
@@ -94,20 +93,11 @@ def variables_section(front: Table) -> str:
     return _section("variables", "Variables", table, text(note if width == 4 else "", "note"))
 
 
-def _labels(variable: Choice, x: Floats) -> str:
-    return one_line(", ".join(str(variable.value_of(index)) for index in np.unique(x)))
-
-
-def _span(variable: Real | Integer, x: Floats) -> str:
-    ends = np.unique([x.min(), x.max()]).tolist() if len(x) else []
-    return " to ".join(quantity(variable.value_of(end)) for end in ends)
-
-
 @np.errstate(all="ignore")
-def _crowded_bound(variable: Real | Integer, x: Floats) -> str:
-    if not len(x) or variable.lower == variable.upper:
+def _crowded_bound(variable: Variable, x: Floats) -> str:
+    if not len(x) or variable.categorical or variable.lower == variable.upper:
         return ""
-    scale = np.log if isinstance(variable, Real) and variable.log else np.asarray
+    scale = np.log if variable.log else np.asarray
     lower, upper = scale(np.array([variable.lower, variable.upper], dtype=float))
     place = (scale(x) - lower) / (upper - lower)
     for side, near in (("lower", place <= _NEAR_BOUND), ("upper", place >= 1 - _NEAR_BOUND)):

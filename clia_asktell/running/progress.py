@@ -8,8 +8,8 @@ from rich.console import Console
 from rich.progress import BarColumn, TextColumn, TimeElapsedColumn
 from rich.progress import Progress as Bar
 
-from clia_asktell.analysis.phrases import duration
 from clia_asktell.engine.optimizer import Optimizer
+from clia_asktell.text.wording import duration
 
 _SECONDS_BETWEEN_LINES = 30.0  # This keeps the log of a long run readable.
 _SECONDS_BETWEEN_REDRAWS = 0.2  # This is often enough to look live.

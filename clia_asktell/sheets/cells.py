@@ -1,17 +1,17 @@
-"""Numbers as people and spreadsheets write them, and what stays in doubt about them."""
+"""Numbers in spreadsheet cells: thousands separators, decimal marks and printed precision."""
 
-import math
 import re
 import reprlib
 from collections.abc import Iterable, Set
 from dataclasses import dataclass
 
 from clia_asktell.errors import InputError
+from clia_asktell.text.numbers import parse_number
 
 # Text from CSV; a workbook also has cells that are numbers already.
 Cell = str | int | float
 
-_LONGEST_NUMBER = 400
+_LONGEST_NUMBER = 400  # Room for the largest float written without an exponent.
 _LOOKALIKES = str.maketrans("\u2212\u2013\u00a0\u2009\u202f\u2019", "--   '")
 _PLAIN = re.compile(r"[+-]?(?:\d+(?P<mark>[.,])?\d*|(?P<leading>[.,])\d+)(?:[ed][+-]?\d+)?", re.A)
 _GROUPED = re.compile(
@@ -21,6 +21,10 @@ _GROUPED = re.compile(
 )
 _DOUBTFUL = re.compile(r"[+-]?[1-9]\d{0,2}(?P<mark>[.,])\d{3}", re.A)
 _OTHER_MARK = {".": ",", ",": "."}
+
+
+class NotANumberError(InputError):
+    """A cell holds text where a number belongs."""
 
 
 @dataclass(frozen=True)
@@ -62,10 +66,10 @@ def read_number(cell: Cell, marks: Set[str], *, marks_are_given: bool = False) -
     elif grouped := _GROUPED.fullmatch(text):
         text = text.replace(grouped["group"], "") if isinstance(cell, str) else text
     if not _PLAIN.fullmatch(text):
-        raise InputError(f"{reprlib.repr(cell)} is not a number.")
+        raise NotANumberError(f"{reprlib.repr(cell)} is not a number.")
     text = text.replace(",", ".").replace("d", "e")
     mantissa, _, exponent = text.partition("e")
-    if len(exponent) > 5 or not math.isfinite(value := float(text)):
+    if len(exponent) > 5 or (value := parse_number(text, printed=True)) is None:
         raise InputError(f"{reprlib.repr(cell)} is beyond the range of floating-point numbers.")
     last_digit = int(exponent or 0) - len(mantissa.partition(".")[2])
     return Number(value, float(f"0.5e{last_digit}"))

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from clia_asktell.errors import InputError, did_you_mean
 from clia_asktell.problem.names import RESERVED
 from clia_asktell.problem.problem import Problem
+from clia_asktell.text.matching import normalised
 
 _WITH_UNIT = re.compile(r"(?P<name>[^(\[]{1,400})[(\[](?P<unit>.{0,200})[)\]]")
 
@@ -72,7 +73,7 @@ def letter(place: int) -> str:
 
 
 def _loosely(text: str) -> str:
-    return re.sub(r"[\s_]+", "_", unicodedata.normalize("NFKC", text).casefold())
+    return re.sub(r"[ _]+", "_", normalised(text))
 
 
 def _check_unit(heading: str, written: str, declared: str) -> None:

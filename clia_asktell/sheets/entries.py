@@ -2,7 +2,6 @@
 
 import math
 import re
-import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
@@ -10,8 +9,8 @@ from typing import TypeVar
 from clia_asktell.errors import InputError
 from clia_asktell.problem.numbers import whole
 from clia_asktell.problem.problem import Problem
-from clia_asktell.problem.variables import Choice, Value
-from clia_asktell.sheets.cells import Cell, Number, decimal_marks, read_number
+from clia_asktell.problem.variables import Value
+from clia_asktell.sheets.cells import Cell, NotANumberError, Number, decimal_marks, read_number
 from clia_asktell.sheets.columns import letter
 from clia_asktell.sheets.sheet import Sheet
 from clia_asktell.sheets.workbook import UNCOMPUTED
@@ -84,7 +83,7 @@ class EntryReader:
 
     def _marks_in(self, sheet: Sheet) -> set[str]:
         variables = self._problem.variables
-        numeric = [name for name in variables if not isinstance(variables[name], Choice)]
+        numeric = [name for name in variables if not variables[name].labels]
         names = [*numeric, *self._problem.output_names]
         places = [place for name in names for place in self._columns.known.get(name, ())]
         marks = decimal_marks(row[place] for row in sheet.rows.values() for place in places)
@@ -121,28 +120,14 @@ class EntryReader:
         variable, cell = self._problem.variables[name], self._cell(name)
         if cell == "":
             raise InputError("it is empty, and a row without an id needs every variable.")
-        if isinstance(variable, Choice):
-            return Number(variable.number_of(self._label(variable, cell)), 0.0)
-        return self._number(cell)
+        index = variable.parse_label(cell, self._number_or_text)
+        return self._number(cell) if index is None else Number(index, 0.0)
 
     def _allowed(self, name: str) -> Number:
         variable, number = self._problem.variables[name], self._given(name)
-        if not isinstance(variable, Choice):
+        if not variable.labels:
             variable.number_of(number.value)
         return number
-
-    def _label(self, choice: Choice, cell: Cell) -> Cell:
-        """The one label that the cell can mean. Spreadsheets respell true, 1.10 and 007."""
-        spellings: tuple[Callable[[Cell], object], ...] = (
-            str,
-            lambda text: " ".join(unicodedata.normalize("NFKC", str(text)).casefold().split()),
-            self._number_or_text,
-        )
-        for spelt in spellings:
-            meant = spelt(cell)
-            if len(alike := [label for label in choice.choices if spelt(label) == meant]) == 1:
-                return alike[0]
-        return cell
 
     def _number_or_text(self, cell: Cell) -> Cell:
         try:
@@ -178,9 +163,8 @@ class EntryReader:
             raise InputError(f"it is empty, but other outputs of the row are not. {hint}")
         try:
             return self._number(cell)
-        except InputError as error:
-            is_text = str(error).endswith("is not a number.")
-            raise InputError(f"{error} {hint}" if is_text else str(error)) from None
+        except NotANumberError as error:
+            raise InputError(f"{error} {hint}") from None
 
     def _extras(self, status: str) -> dict[str, Value]:
         cells = {heading: self._row[place] for heading, place in self._columns.other.items()}

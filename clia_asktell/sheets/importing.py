@@ -14,7 +14,7 @@ from clia_asktell.study.study import Study
 Effect = Literal["stored", "failed", "replaced", "retracted", "queued", "known", "blank"]
 
 _COMPLAINTS_SHOWN = 50
-_RESAVED = 1e-6  # a spreadsheet that is opened and saved keeps about ten digits
+_RESAVE_TOLERANCE = 1e-6  # a spreadsheet that is opened and saved keeps about ten digits
 _FOREIGN_IDS = "If the ids are not this study's, pass --ignore-ids."
 
 
@@ -30,15 +30,17 @@ def import_sheet(
     """Store what the rows say, and count what came of them."""
     try:
         reader = EntryReader(sheet, study.problem, decimal, ignore_ids)
-        # A rehearsal on a copy finds every fault before anything is stored.
-        entries = _Teller(Optimizer.from_bytes(study.to_bytes()), reader, replace).rehearse(sheet)
+        # A dry run on a copy finds every fault before anything is stored.
+        entries = _RowImporter(Optimizer.from_bytes(study.to_bytes()), reader, replace).dry_run(
+            sheet
+        )
     except InputError as error:
         raise InputError(f"Nothing was imported from {source}. {error}") from None
     with study.transaction():
-        return Counter(map(_Teller(study, reader, replace).tell, entries))
+        return Counter(map(_RowImporter(study, reader, replace).tell, entries))
 
 
-class _Teller:
+class _RowImporter:
     def __init__(self, optimizer: Optimizer, reader: EntryReader, replace: bool) -> None:
         self._optimizer, self._reader, self._replace = optimizer, reader, replace
         self._problem = optimizer.problem
@@ -52,7 +54,7 @@ class _Teller:
         }
         self._finished = set(history.ids.tolist())
 
-    def rehearse(self, sheet: Sheet) -> list[Entry]:
+    def dry_run(self, sheet: Sheet) -> list[Entry]:
         entries, complaints = [], []
         for number, row in sheet.rows.items():
             try:
@@ -108,10 +110,10 @@ class _Teller:
         if changed:
             del self._stored[design_id]  # so a second row for this id is a conflict
             self._optimizer.retract(design_id)
-        verdict = self._optimizer.tell(design_id, _result(entry), folder=entry.folder)
-        if verdict == "superseded":
+        receipt = self._optimizer.tell(design_id, _result(entry), folder=entry.folder)
+        if receipt == "superseded":
             raise InputError(f"an earlier row has another result for id {design_id}. Keep one.")
-        if verdict == "duplicate":
+        if receipt == "duplicate":
             return "known"
         return "replaced" if changed else "failed" if entry.failure else "stored"
 
@@ -144,4 +146,4 @@ def _result(entry: Entry) -> dict[str, Value]:
 
 
 def _is_resaved(new: Number, old: float) -> bool:
-    return new.may_stand_for(old) and abs(new.value - old) <= _RESAVED * abs(old)
+    return new.may_stand_for(old) and abs(new.value - old) <= _RESAVE_TOLERANCE * abs(old)

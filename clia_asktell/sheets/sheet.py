@@ -8,7 +8,6 @@ from itertools import islice
 
 from clia_asktell.errors import InputError, did_you_mean
 from clia_asktell.problem.problem import Problem
-from clia_asktell.problem.variables import Choice
 from clia_asktell.sheets.cells import Cell
 from clia_asktell.sheets.columns import Columns, Headings
 from clia_asktell.sheets.workbook import MAX_ROWS, read_workbook
@@ -45,8 +44,8 @@ def read_sheet(
     if data.startswith(_ZIP):
         rows = _chosen(read_workbook(data, source), sheet, headings, source)
         return _table(list(map(_tidy, rows)), None, headings, source)
-    choices = [v.choices for v in problem.variables.values() if isinstance(v, Choice)]
-    words = [*headings.names, *problem.units.values(), *(str(c) for cs in choices for c in cs)]
+    labels = [str(label) for variable in problem.variables.values() for label in variable.labels]
+    words = [*headings.names, *problem.units.values(), *labels]
     text = decode_text(data, source, encoding=encoding, expected=words)
     delimiter = max(_DELIMITERS, key=lambda d: _header(_split(text, d, source), headings)[0])
     rows = list(islice(_split(f"{text}\n{_END}", delimiter, source), MAX_ROWS + 3))

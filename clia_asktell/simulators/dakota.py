@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 
 from clia_asktell.problem.problem import Problem
-from clia_asktell.problem.variables import Choice, Integer, Real, Value, Variable
+from clia_asktell.problem.variables import Value, Variable
 from clia_asktell.simulators.errors import RunError, quote
 from clia_asktell.simulators.formats import plain_text
 from clia_asktell.simulators.numbers import read_number
@@ -22,9 +22,9 @@ _LABEL = re.compile(r"(?!(?:nan|inf|infinity)$|nan\(|[edq][+-]\d)[^\W\d]", re.IG
 
 
 def _group(variable: Variable) -> int:
-    if not isinstance(variable, Choice):
-        return _INTEGER_RANGE if isinstance(variable, Integer) else _CONTINUOUS
-    kinds = {type(label) for label in variable.choices}
+    if not variable.labels:
+        return _INTEGER_RANGE if variable.whole else _CONTINUOUS
+    kinds = {type(label) for label in variable.labels}
     if kinds == {int}:
         return _INTEGER_SET
     return _REAL_SET if kinds <= {int, float} else _STRING_SET
@@ -51,7 +51,7 @@ def parameters_text(
 
     groups = {name: _group(variable) for name, variable in problem.variables.items()}
     names = sorted(groups, key=groups.__getitem__)
-    continuous = [name for name in names if isinstance(problem.variables[name], Real)]
+    continuous = [name for name in names if groups[name] == _CONTINUOUS]
     lines = [
         section("variables", len(names)),
         *(line(name, _written(values[name], groups[name], aprepro=aprepro)) for name in names),

@@ -8,7 +8,7 @@ import numpy as np
 from clia_asktell.errors import InputError, did_you_mean
 from clia_asktell.problem.expressions import Expression, parse
 from clia_asktell.problem.problem import Problem
-from clia_asktell.problem.variables import Choice, Value
+from clia_asktell.problem.variables import Value
 from clia_asktell.simulators.errors import RunError, quote
 from clia_asktell.simulators.formats import plain_text
 from clia_asktell.simulators.spec import Lookup
@@ -38,10 +38,7 @@ class DerivedValues:
 
     def __init__(self, entries: Mapping[str, str | Lookup], problem: Problem) -> None:
         # Every value that a name can take, where there is a list of them.
-        self.labels: dict[str, tuple[Value, ...]] = {
-            name: variable.choices if isinstance(variable, Choice) else ()
-            for name, variable in problem.variables.items()
-        }
+        self.labels = {name: variable.labels for name, variable in problem.variables.items()}
         self._entries: dict[str, Formula | Lookup] = {}
         for name, entry in entries.items():
             label = f"[simulator.derived] {name}"

@@ -13,6 +13,7 @@ from collections.abc import Iterable, Iterator
 
 from clia_asktell.errors import did_you_mean
 from clia_asktell.simulators.errors import RunError, quote
+from clia_asktell.text.matching import folded
 
 _JSON_TOKEN = re.compile(r'"(?:\\.|[^"\\])*+"?|([^\s,:\[\]{}"]+)|,(?=\s*+[\]}])')
 _JSON_NUMBER = re.compile(r"-?(?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][+-]?\d+)?", re.ASCII)
@@ -28,20 +29,16 @@ _LONGEST_TOKEN = 80
 _HEADER_SEARCH_LINES = 10_000
 
 
-def _plain(name: str) -> str:
-    return " ".join(name.split()).casefold()
-
-
 def matching_name(name: str, names: Iterable[str], kind: str) -> str:
     """The name itself, or else the only one that differs in case and spacing alone."""
     names = list(dict.fromkeys(names))
     if name in names:
         return name
-    alike = [other for other in names if _plain(other) == _plain(name)]
+    alike = [other for other in names if folded(other) == folded(name)]
     if len(alike) > 1:
         raise RunError(f"{name!r} could be {alike[0]!r} or {alike[1]!r}")
     if not alike:
-        longer = [other for other in names if _plain(name) in _plain(other)]
+        longer = [other for other in names if folded(name) in folded(other)]
         hint = f" Did you mean {quote(longer[0])}?" if longer else did_you_mean(name, names[:1000])
         raise RunError(f"there is no {kind} {name!r}.{hint}".strip("."))
     return alike[0]
@@ -86,7 +83,7 @@ def parse_json(text: str) -> dict[str, object]:
 def from_json(document: dict[str, object], key: str) -> list[str]:
     """The value under a key, or under a dotted path of keys. A list gives each of its items."""
     value: object = document
-    flat = _plain(key) in map(_plain, document)
+    flat = folded(key) in map(folded, document)
     for part in [key] if flat else key.split("."):
         if not isinstance(value, dict):
             raise RunError(f"there is no key {key!r}")
@@ -127,18 +124,18 @@ def _find_header(lines: list[str], column: str) -> tuple[int, str | None, list[s
     """The line, delimiter and names of the header. A title above it may name the column too."""
     headers = []
     for number, line in enumerate(lines[:_HEADER_SEARCH_LINES]):
-        for delimiter in ("\t", ";", ",", None) if _plain(column) in _plain(line) else ():
+        for delimiter in ("\t", ";", ",", None) if folded(column) in folded(line) else ():
             names = _cells(line.lstrip("#% "), delimiter)
-            if _plain(column) in map(_plain, names):
+            if folded(column) in map(folded, names):
                 headers.append((number, delimiter, names))
                 break
     if not headers:
         raise RunError(f"there is no column {column!r}")
     for number, delimiter, names in headers:
         below = next(filter(_is_row, itertools.islice(lines, number + 1, None)), "")
-        cells = dict(zip(map(_plain, names), _cells(below, delimiter), strict=False))
+        cells = dict(zip(map(folded, names), _cells(below, delimiter), strict=False))
         is_title = delimiter is None and any(other for _, other, _ in headers)
-        if not is_title and re.match(r"[-+.\d*]|nan|inf", cells.get(_plain(column), "").lower()):
+        if not is_title and re.match(r"[-+.\d*]|nan|inf", cells.get(folded(column), "").lower()):
             return number, delimiter, names
     return headers[-1]
 

@@ -8,7 +8,7 @@ from clia_asktell.algorithm.settings import Settings
 from clia_asktell.problem.constraints import AtLeast, AtMost, Between, Constraint
 from clia_asktell.problem.numbers import finite, whole
 from clia_asktell.problem.problem import Problem
-from clia_asktell.problem.variables import Choice, Integer, Real, Variable
+from clia_asktell.problem.variables import KINDS, Variable
 from clia_asktell.simulators.spec import SimulatorSpec
 
 _Number = Annotated[float, BeforeValidator(lambda value: finite(value, "it"))]
@@ -36,26 +36,17 @@ class VariableTable(_Table):
         return given
 
     @model_validator(mode="after")
-    def _is_whole(self) -> Self:
+    def _is_valid(self) -> Self:
         self.variable().checked()
         return self
 
     def variable(self) -> Variable:
-        if self.choices is not None:
-            if self.type not in (None, "choice"):
-                raise ValueError(f"a variable with choices cannot have type = {self.type!r}")
-            self._refuse({"min", "max", "log", "step"}, "with choices")
-            return Choice(self.choices)
-        if self.min is None or self.max is None or self.type == "choice":
+        if self.choices is None and (None in (self.min, self.max) or self.type == "choice"):
             raise ValueError("give both min and max, or choices")
-        if self.type == "integer":
-            self._refuse({"log", "step"}, "of type integer (a real may have a step of 1)")
-            return Integer(whole(self.min, "min"), whole(self.max, "max"))
-        return Real(self.min, self.max, log=self.log, step=self.step)
-
-    def _refuse(self, keys: set[str], kind: str) -> None:
-        if misplaced := sorted(keys & self.model_fields_set):
-            raise ValueError(f"a variable {kind} has no {' or '.join(misplaced)}")
+        if self.choices is not None and self.type not in (None, "choice"):
+            raise ValueError(f"a variable with choices cannot have type = {self.type!r}")
+        kind = KINDS[self.type or ("real" if self.choices is None else "choice")]
+        return kind.from_table(self.model_dump(exclude_unset=True))
 
 
 class ObjectiveTable(_Table):
@@ -81,7 +72,7 @@ class ConstraintTable(_Table):
         return given
 
     @model_validator(mode="after")
-    def _is_whole(self) -> Self:
+    def _is_valid(self) -> Self:
         self.constraint().checked()
         return self
 

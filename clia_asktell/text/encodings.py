@@ -1,6 +1,5 @@
 """Reading users' text files, however an editor or a spreadsheet saved them."""
 
-import codecs
 import logging
 import re
 from collections.abc import Iterable
@@ -12,14 +11,10 @@ from clia_asktell.errors import InputError
 logger = logging.getLogger(__name__)
 
 MAX_FILE_BYTES = 256 * 2**20
+BYTE_ORDER_MARK = "\ufeff"
 # UTF-32 comes first because its little-endian mark starts with that of UTF-16.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
+_MARKED = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be", "utf-8")
+_SAMPLE_BYTES = 4096  # Enough to reach some ASCII in a file that starts in another script.
 _WESTERN = "cp1252"
 _CODE_PAGES = [
     *(_WESTERN, "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp874"),
@@ -49,7 +44,7 @@ def decode_text(
     data: bytes, source: str, *, encoding: str | None = None, expected: Iterable[str] = ()
 ) -> str:
     """Decode the content of `source`. Words `expected` in it tell legacy code pages apart."""
-    encoding = encoding or _unicode_encoding(data) or _code_page(data, source, expected)
+    encoding = encoding or marked_encoding(data) or _guessed_encoding(data, source, expected)
     try:
         text = data.decode(encoding)
     except LookupError:
@@ -58,27 +53,39 @@ def decode_text(
         raise InputError(f"{source} is not {encoding} text ({error}). Save it as UTF-8.") from None
     if "\0" in text:
         raise InputError(f"{source} is not a text file.")
-    # DOS tools end a file with Ctrl-Z.
-    return text.lstrip("\ufeff").removesuffix("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    return plain_lines(text)
 
 
-def _unicode_encoding(data: bytes) -> str | None:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
+def plain_lines(text: str) -> str:
+    """The text with line feeds only, and without a byte-order mark or DOS's final Ctrl-Z."""
+    text = text.lstrip(BYTE_ORDER_MARK).removesuffix("\x1a")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def marked_encoding(data: bytes, *, may_hold_binary: bool = False) -> str | None:
+    """The Unicode encoding that a byte-order mark or UTF-16's zero bytes reveal, or None.
+
+    Without a mark, UTF-16 shows in the zero byte that goes with each ASCII character. A
+    simulator's output `may_hold_binary` data, so there the zeros must be denser and on one side.
+    """
+    for encoding in _MARKED:
+        if data.startswith(BYTE_ORDER_MARK.encode(encoding)):
             return encoding
-    # Without a mark, UTF-16 shows in the zero byte that goes with each ASCII character.
-    even, odd = data[0:4096:2].count(0), data[1:4096:2].count(0)
-    if even or odd:
-        if max(even, odd) < min(len(data), 4096) / 8:
-            return "latin-1"  # Not text, which the caller finds and says.
-        return "utf-16-le" if odd > even else "utf-16-be"
-    return "utf-8" if _decodes(data, "utf-8") else None
+    start = data[: 400 if may_hold_binary else _SAMPLE_BYTES]
+    even, odd = start[::2].count(0), start[1::2].count(0)
+    fewer, more = sorted((even, odd))
+    is_utf16 = more > len(start) / 4 > fewer if may_hold_binary else more >= len(start) / 8 > 0
+    return ("utf-16-le" if odd > even else "utf-16-be") if is_utf16 else None
 
 
-def _code_page(data: bytes, source: str, expected: Iterable[str]) -> str:
-    possible = [page for page in _CODE_PAGES if _decodes(data, page)]
-    if telling := [word.casefold() for word in expected if not word.isascii()]:
-        found = {page: _count_found(telling, data.decode(page)) for page in possible}
+def _guessed_encoding(data: bytes, source: str, expected: Iterable[str]) -> str:
+    if 0 in data[:_SAMPLE_BYTES]:
+        return "latin-1"  # This is not text, which the caller finds and reports.
+    if decodes(data, "utf-8"):
+        return "utf-8"
+    possible = [page for page in _CODE_PAGES if decodes(data, page)]
+    if non_ascii := [word.casefold() for word in expected if not word.isascii()]:
+        found = {page: _count_found(non_ascii, data.decode(page)) for page in possible}
         if most := max(found.values()):
             return next(page for page in possible if found[page] == most)
     page = _likeliest(data, possible)
@@ -105,7 +112,7 @@ def _count_found(words: list[str], text: str) -> int:
     return sum(word in folded for word in words)
 
 
-def _decodes(data: bytes, encoding: str) -> bool:
+def decodes(data: bytes, encoding: str) -> bool:
     try:
         data.decode(encoding)
     except UnicodeError:

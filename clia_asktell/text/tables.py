@@ -4,14 +4,20 @@ import html
 import math
 from collections.abc import Mapping, Sequence
 
-_MAX_CELL = 40
+from clia_asktell.text.wording import printable
+
+_MAX_CELL = 40  # A longer cell would push the other columns off the screen.
+
+
+def aligned(rows: Sequence[Sequence[str]], *, right: bool = False, indent: str = "  ") -> list[str]:
+    """Lines whose cells stand in columns, flush left unless `right` is set."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    justify = str.rjust if right else str.ljust
+    return [(indent + "  ".join(map(justify, row, widths))).rstrip() for row in rows]
 
 
 def as_text(columns: Mapping[str, Sequence[object]], footer: str, gap_at: int | None) -> str:
-    rows = _cells(columns, gap_at)
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    lines = ["  ".join(map(str.rjust, row, widths)).rstrip() for row in rows]
-    return "\n".join([*lines, footer])
+    return "\n".join([*aligned(_cells(columns, gap_at), right=True, indent=""), footer])
 
 
 def as_html(columns: Mapping[str, Sequence[object]], footer: str, gap_at: int | None) -> str:
@@ -38,7 +44,5 @@ def _shown(value: object) -> str:
         return ""
     if isinstance(value, float):
         return f"{value:.5g}"
-    text = "".join(
-        letter if letter.isprintable() else " " for letter in str(value)[: _MAX_CELL + 1]
-    )
+    text = printable(str(value)[: _MAX_CELL + 1])
     return text if len(text) <= _MAX_CELL else f"{text[: _MAX_CELL - 3]}..."

@@ -1,0 +1,27 @@
+"""Reading a design and its outputs from words such as thickness=2.5."""
+
+from clia_asktell.errors import InputError, did_you_mean
+from clia_asktell.problem.problem import Problem
+from clia_asktell.problem.variables import Value
+from clia_asktell.text.matching import find_match
+from clia_asktell.text.numbers import parse_number
+
+
+def read_pairs(problem: Problem, pairs: tuple[str, ...]) -> dict[str, Value]:
+    names = [*problem.variables, *problem.output_names]
+    given: dict[str, Value] = {}
+    for pair in pairs:
+        typed, equals, text = (part.strip() for part in pair.partition("="))
+        if not equals:
+            raise InputError(f"Write {pair!r} as NAME=VALUE, with no spaces around the '='.")
+        if (name := find_match(typed, names, str.casefold)) is None:
+            hint = did_you_mean(typed, names)
+            raise InputError(f"{typed!r} is no variable or output of this study.{hint}")
+        if name in given:
+            raise InputError(f"{name} is given twice.")
+        variable = problem.variables.get(name)
+        value = variable.parse(text) if variable else parse_number(text, finite=False)
+        if value is None:
+            raise InputError(f"{name}={text} is not a number: write it as 2.5 or 1e-3.")
+        given[name] = value
+    return given

@@ -1,0 +1,28 @@
+"""Counts, quantities, durations and users' text as messages and reports word them."""
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def one_line(text: str, length: int = 200) -> str:
+    """Text that can neither move a terminal's cursor nor fill its screen. Both ends stay."""
+    line = " ".join(printable(text).split())
+    return line if len(line) <= length else f"{line[: length // 2]} ... {line[-length // 2 :]}"
+
+
+def quantity(value: object, unit: str = "") -> str:
+    text = f"{value:.6g}" if isinstance(value, float) else str(value)
+    return one_line(text if unit in ("-", "1") else f"{text} {unit}")  # both mean no unit
+
+
+def printable(text: str) -> str:
+    """The text with a space for each control character."""
+    return "".join(letter if letter.isprintable() else " " for letter in text)
+
+
+def duration(seconds: float) -> str:
+    for unit, length in (("days", 86_400), ("h", 3_600), ("min", 60)):
+        if seconds >= 2 * length:
+            return f"{seconds / length:.0f} {unit}"
+    return f"{max(seconds, 0):.0f} s"
