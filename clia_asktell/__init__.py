@@ -9,13 +9,16 @@ from typing import TYPE_CHECKING
 
 from clia_asktell.algorithm.settings import Settings
 from clia_asktell.engine.batch import Batch, Candidate
+from clia_asktell.engine.ledger import Counts
 from clia_asktell.engine.optimizer import Optimizer
+from clia_asktell.engine.selector import SearchState
 from clia_asktell.engine.table import Table
 from clia_asktell.errors import (
     CheckpointError,
     CliaError,
     ConflictError,
     InputError,
+    MissingExtraError,
     ResultError,
     UnknownIdError,
 )
@@ -24,10 +27,12 @@ from clia_asktell.problem.problem import Problem
 from clia_asktell.problem.variables import Choice, Integer, Real
 
 if TYPE_CHECKING:
-    from clia_asktell.analysis.pick import pick
+    from clia_asktell.analysis.pick import Pick, TradeOff, pick
     from clia_asktell.interop.pymoo import from_pymoo
     from clia_asktell.remote.client import Client
+    from clia_asktell.remote.errors import RefusedError, RemoteError, UnreachableError
     from clia_asktell.remote.server import serve
+    from clia_asktell.remote.status import Status, WorkerStatus
     from clia_asktell.remote.worker import work
     from clia_asktell.report.page import write_report
     from clia_asktell.report.plot import plot
@@ -38,19 +43,22 @@ if TYPE_CHECKING:
 
 # Loaded on first use, so that importing the package stays quick.
 _LAZY = {
-    "Client": "remote.client",
-    "SimulatorError": "running.circuit_breaker",
-    "Study": "study.study",
-    "StudyError": "study.errors",
-    "StudyLockedError": "study.errors",
-    "from_pymoo": "interop.pymoo",
-    "optimize": "running.optimize",
-    "pick": "analysis.pick",
-    "plot": "report.plot",
-    "serve": "remote.server",
-    "work": "remote.worker",
-    "write_report": "report.page",
+    "analysis.pick": ["Pick", "TradeOff", "pick"],
+    "interop.pymoo": ["from_pymoo"],
+    "remote.client": ["Client"],
+    "remote.errors": ["RefusedError", "RemoteError", "UnreachableError"],
+    "remote.server": ["serve"],
+    "remote.status": ["Status", "WorkerStatus"],
+    "remote.worker": ["work"],
+    "report.page": ["write_report"],
+    "report.plot": ["plot"],
+    "running.circuit_breaker": ["SimulatorError"],
+    "running.optimize": ["optimize"],
+    "study.errors": ["StudyError", "StudyLockedError"],
+    "study.study": ["Study"],
 }
+
+__version__ = "0.1.0"
 
 __all__ = [
     "AtLeast",
@@ -63,19 +71,29 @@ __all__ = [
     "CliaError",
     "Client",
     "ConflictError",
+    "Counts",
     "InputError",
     "Integer",
+    "MissingExtraError",
     "Optimizer",
+    "Pick",
     "Problem",
     "Real",
+    "RefusedError",
+    "RemoteError",
     "ResultError",
+    "SearchState",
     "Settings",
     "SimulatorError",
+    "Status",
     "Study",
     "StudyError",
     "StudyLockedError",
     "Table",
+    "TradeOff",
     "UnknownIdError",
+    "UnreachableError",
+    "WorkerStatus",
     "from_pymoo",
     "optimize",
     "pick",
@@ -93,6 +111,7 @@ def __dir__() -> list[str]:
 if not TYPE_CHECKING:  # so that type checkers still catch a mistyped name
 
     def __getattr__(name: str) -> object:
-        if name not in _LAZY:
-            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        return getattr(importlib.import_module(f"{__name__}.{_LAZY[name]}"), name)
+        for module, names in _LAZY.items():
+            if name in names:
+                return getattr(importlib.import_module(f"{__name__}.{module}"), name)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -24,16 +24,19 @@ from clia_asktell.text.wording import counted, one_line, quantity
 Limit = Constraint | Value
 
 _TIE_DECIMALS = 9  # so that rounding in another unit cannot break a tie differently
-_OUTLIER_FACTOR = 10
-_FEWEST_FOR_OUTLIERS = 10
+_OUTLIER_FACTOR = 10  # A gap of a decade is unlikely between neighbours on a real front.
+_FEWEST_FOR_OUTLIERS = 10  # On a smaller front, wide gaps are normal.
 
 
 @dataclass(frozen=True)
 class TradeOff:
     """What a pick gives up in one objective.
 
-    `shortfall` is the way from `best`, which design `best_id` reaches, to `value`, as a share of
-    the objective's range on the front.
+    Attributes:
+        value: The picked design's value.
+        best: The best value on the front.
+        best_id: The id of the design that reaches `best`.
+        shortfall: The distance from `best` to `value`, as a share of the range on the front.
     """
 
     value: float
@@ -44,9 +47,17 @@ class TradeOff:
 
 @dataclass(frozen=True, repr=False)
 class Pick:
-    """One design, its results and what it gives up. Print it to read it.
+    """The design that `pick` chose, its results and what it gives up. Print it to read it.
 
-    `on_front` is False if only the limits kept out a design that is better in every objective.
+    Attributes:
+        id: The design's id.
+        values: Its variables by name.
+        outputs: Its objectives and constrained outputs by name.
+        extras: Any other outputs that were told with it.
+        folder: The folder that it ran in, if one was told.
+        gives_up: A `TradeOff` for each objective.
+        on_front: False if a design outside the given limits dominates it.
+        problem: The problem that it belongs to.
     """
 
     id: int
@@ -107,6 +118,13 @@ def pick(
         source: An optimizer, a study or a table of results.
         weights: How much each objective counts. The default is 1, and 0 ignores it.
         limits: An `AtMost`, `AtLeast`, `Between` or exact value, for any output or variable.
+
+    Returns:
+        The chosen design, with what it gives up in each objective.
+
+    Raises:
+        InputError: If a weight or limit is invalid or has an unknown name.
+        CliaError: If no design is feasible, or none is within the limits.
     """
     front = front_of(source)
     problem = front.problem
@@ -194,7 +212,8 @@ def _shortfalls(costs: Floats, front_costs: Floats) -> Floats:
 def _range_without_outliers(behind: Floats) -> float:
     """The largest value, but for a few that lie far beyond all others.
 
-    A design can be on the front by a hair's gain at a huge loss. It must not set the range.
+    Those few are dominance-resistant: a tiny gain in one objective keeps them on the front
+    despite a huge loss in another. They would make every other shortfall look small.
     """
     few = max(1, len(behind) // 20) if len(behind) >= _FEWEST_FOR_OUTLIERS else 0
     largest = np.sort(behind)[-few - 1 :]

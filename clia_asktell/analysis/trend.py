@@ -18,16 +18,16 @@ from clia_asktell.engine.table import Table
 TrendState = Literal["too_early", "improving", "levelled_off"]
 Measure = Literal["front", "violation"]
 
-WEIGHTINGS = 128
-CURVE_POINTS = 100
-FEWEST_RESULTS = 20
-RECENT_SHARE = 1 / 3
-WORTHWHILE_GAIN = 0.0025
-SLOW_GAIN = 0.01
+WEIGHTINGS = 128  # The cost grows with this number, and the noise of the mean falls.
+CURVE_POINTS = 100  # Enough for a smooth chart in the report.
+FEWEST_RESULTS = 20  # With fewer, one lucky design decides the trend.
+RECENT_SHARE = 1 / 3  # The latest third is judged, which leaves an equal part to compare with.
+WORTHWHILE_GAIN = 0.0025  # Below this share of the range, the front has levelled off.
+SLOW_GAIN = 0.01  # Below this share, a gain refines the front but hardly changes a choice.
 CLOSING_IN = 0.75  # the usual result lags the front by less than this share of what it did before
-_SCALE_SAMPLE = 4000
-_BLOCK = 1024
-_FAR = 1e30  # float32 holds it, and no score that matters comes near
+_SCALE_SAMPLE = 4000  # Bounds the cost of estimating the front's range.
+_BLOCK = 1024  # Results are scored in blocks of this size, to bound the memory.
+_LARGEST_SCORE = 1e30  # float32 holds it, and no score that matters comes near
 
 
 @dataclass(frozen=True)
@@ -142,11 +142,11 @@ def _is_closing_in(earlier: Floats, latest: Floats, weights: Floats, best: Float
     if min(len(earlier), len(latest)) < FEWEST_RESULTS:
         return False
 
-    def usual_lag(scaled: Floats) -> float:
+    def median_lag(scaled: Floats) -> float:
         sample = scaled[:: -(-len(scaled) // _BLOCK)]
         return float(np.median((_scores(sample, weights) - best[:, None]).min(axis=0)))
 
-    before, now = usual_lag(earlier), usual_lag(latest)
+    before, now = median_lag(earlier), median_lag(latest)
     return now < CLOSING_IN * before and before - now >= SLOW_GAIN
 
 
@@ -158,7 +158,7 @@ def _weightings(n_objectives: int) -> Floats:
 
 def _scores(scaled: Floats, weights: Floats) -> NDArray[np.float32]:
     """Weighted Chebyshev distances, a row per weighting and a column per design."""
-    columns = np.minimum(scaled.T, _FAR).astype(np.float32, order="C")
+    columns = np.minimum(scaled.T, _LARGEST_SCORE).astype(np.float32, order="C")
     scores = np.zeros((len(weights), len(scaled)), dtype=np.float32)
     for weight, column in zip(weights.T.astype(np.float32), columns, strict=True):
         np.maximum(scores, weight[:, None] * column, out=scores)
@@ -168,8 +168,8 @@ def _scores(scaled: Floats, weights: Floats) -> NDArray[np.float32]:
 def _front_range(shifted: Floats, weights: Floats) -> Floats:
     """Each objective's range over the designs that some weighting prefers.
 
-    This spares sorting out the front, and ignores designs that are on it only by a hair's gain
-    in one objective at a huge loss in another.
+    This spares sorting out the front, and ignores dominance-resistant designs, which are on it
+    only through a tiny gain in one objective at a huge loss in another.
     """
     early = np.median(shifted[: max(FEWEST_RESULTS, len(shifted) // 20)], axis=0)
     early = np.where(early > 0, early, shifted.max(axis=0))

@@ -18,15 +18,23 @@ from clia_asktell.problem.variables import Choice, Integer, Real, Variable
 _gest: Any = import_extra("gest_api", "gest")
 _vocs: Any = import_extra("gest_api.vocs", "gest")
 
-_SINGLE_PRECISION = 1e-6
+_SINGLE_PRECISION = 1e-6  # Frameworks may keep designs in float32 columns.
 
 
 class CliaGenerator(_gest.Generator):  # type: ignore[misc]
     """Suggests designs for a VOCS and learns from their results, in any order.
 
     Args:
+        vocs: The variables, objectives and constraints, as a `gest_api.vocs.VOCS`.
         budget: About how many evaluations you plan. It sizes the search. The framework decides
             when to stop, so asking for more raises it.
+        seed: Makes the designs repeatable. None draws a seed.
+        population_size: The size of the search's population. None chooses one.
+        settings: Options of the search. None uses the defaults.
+
+    Raises:
+        InputError: If an argument is invalid, or the VOCS has an array, a contextual variable
+            or an objective to explore.
 
     Attributes:
         optimizer: The `Optimizer` inside, for `front()`, `save` and the rest.
@@ -53,7 +61,17 @@ class CliaGenerator(_gest.Generator):  # type: ignore[misc]
         _problem(vocs)
 
     def suggest(self, num_points: int | None = None) -> list[dict[str, Any]]:
-        """Exactly `num_points` designs, or with None up to one population."""
+        """Propose designs to evaluate.
+
+        Args:
+            num_points: Exactly how many. None gives up to one population.
+
+        Returns:
+            A dict for each design, with its variables, the constants and an "_id".
+
+        Raises:
+            InputError: If `num_points` is negative, or fewer untried designs are left.
+        """
         optimizer = self.optimizer
         n = optimizer.population_size if num_points is None else whole(num_points, "num_points", 0)
         optimizer.budget = max(optimizer.budget, optimizer.counts.issued + n)
@@ -67,7 +85,14 @@ class CliaGenerator(_gest.Generator):  # type: ignore[misc]
     def ingest(self, results: Iterable[Mapping[str, Any]]) -> None:
         """Learn from results. A missing or non-finite output marks its design as failed.
 
-        A result without an `_id` is one from elsewhere.
+        Args:
+            results: A dict for each design, with its outputs and its "_id". One without an
+                "_id" is a result from elsewhere, and needs every variable.
+
+        Raises:
+            InputError: If a result is no dict, or a variable's value is not allowed.
+            UnknownIdError: If an "_id" was never suggested.
+            ConflictError: If a design already has a different result.
         """
         own: list[Mapping[str, Any]] = []
         others: list[Mapping[str, Any]] = []

@@ -48,6 +48,17 @@ def from_pymoo(source: Any) -> Converted:
 
     Variables are x1, x2, ..., or keep their names in a mixed problem. The objectives are
     f1, f2, ..., the inequalities g1, g2, ... <= 0, and the equalities |h1|, |h2|, ... <= 1e-4.
+
+    Args:
+        source: An instance of a pymoo `Problem`.
+
+    Returns:
+        A named pair: `problem`, and `simulate`, which takes a design's values as keywords and
+        returns its outputs by name.
+
+    Raises:
+        InputError: If `source` is no pymoo problem, lacks bounds or has an unknown variable type.
+        MissingExtraError: If pymoo is not installed.
     """
     if not isinstance(source, import_extra("pymoo.core.problem", "pymoo").Problem):
         raise InputError(f"from_pymoo takes an instance of a pymoo Problem, not {source!r}.")

@@ -9,7 +9,11 @@ from clia_asktell.problem.numbers import finite
 
 @dataclass(frozen=True)
 class AtMost:
-    """The output may not be above `upper`."""
+    """An upper limit on an output.
+
+    Args:
+        upper: The largest value allowed. It must be finite.
+    """
 
     type_name = "at_most"
 
@@ -25,7 +29,11 @@ class AtMost:
 
 @dataclass(frozen=True)
 class AtLeast:
-    """The output may not be below `lower`."""
+    """A lower limit on an output.
+
+    Args:
+        lower: The smallest value allowed. It must be finite.
+    """
 
     type_name = "at_least"
 
@@ -41,7 +49,12 @@ class AtLeast:
 
 @dataclass(frozen=True)
 class Between:
-    """The output must lie from `lower` to `upper`, both included."""
+    """A range that an output must lie in.
+
+    Args:
+        lower: The smallest value allowed. It must be finite.
+        upper: The largest value allowed. It must be finite, and at least `lower`.
+    """
 
     type_name = "between"
 

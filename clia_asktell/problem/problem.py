@@ -28,15 +28,32 @@ _LIMITS = {kind.type_name: kind for kind in get_args(Constraint)}
 
 
 class Problem:
-    """What may vary, what should be small or large, and what must hold.
+    """A design problem: what may vary, what should be small or large, and what must hold.
 
     Args:
         variables: A `Real`, `Integer` or `Choice` for each name.
         objectives: "min" or "max" for each output to improve.
         constraints: An `AtMost`, `AtLeast` or `Between` for each output to limit.
             An objective may be among them.
-        rules: Inequalities on the variables, checked before a design is issued.
+        rules: Inequalities on the variables, such as "a + b <= 1". They are checked before a
+            design is issued.
         units: A unit for any of the names, for display only.
+
+    Attributes:
+        output_names: The objectives, then the other constrained outputs. Arrays of outputs have
+            their columns in this order.
+
+    Raises:
+        InputError: If a name, bound, goal, limit, rule or unit is invalid. The message names it.
+
+    Example:
+        ```python
+        problem = Problem(
+            {"thickness": Real(1, 5), "alloy": Choice(["steel", "aluminium"])},
+            objectives={"mass": "min", "stiffness": "max"},
+            constraints={"stress": AtMost(250)},
+        )
+        ```
     """
 
     def __init__(
@@ -75,7 +92,20 @@ class Problem:
     def box(
         cls, lower: ArrayLike, upper: ArrayLike, n_objectives: int, n_constraints: int = 0
     ) -> "Problem":
-        """Reals x1, x2, ... between bounds; minimise f1, f2, ... subject to g1, g2, ... <= 0."""
+        """Make a problem from arrays of bounds, with the names x1, x2, ..., f1, ... and g1, ....
+
+        Args:
+            lower: The lower bound of each real variable, or one number for all.
+            upper: The upper bound of each, or one number for all. One of the two must be a list.
+            n_objectives: How many objectives there are. All are minimised.
+            n_constraints: How many further outputs must be at most 0.
+
+        Returns:
+            The problem.
+
+        Raises:
+            InputError: If the bounds do not match or a count is out of range.
+        """
         try:
             bounds = np.array(np.broadcast_arrays(lower, upper), dtype=float)
         except (TypeError, ValueError):
@@ -91,12 +121,29 @@ class Problem:
         )
 
     def values_of(self, x: Floats) -> dict[str, Value]:
-        """One design by name, with a choice as its label."""
+        """Convert one design from a row of numbers to values by name.
+
+        Args:
+            x: One design, with a choice as its index.
+
+        Returns:
+            The value of each variable, with a choice as its label.
+        """
         pairs = zip(self.variables.items(), x.tolist(), strict=True)
         return {name: variable.value_of(number) for (name, variable), number in pairs}
 
     def row_of(self, values: Mapping[str, object]) -> Floats:
-        """One design as a row of x. Every variable must be there and within its bounds."""
+        """Convert one design from values by name to a row of numbers.
+
+        Args:
+            values: A value for every variable.
+
+        Returns:
+            The design in the order of `variables`, with a choice as its index.
+
+        Raises:
+            InputError: If a name is missing or unknown, or a value is not allowed.
+        """
         if not isinstance(values, Mapping):
             raise InputError(f"A design maps names to values; got {reprlib.repr(values)}.")
         for name in values:
@@ -114,25 +161,61 @@ class Problem:
         return np.array(row)
 
     def minimised(self, outputs: Floats) -> Floats:
-        """The objectives among `outputs`, with the maximised ones negated."""
+        """Turn results into costs, in which smaller is always better.
+
+        Args:
+            outputs: Results, with a column for each of `output_names`.
+
+        Returns:
+            A column for each objective, with the maximised ones negated.
+        """
         return outputs[:, : len(self.objectives)] * self.signs
 
     def excess(self, x: Floats, outputs: Floats) -> Floats:
-        """A column per constraint, then per rule: by how much each result breaks it, or 0."""
+        """Measure by how much results break each constraint and rule.
+
+        Args:
+            x: Designs, one in each row, with a choice as its index.
+            outputs: Their results, with a column for each of `output_names`.
+
+        Returns:
+            A column for each constraint and then each rule, with 0 where it is met.
+        """
         limited = outputs[:, self.constraint_columns]
         with np.errstate(over="ignore", invalid="ignore"):
             over = np.maximum(np.maximum(self._least - limited, limited - self._most), 0.0)
         return np.hstack([over, self.space.rule_excess(x)])
 
     def feasible(self, x: Floats, outputs: Floats) -> Mask:
+        """Tell which results meet every constraint and rule.
+
+        Args:
+            x: Designs, one in each row, with a choice as its index.
+            outputs: Their results, with a column for each of `output_names`.
+
+        Returns:
+            A boolean for each row.
+        """
         return np.asarray(~self.excess(x, outputs).any(axis=1))
 
     def violation(self, x: Floats, outputs: Floats) -> Floats:
-        """0 for feasible results; the others compare among themselves, whatever the units."""
+        """Measure how infeasible results are, in a way that does not depend on units.
+
+        Args:
+            x: Designs, one in each row, with a choice as its index.
+            outputs: Their results, with a column for each of `output_names`.
+
+        Returns:
+            0 for each feasible row. Other values are comparable only within one call.
+        """
         return total_violation(self.excess(x, outputs))
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain data, as stored and sent. Lists keep the order in any JSON library."""
+        """Describe the problem as it is stored and sent.
+
+        Returns:
+            Plain data for JSON. It uses lists, which keep their order in any JSON library.
+        """
         return {
             "variables": _described(self.variables),
             "objectives": [{"name": name, "goal": goal} for name, goal in self.objectives.items()],
@@ -143,6 +226,17 @@ class Problem:
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> "Problem":
+        """Rebuild a problem from its description.
+
+        Args:
+            data: What `to_dict` returned. Unknown keys are ignored.
+
+        Returns:
+            The problem.
+
+        Raises:
+            InputError: If the data does not describe a valid problem.
+        """
         try:
             return cls(
                 _built(data["variables"]),

@@ -23,7 +23,17 @@ _SCRIPTS = ("state.js", "parallel.js", "charts.js", "table.js", "main.js")
 
 
 def write_report(optimizer: Optimizer, path: FilePath, *, title: str = "Results") -> None:
-    """Write the page of `clia report` for an optimizer or a study. It works offline."""
+    """Write the page of `clia report`: one HTML file that works offline.
+
+    Args:
+        optimizer: An optimizer or a study.
+        path: The file to write, which is replaced atomically.
+        title: The page's heading.
+
+    Raises:
+        InputError: If `optimizer` is neither an optimizer nor a study.
+        OSError: If the file cannot be written.
+    """
     if not isinstance(optimizer, Optimizer):
         raise InputError(f"Give an optimizer or a study, not {reprlib.repr(optimizer)}.")
     write_atomically(path, render(optimizer, title).encode(errors="replace"))

@@ -21,11 +21,22 @@ _ROOMY_LETTERS = 90
 
 
 def plot(source: Optimizer | Table, *names: str) -> go.Figure:
-    """Draw an optimizer, a study or a table as a Plotly figure, which a notebook shows.
+    """Draw results as a Plotly figure, which a notebook shows.
 
-    `names` are outputs or variables, and default to the objectives. One is drawn against the id,
-    two as a scatter, and more as parallel coordinates in which better is up. For an optimizer or
-    study those show the front, once there is one; a table is drawn whole.
+    One name is drawn against the id, two as a scatter plot, and more as parallel coordinates in
+    which better is up. For an optimizer or a study, parallel coordinates show only the front,
+    once there is one.
+
+    Args:
+        source: An optimizer, a study or a table of results.
+        *names: Up to 60 outputs or variables. The default is the objectives.
+
+    Returns:
+        The figure.
+
+    Raises:
+        InputError: If `source` is of another type, a name is unknown, or there are too many.
+        CliaError: If there is no successful result.
     """
     results, front = results_of(source), front_of(source)
     problem = results.problem

@@ -1,4 +1,16 @@
-"""The SQLite file behind a study: a log of calls, checkpoints and notes. It deals in bytes only."""
+"""The SQLite file behind a study. It stores bytes, and knows nothing of what they mean.
+
+The method is event sourcing with checkpoints. Each call that changes a study appends its events
+to the `log` table in one transaction, each with a CRC-32. From time to time the whole state is
+written to `checkpoints`, and opening a study replays only the events after the latest one. The
+first checkpoint is never removed, so the log can rebuild the state if the latest is damaged.
+The `notes` table holds the upper layers' metadata, and is committed together with the events.
+
+SQLite runs with a rollback journal (`journal_mode = PERSIST`) and `synchronous = FULL`, so a
+commit is on the disk when it returns, and the next opener rolls back one that a crash cut short.
+Write-ahead logging is not used: it needs memory shared among all processes, which hosts on a
+network file system do not have. Keeping the journal file saves syncing its folder at each commit.
+"""
 
 import sqlite3
 import time
@@ -88,7 +100,7 @@ class Store:
 
     def append(self, events: Sequence[bytes], notes: NoteChanges) -> None:
         now = time.time()
-        # Positions are ours, not SQLite's, so that a writer that got past the lock collides.
+        # We number the rows, so a second writer that evades the lock hits a duplicate key.
         rows = [(at, now, zlib.crc32(e), e) for at, e in enumerate(events, self._position + 1)]
         with self._transaction("write to"):
             self._sql.executemany("INSERT INTO log VALUES (?, ?, ?, ?)", rows)
@@ -126,8 +138,6 @@ class Store:
         if self._read_only:
             self._sql.execute("PRAGMA query_only = ON")
             return
-        # Never WAL: it needs memory shared between hosts, which a network file system lacks.
-        # Keeping the journal file between commits saves syncing its folder each time.
         self._sql.executescript(
             "PRAGMA journal_mode = PERSIST; PRAGMA journal_size_limit = 1048576;"
             "PRAGMA synchronous = FULL; PRAGMA fullfsync = ON; PRAGMA secure_delete = OFF"

@@ -24,13 +24,22 @@ _REPLAY_OVER_CHECKPOINT = 3
 
 
 class Study(Optimizer):
-    """An `Optimizer` in a file. Once a call has returned, no crash can undo it.
+    """An `Optimizer` that is stored in a file. Once a call has returned, no crash can undo it.
 
-    with Study.create("beam.clia", problem, budget=300) as study:
-        batch = study.ask(8)
+    Make one with `Study.create` or `Study.open`. It has every method of `Optimizer`. Those that
+    change it also raise `StudyError` if it is closed or read-only, or the write fails.
 
-    with Study.open("beam.clia") as study:  # later, in another process
-        study.requeue()
+    Attributes:
+        path: The absolute path of the file.
+
+    Example:
+        ```python
+        with Study.create("beam.clia", problem, budget=300) as study:
+            batch = study.ask(8)
+
+        with Study.open("beam.clia") as study:  # later, in another process
+            study.requeue()
+        ```
     """
 
     path: Path
@@ -58,7 +67,25 @@ class Study(Optimizer):
         settings: Settings | None = None,
         history: bool = True,
     ) -> Self:
-        """Start a study in a new file. The options are those of `Optimizer`."""
+        """Start a study in a new file.
+
+        Args:
+            path: The file to create, usually ending in .clia.
+            problem: The variables, objectives and constraints.
+            budget: How many designs may be issued in all.
+            seed: Makes the designs repeatable. None draws a seed, which is stored.
+            population_size: The size of the search's population. None chooses one.
+            settings: Options of the search. None uses the defaults.
+            history: Whether to keep every result in memory, as for `Optimizer`.
+
+        Returns:
+            The study, open for writing.
+
+        Raises:
+            InputError: If an argument is invalid.
+            StudyError: If the file exists already or cannot be written.
+            StudyLockedError: If another writer has the file open.
+        """
         origin = Optimizer(
             problem,
             budget,
@@ -73,11 +100,23 @@ class Study(Optimizer):
 
     @classmethod
     def open(cls, path: FilePath, *, read_only: bool = False) -> Self:
-        """Go on with a study. `read_only` gives it as it is now, even while another writes it."""
+        """Open a stored study, to resume or to read it.
+
+        Args:
+            path: The study's .clia file.
+            read_only: Take a snapshot without the lock. This works while another process writes.
+
+        Returns:
+            The study, as it was after its last completed call.
+
+        Raises:
+            StudyError: If the file is missing, damaged, no study, or of a newer format.
+            StudyLockedError: If another writer has it open and `read_only` is not set.
+        """
         return cls._on(Store(Path(path).absolute(), read_only=read_only), read_only)
 
     def close(self) -> None:
-        """Let another writer have it. Results can still be read."""
+        """Close the file and release its lock. Results can still be read afterwards."""
         if self._is_closed:
             return
         try:
@@ -95,14 +134,28 @@ class Study(Optimizer):
         self.close()
 
     def save(self, path: FilePath) -> None:
-        """Write a checkpoint for `Optimizer.load`. The study itself needs no saving."""
+        """Write a checkpoint for `Optimizer.load`. The study itself needs no saving.
+
+        Args:
+            path: The checkpoint file, which is replaced atomically.
+
+        Raises:
+            InputError: If `path` is the study's own file.
+            CheckpointError: If the checkpoint cannot be written.
+        """
         if Path(path).resolve() == self.path.resolve():
             raise InputError(f"{path} is the study itself, which needs no saving.")
         super().save(path)
 
     @contextmanager
     def transaction(self) -> Iterator[None]:
-        """Make the calls in the block durable together at its end, or on an error not at all."""
+        """Group the calls in a `with` block, so that they are stored together or not at all.
+
+        An exception in the block undoes its calls. A nested block joins the outer one.
+
+        Raises:
+            StudyError: If the write at the end of the block fails.
+        """
         if self._in_transaction:
             yield
             return
@@ -120,7 +173,7 @@ class Study(Optimizer):
 
     @property
     def changed_at(self) -> float | None:
-        """The Unix time of the last call that changed it."""
+        """The Unix time of the last call that changed the study, or None if none has."""
         return self._file.time_of_last_call()
 
     def note(self, kind: str, key: str) -> Any:
@@ -148,7 +201,7 @@ class Study(Optimizer):
 
     @property
     def _state(self) -> State:
-        """After a failed write or an interrupted call there is no memory, and the file decides."""
+        """The state in memory. After a failed or interrupted call it is rebuilt from the file."""
         if self._memory is None:
             self._memory = self._replayed()
         return self._memory

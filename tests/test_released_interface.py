@@ -1,0 +1,70 @@
+"""What was written against release 0.1.0 keeps working. Additions pass, and breaks fail.
+
+The files that these tests read were made by that release. Never regenerate them.
+"""
+
+import importlib.metadata
+import json
+import pickle
+from pathlib import Path
+
+import numpy as np
+from support.interface import facts
+from support.service import Desk
+
+import clia_asktell
+from clia_asktell import Optimizer, Problem
+
+DATA = Path(__file__).parent / "data"
+
+
+def test_names_signatures_flags_and_keys_are_all_still_there():
+    released = set((DATA / "interface-0.1.0.txt").read_text("utf-8").splitlines())
+    assert "attribute Optimizer.ask" in released
+    assert sorted(released - facts()) == []
+
+
+def as_released(reply, released):
+    """The reply without the keys that were added since."""
+    if isinstance(reply, dict) and isinstance(released, dict):
+        return {key: as_released(reply[key], released[key]) for key in released if key in reply}
+    if isinstance(reply, list) and isinstance(released, list) and len(reply) == len(released):
+        return list(map(as_released, reply, released))
+    return reply
+
+
+def test_the_released_conversation_gets_the_released_replies():
+    lines = (DATA / "conversation-0.1.0.jsonl").read_text("utf-8").splitlines()
+    exchanges = list(map(json.loads, lines))
+    described, asked = exchanges[0][1], exchanges[1][1]
+    problem = Problem.from_dict(described["problem"])
+    optimizer = Optimizer(
+        problem, described["budget"], population_size=described["population_size"]
+    )
+    for candidate in asked["candidates"]:
+        optimizer.add(candidate["values"])
+    desk = Desk(optimizer)
+    for request, reply in exchanges:
+        assert as_released(desk.send(json.dumps(request).encode()), reply) == reply
+
+
+def test_an_optimizer_pickled_by_the_release_loads_and_goes_on():
+    # This is our own fixture. The package itself never unpickles a file.
+    optimizer = pickle.loads((DATA / "optimizer-0.1.0.pickle").read_bytes())
+    assert (optimizer.counts.succeeded, optimizer.counts.pending) == (12, 2)
+    assert np.array_equal(optimizer.history.outputs, optimizer.history.x[:, :2])
+    optimizer.requeue()
+    while not optimizer.done:
+        batch = optimizer.ask(4)
+        optimizer.tell(batch.ids, batch.x[:, :2])
+    assert optimizer.counts.succeeded == 24
+
+
+def test_the_version_is_that_of_the_installed_package():
+    assert clia_asktell.__version__ == importlib.metadata.version("clia-asktell")
+
+
+def test_the_types_that_users_receive_are_exported():
+    for name in ("Pick", "TradeOff", "Status", "WorkerStatus", "Counts", "UnreachableError"):
+        assert name in clia_asktell.__all__
+        assert getattr(clia_asktell, name).__name__ == name
