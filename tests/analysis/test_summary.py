@@ -27,8 +27,9 @@ def test_more_budget_is_worth_it_only_while_the_front_moves(n_objectives):
     assert trend([*moving, *(moving[-2000:] + 1e-3)]).verdict == "levelled_off"
 
 
-def test_a_real_search_improves_and_then_levels_off():
-    optimizer = Optimizer(box(3, 12), 300, seed=1, population_size=30, settings=PLAIN)
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_a_real_search_improves_and_then_levels_off(seed):
+    optimizer = Optimizer(box(3, 12), 300, seed=seed, population_size=30, settings=PLAIN)
     verdicts = []
     for optimizer.budget in (300, 12_000):
         verdicts.append(summarise(run_arrays(optimizer, lambda x: plane(x, 3))).trend.verdict)

@@ -24,6 +24,8 @@ except ImportError:  # Release 0.1.0 kept it here.
 def signature(name, function):
     """Positions and defaults are pinned, and so is the set of arguments that a caller must give."""
     parameters = inspect.signature(function).parameters.values()
+    if any(p.name.startswith("_") for p in parameters):
+        return  # Users receive such an object, and never build one.
     needed = [p.name for p in parameters if p.default is p.empty and "VAR" not in p.kind.name]
     yield f"call {name} needs {needed}"
     for place, p in enumerate(parameters):
