@@ -1,14 +1,12 @@
 """A reader who follows docs/tutorial.md sees what it shows, and ends with a good design."""
 
 import csv
-import os
 import re
 import shutil
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
+from support.simulators import shell
 
 ROOT = Path(__file__).parents[1]
 PAGE = (ROOT / "docs" / "tutorial.md").read_text("utf-8")
@@ -18,14 +16,6 @@ LIGHTEST_KG = 10.2
 
 def blocks(language):
     return re.findall(rf"(?ms)^```{language}\n(.*?)^```", PAGE)
-
-
-def shell(script, folder):
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    options = {"cwd": folder, "env": os.environ | {"PATH": path}, "text": True}
-    result = subprocess.run(["sh", "-ec", script], capture_output=True, **options)
-    assert result.returncode == 0, result.stderr
-    return result.stdout
 
 
 @pytest.mark.skipif(not shutil.which("ccx"), reason="CalculiX is not installed")

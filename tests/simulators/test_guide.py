@@ -1,15 +1,12 @@
 """docs/couple-your-simulator.md does what it says."""
 
-import os
 import re
 import shutil
-import subprocess
-import sys
 import tomllib
 from pathlib import Path
 
 import pytest
-from support.simulators import results
+from support.simulators import results, shell
 
 from clia_asktell.problem.problem import Problem
 from clia_asktell.problem.variables import Choice, Real
@@ -23,14 +20,6 @@ GUIDE = (Path(__file__).parents[2] / "docs" / "couple-your-simulator.md").read_t
 def blocks(heading):
     section = re.split(r"(?m)^#+ ", GUIDE.partition(f"# {heading}\n")[2])[0]
     return re.findall(r"(?ms)^```\w+\n(.*?)^```", section)
-
-
-def shell(script, folder):
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    options = {"cwd": folder, "env": os.environ | {"PATH": path}, "text": True}
-    result = subprocess.run(["sh", "-ec", script], capture_output=True, **options)
-    assert result.returncode == 0, result.stderr
-    return result.stdout
 
 
 @pytest.mark.skipif(not shutil.which("ngspice"), reason="ngspice is not installed")

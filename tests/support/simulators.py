@@ -2,9 +2,12 @@
 
 import csv
 import json
+import os
 import signal
 import subprocess
+import sys
 from contextlib import contextmanager
+from pathlib import Path
 
 import psutil
 from support.service import CLIA, wait_until
@@ -89,3 +92,12 @@ def results(study_file):
 def counts(study_file):
     with open_for_reading(study_file) as study:
         return study.counts
+
+
+def shell(script, folder):
+    """Run commands as a reader of the docs would, and return what they print."""
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    options = {"cwd": folder, "env": os.environ | {"PATH": path}, "text": True}
+    result = subprocess.run(["sh", "-ec", script], capture_output=True, **options)
+    assert result.returncode == 0, result.stderr
+    return result.stdout
