@@ -180,7 +180,7 @@ class Table:
             A data frame of `columns`, indexed by id.
 
         Raises:
-            ImportError: The `pandas` extra is not installed.
+            MissingExtraError: The `pandas` extra is not installed.
         """
         frame: pandas.DataFrame = import_extra("pandas", "pandas").DataFrame(self.columns())
         return frame.set_index("id")

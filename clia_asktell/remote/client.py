@@ -42,7 +42,7 @@ class Client:
     were asked for and not yet told, until the client is closed.
 
     Any call that needs the server raises `UnreachableError` when `timeout` runs out or `stop` is
-    set. It raises another `CliaError` if the server refuses the keys or the client is closed.
+    set. It raises `RefusedError` if the keys do not match, and `RemoteError` after `close`.
 
     Example:
         ```python

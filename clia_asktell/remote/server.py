@@ -60,7 +60,7 @@ def serve(
     Raises:
         InputError: An argument or the keys cannot be used, or the address can be reached from other
             machines and neither `keys` nor `trust_network` is given.
-        CliaError: The server cannot listen on the address, for instance because the port is taken.
+        RemoteError: The server cannot listen on the address, as when the port is taken.
     """
     if not isinstance(optimizer, Optimizer):
         raise InputError("serve takes an Optimizer or a Study: make one from the problem first.")

@@ -52,7 +52,7 @@ def work(
         SimulatorError: The simulator has stopped working. That costs no budget.
         UnreachableError: The server was silent for `timeout` seconds.
         InputError: An argument or the key file cannot be used.
-        CliaError: The server refuses the keys.
+        RefusedError: The server refuses the keys.
     """
     if not callable(simulate):
         raise InputError("work takes the function first, and then the address.")
