@@ -13,8 +13,8 @@ from clia_asktell.engine.table import Table
 from clia_asktell.text.wording import one_line, quantity
 
 Role = Literal["id", "objective", "constraint", "variable", "number", "text"]
-_LONGEST_CELL = 300
-_USUAL_DIGITS, _MOST_DIGITS = 5, 15
+_LONGEST_CELL = 300  # Room for a path. The download has the whole text.
+_USUAL_DIGITS, _MOST_DIGITS = 5, 15  # as tables print them, and as many as a float holds
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ from clia_asktell.report.style import COLOURS, MARKERS
 from clia_asktell.text.wording import counted
 
 MOST_AXES = 60  # Plotly draws no more
-_ROOMY_LETTERS = 90
+_ROOMY_LETTERS = 90  # Labels with more letters in all overlap at a notebook's width.
 
 
 def plot(source: Optimizer | Table, *names: str) -> go.Figure:

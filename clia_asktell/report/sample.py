@@ -8,11 +8,11 @@ import numpy as np
 from clia_asktell.arrays import Ints
 from clia_asktell.engine.table import Table
 
-MOST_DESIGNS = 2_000
-_MOST_CELLS = 200_000
-_FEWEST_DESIGNS = 100
-_FRONT_SHARE = 0.75
-_SPREAD_POOL = 10_000
+MOST_DESIGNS = 2_000  # Filtering still follows the mouse with this many lines.
+_MOST_CELLS = 200_000  # Keeps the page small enough to mail when designs are wide.
+_FEWEST_DESIGNS = 100  # Fewer would not show the shape of a front.
+_FRONT_SHARE = 0.75  # The rest is left for dominated designs, which give the front its context.
+_SPREAD_POOL = 10_000  # Spreading takes time in proportion to the pool.
 
 
 @dataclass(frozen=True)

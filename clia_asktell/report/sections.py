@@ -14,9 +14,9 @@ from clia_asktell.problem.problem import Problem
 from clia_asktell.problem.variables import Variable
 from clia_asktell.text.wording import counted, one_line, quantity
 
-_LONGEST_REASON = 1_500
-_MOST_VALUES = 12
-_NEAR_BOUND = 0.01
+_LONGEST_REASON = 1_500  # Room for the end of a solver's log.
+_MOST_VALUES = 12  # More would push the trade-offs off the first screen.
+_NEAR_BOUND = 0.01  # Of the range. The search approaches a bound, and need not reach it.
 
 
 def text(words: str, style: str = "") -> str:

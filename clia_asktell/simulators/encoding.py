@@ -6,7 +6,7 @@ from pathlib import Path
 from clia_asktell.simulators.errors import RunError
 from clia_asktell.text.encodings import decodes, marked_encoding, plain_lines
 
-LARGEST_FILE = 512 * 2**20
+LARGEST_FILE = 512 * 2**20  # Such a file may be read into memory whole.
 
 
 def encoding_of(data: bytes, declared: str | None) -> str:

@@ -2,7 +2,7 @@
 
 from clia_asktell.errors import CliaError
 
-_LONGEST_QUOTE = 120
+_LONGEST_QUOTE = 120  # About one line of a terminal.
 
 
 class RunError(CliaError):

@@ -14,7 +14,7 @@ from clia_asktell.simulators.processes import STDERR, STDOUT
 from clia_asktell.simulators.spec import place_of
 
 _log = logging.getLogger(__name__)
-_LARGEST_SEARCHED = 2**20
+_LARGEST_SEARCHED = 2**20  # A larger file is a mesh or a program, and slow to search.
 _STUDY_DATA = ("*.runs", "*.clia", "*.clia[-.]*")
 
 

@@ -6,7 +6,7 @@ from clia_asktell.problem.variables import Value
 
 _FORTRAN = re.compile(r"(F|ES?|D)(\d{1,3})\.(\d{1,2})|([IA])(\d{1,3})")
 _PYTHON = re.compile(r"(?:.?[<>^=])?[-+ ]?z?#?0?(\d{1,3})?(?:\.\d{1,2})?([deEfFgGs]?)")
-_MOST_DIGITS = 17
+_MOST_DIGITS = 17  # These tell any two floats apart.
 
 
 def plain_text(value: Value) -> str:

@@ -8,9 +8,9 @@ from clia_asktell.simulators.encoding import decode_output, encoding_of, read_ou
 from clia_asktell.simulators.errors import RunError, quote
 from clia_asktell.simulators.processes import STDERR, STDOUT
 
-_TAIL_BYTES = 16_384
-_LINES = 3
-_LONGEST_LINE = 200
+_TAIL_BYTES = 16_384  # The cause of a failure is near the end of a log.
+_LINES = 3  # A reason has to fit one row of the status.
+_LONGEST_LINE = 200  # A longer line is a dump of data, not a message.
 _ALARMING = re.compile(r"error|fatal|fail|licen[cs]e|abort|exception", re.IGNORECASE)
 _STACK_FRAME = re.compile(r"^(?:#\d+ +0x|\s+at \S+:\d+\)?$|.*Backtrace:$).*", re.MULTILINE)
 _COLOUR = re.compile(r"\x1b\[[0-9;]*[A-Za-z]")

@@ -19,8 +19,8 @@ from clia_asktell.simulators.numbers import read_number
 from clia_asktell.simulators.processes import STDOUT
 from clia_asktell.simulators.spec import OutputSpec, SimulatorSpec, Take
 
-_MOST_EXTRAS = 200
-_LONGEST_EXTRA = 1000
+_MOST_EXTRAS = 200  # Each becomes a column of the export.
+_LONGEST_EXTRA = 1000  # Letters. Every extra is kept in memory and in each checkpoint.
 _COMBINE: dict[Take, Callable[[list[float]], float]] = {
     "min": min,
     "max": max,

@@ -25,8 +25,8 @@ _NEXT_VALUE = re.compile(rf"[\s=:]*+({_VALUE})")
 _MORE_DIGITS = re.compile(r"\d|\.\d|\.?[eEdDqQ][+-]?\d|[+*-][\d.*]|\.?#[A-Z]")
 _MAYBE_MORE = re.compile(r"[^\W_]|[,'\u00a0\u202f]\d")
 _EARLIER_DIGITS = re.compile(r"(?:\d|(?<!\.)\.|(?<!-)[\u2212-]|[\d.][eEdDqQ]\+?|\d\+)\Z")
-_LONGEST_TOKEN = 80
-_HEADER_SEARCH_LINES = 10_000
+_LONGEST_TOKEN = 80  # Longer than any number that a solver prints.
+_HEADER_SEARCH_LINES = 10_000  # Room for a banner and an echo of the input.
 
 
 def matching_name(name: str, names: Iterable[str], kind: str) -> str:
