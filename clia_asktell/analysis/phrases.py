@@ -2,12 +2,11 @@
 
 from clia_asktell.problem.constraints import AtLeast, AtMost, Constraint
 from clia_asktell.problem.problem import Problem
-from clia_asktell.text.wording import quantity
+from clia_asktell.text.wording import quantity, with_unit
 
 
 def labelled(problem: Problem, name: str) -> str:
-    unit = problem.units.get(name)
-    return f"{name} [{unit}]" if unit else name
+    return with_unit(name, problem.units.get(name))
 
 
 def limit_text(limit: Constraint, unit: str = "") -> str:

@@ -4,17 +4,9 @@ from pathlib import Path
 
 import click
 
+from clia_asktell.cli.tables import ending_in
 from clia_asktell.report.page import write_report
 from clia_asktell.studyfile.study_file import open_for_reading
-
-
-def _checked(_context: click.Context, _option: click.Parameter, path: Path | None) -> Path | None:
-    """A slip of the shell's completion must not replace a study or a file of results."""
-    if path and path.suffix.lower() not in (".html", ".htm"):
-        raise click.BadParameter(f"{path} must end in .html.")
-    if path and not path.parent.is_dir():
-        raise click.BadParameter(f"There is no folder {path.parent}.")
-    return path
 
 
 @click.command()
@@ -23,7 +15,7 @@ def _checked(_context: click.Context, _option: click.Parameter, path: Path | Non
     "-o",
     "--output",
     type=click.Path(path_type=Path, dir_okay=False),
-    callback=_checked,
+    callback=ending_in(".html", ".htm"),
     help="The file to write.  [default: beam.html beside beam.toml]",
 )
 def command(study_file: Path, output: Path | None) -> None:

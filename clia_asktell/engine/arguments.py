@@ -3,7 +3,7 @@
 import math
 import numbers
 import reprlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,7 @@ from clia_asktell.problem.problem import Problem
 
 
 def is_one_id(ids: object) -> bool:
-    return isinstance(ids, str | bytes) or not isinstance(ids, Iterable) or _is_0d(ids)
+    return isinstance(ids, str | bytes) or not np.iterable(ids)
 
 
 def read_ids(ids: Any) -> Ints:
@@ -174,7 +174,3 @@ def _read_option(name: str, ids: Ints, values: Any) -> dict[int, Any]:
         raise ResultError(f"Give a {name} for each of the {len(ids)} ids.")
     pairs = zip(ids.tolist(), map(OPTIONS[name], values), strict=True)
     return {design_id: value for design_id, value in pairs if value is not None}
-
-
-def _is_0d(value: object) -> bool:
-    return isinstance(value, np.ndarray) and value.ndim == 0

@@ -1,6 +1,6 @@
 """Designs on their way to a simulator."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import overload
 
@@ -51,9 +51,6 @@ class Batch(Sequence[Candidate]):
 
     def __len__(self) -> int:
         return len(self.ids)
-
-    def __iter__(self) -> Iterator[Candidate]:
-        return (self[row] for row in range(len(self)))
 
     @overload
     def __getitem__(self, row: int) -> Candidate: ...

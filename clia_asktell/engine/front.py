@@ -65,8 +65,6 @@ def archive_rows(ledger: Ledger, size: int) -> Ints:
 
 
 def _feasible(ledger: Ledger, rows: Ints) -> Ints:
-    if not (ledger.problem.constraints or ledger.problem.rules):
-        return rows
     return rows[ledger.problem.feasible(ledger.x[rows], ledger.outputs[rows])]
 
 

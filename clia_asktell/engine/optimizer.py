@@ -18,8 +18,8 @@ from clia_asktell.engine.ledger import Counts, Stage
 from clia_asktell.engine.proposers.chain import SearchParts
 from clia_asktell.engine.receipts import Receipt, classify, same_result
 from clia_asktell.engine.sampling import find_allowed
-from clia_asktell.engine.selector import SearchState
-from clia_asktell.engine.state import Setup, State
+from clia_asktell.engine.selector import SearchState, Setup
+from clia_asktell.engine.state import State
 from clia_asktell.engine.table import Table
 from clia_asktell.errors import CliaError, InputError
 from clia_asktell.problem.numbers import whole
@@ -443,9 +443,7 @@ class Optimizer:
         Raises:
             CheckpointError: The file is unreadable, damaged, no checkpoint, or of a newer format.
         """
-        optimizer = Optimizer.__new__(Optimizer)
-        optimizer._state = State.from_bytes(checkpoint.read(path), str(path))
-        return optimizer
+        return _optimizer_of(State.from_bytes(checkpoint.read(path), str(path)))
 
     @staticmethod
     def from_bytes(data: bytes) -> "Optimizer":
@@ -463,9 +461,7 @@ class Optimizer:
         """
         if not isinstance(data, bytes | bytearray | memoryview):
             raise InputError("from_bytes takes what to_bytes gave. For a file, use load.")
-        optimizer = Optimizer.__new__(Optimizer)
-        optimizer._state = State.from_bytes(bytes(data))
-        return optimizer
+        return _optimizer_of(State.from_bytes(bytes(data)))
 
     def __reduce__(self) -> tuple[object, ...]:
         return Optimizer.from_bytes, (self.to_bytes(),)
@@ -503,8 +499,12 @@ class Optimizer:
 
 def optimizer_with(parts: SearchParts, problem: Problem, budget: int, **options: Any) -> Optimizer:
     """An optimizer whose search is made of other parts, for ablations. Not public."""
-    optimizer = Optimizer(problem, budget, **options)
-    optimizer._state = State(optimizer.problem, optimizer._state.setup, parts)
+    return _optimizer_of(State(problem, Optimizer(problem, budget, **options)._state.setup, parts))
+
+
+def _optimizer_of(state: State) -> Optimizer:
+    optimizer = Optimizer.__new__(Optimizer)
+    optimizer._state = state
     return optimizer
 
 

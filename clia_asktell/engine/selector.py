@@ -18,6 +18,17 @@ _RESELECTED = 5_000  # the latest results that compete again when the search res
 
 
 @dataclass(frozen=True)
+class Setup:
+    """What was given or derived at creation. It stays, whatever the budget becomes."""
+
+    first_budget: int
+    population_size: int
+    seed: int
+    history: bool
+    settings: Settings
+
+
+@dataclass(frozen=True)
 class Selection:
     """How things stood after one selection.
 
@@ -54,25 +65,16 @@ class SearchState:
 
 
 class Selector:
-    def __init__(
-        self,
-        n_objectives: int,
-        population_size: int,
-        budget: int,
-        settings: Settings,
-        seed: int,
-        keeps_history: bool,
-        additions: Additions,
-    ) -> None:
-        self.population_size = population_size
-        self._search_arguments = (n_objectives, population_size, budget, settings, additions)
+    def __init__(self, n_objectives: int, setup: Setup, additions: Additions) -> None:
+        self.population_size = size = setup.population_size
+        self._search_arguments = (n_objectives, size, setup.first_budget, setup.settings, additions)
         self.search = new_search(*self._search_arguments)
         self.population: Ints = np.empty(0, np.int64)
         self.waiting: list[int] = []
         self._from_elsewhere: list[int] = []
-        self._rng = np.random.Generator(np.random.PCG64([seed, 0]))
+        self._rng = np.random.Generator(np.random.PCG64([setup.seed, 0]))
         self._progress: deque[Selection] = deque(
-            maxlen=None if keeps_history else _RECORDS_WITHOUT_HISTORY
+            maxlen=None if setup.history else _RECORDS_WITHOUT_HISTORY
         )
 
     @property
@@ -90,10 +92,7 @@ class Selector:
         pool = np.concatenate([self.population, np.sort(np.array(self.waiting, dtype=np.int64))])
         rows, problem = ledger.rows(pool), ledger.problem
         outputs = ledger.outputs[rows]
-        if problem.constraints or problem.rules:
-            violation = problem.violation(ledger.x[rows], outputs)
-        else:
-            violation = np.zeros(len(rows))
+        violation = problem.violation(ledger.x[rows], outputs)
         counts = ledger.counts
         spent = (counts.issued - counts.pending) / budget
         survivors = self.search.select(problem.minimised(outputs), violation, self._rng, spent)

@@ -1,6 +1,6 @@
 """All that an optimizer knows, and how each event changes it."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 
 import numpy as np
 
@@ -9,23 +9,12 @@ from clia_asktell.engine import checkpoint, events
 from clia_asktell.engine.front import Front, archive_rows
 from clia_asktell.engine.ledger import Ledger, Stage
 from clia_asktell.engine.proposers.chain import DEFAULT_PARTS, ProposerChain, SearchParts
-from clia_asktell.engine.selector import Selector
+from clia_asktell.engine.selector import Selector, Setup
 from clia_asktell.problem.problem import Problem
 
 # Without history, the archive is this large, so that a front has more to offer than one population.
 _ARCHIVE_POPULATIONS = 10
 _SMALLEST_ARCHIVE = 500
-
-
-@dataclass(frozen=True)
-class Setup:
-    """What was given or derived at creation. It stays, whatever the budget becomes."""
-
-    first_budget: int
-    population_size: int
-    seed: int
-    history: bool
-    settings: Settings
 
 
 class State:
@@ -38,15 +27,7 @@ class State:
         self.front = Front(self.ledger)
         proposers = parts.proposers(problem, setup.settings, self.budget, setup.seed, setup.history)
         self.proposer = ProposerChain(proposers, setup.seed)
-        self.selector = Selector(
-            len(problem.objectives),
-            setup.population_size,
-            self.budget,
-            setup.settings,
-            setup.seed,
-            setup.history,
-            parts.additions,
-        )
+        self.selector = Selector(len(problem.objectives), setup, parts.additions)
 
     @property
     def stop_reason(self) -> str | None:

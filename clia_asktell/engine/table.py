@@ -1,7 +1,7 @@
 """Results in the user's own names, units and signs."""
 
 import copy
-import io
+import os
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from clia_asktell.arrays import Floats, Ints, Mask
-from clia_asktell.atomic_file import FilePath
+from clia_asktell.atomic_file import FilePath, write_atomically
 from clia_asktell.engine.ledger import Ledger, Stage
 from clia_asktell.engine.result import Details
 from clia_asktell.errors import import_extra
@@ -19,7 +19,8 @@ from clia_asktell.problem.names import RESERVED
 from clia_asktell.problem.problem import Problem
 from clia_asktell.problem.variables import Value
 from clia_asktell.text import tables
-from clia_asktell.text.csv_writer import write_csv
+from clia_asktell.text.csv_writer import csv_text, rows_of
+from clia_asktell.text.wording import counted, with_unit
 
 if TYPE_CHECKING:
     import pandas
@@ -165,12 +166,13 @@ class Table:
         Raises:
             OSError: The file cannot be written.
         """
+        text = csv_text(rows_of(self.columns()))
         if target is None:
-            text = io.StringIO()
-            self.to_csv(text)
-            return text.getvalue()
-        columns = self.columns()
-        write_csv(columns, zip(*columns.values(), strict=True), target)
+            return text
+        if isinstance(target, str | os.PathLike):
+            write_atomically(target, text.encode())
+        else:
+            target.write(text)
         return None
 
     def to_pandas(self) -> "pandas.DataFrame":
@@ -202,8 +204,7 @@ class Table:
         return list(map(self._details.columns[name].get, self.ids.tolist()))
 
     def _footer(self) -> str:
-        count = f"{len(self):,} design{'' if len(self) == 1 else 's'}"
-        return f"{count}. {self.note}" if self.note else count
+        return counted(len(self), "design") + (self.note and f". {self.note}")
 
     def _shown(self) -> tuple[dict[str, list[Any]], str, int | None]:
         half = _ROWS_SHOWN // 2 if len(self) > _ROWS_SHOWN else None
@@ -211,8 +212,5 @@ class Table:
         if self.feasible.all():
             del columns["status"]
         units = self.problem.units
-        headed = {
-            f"{name} [{units[name]}]" if units.get(name) else name: column
-            for name, column in columns.items()
-        }
+        headed = {with_unit(name, units.get(name)): column for name, column in columns.items()}
         return headed, self._footer(), half

@@ -1,7 +1,5 @@
 """What the page's scripts draw, as plain data."""
 
-import io
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -14,11 +12,11 @@ from clia_asktell.engine.table import Table
 from clia_asktell.report.columns import Column, id_column, other_column, problem_column
 from clia_asktell.report.sample import Sample
 from clia_asktell.report.style import COLOURS, MARKERS
-from clia_asktell.text.csv_writer import write_csv
+from clia_asktell.text.csv_writer import csv_text, rows_of
 from clia_asktell.text.wording import counted
 
-MOST_COLUMNS_OF_A_KIND = 100
-_MOST_SELECTIONS = 1_000
+MOST_COLUMNS_OF_A_KIND = 100  # More would make the page slow to draw, and nobody reads them.
+_MOST_SELECTIONS = 1_000  # About one for each pixel of the chart.
 
 
 def page_data(results: Table, sample: Sample, search: SearchState) -> dict[str, Any]:
@@ -49,16 +47,8 @@ def _columns(sample: Sample) -> list[Column]:
 
 def _csv_lines(table: Table) -> dict[str, Any]:
     """The export's own lines, so that a download is exact and safe in a spreadsheet."""
-    columns = table.columns()
-    header = _csv_text(columns, [])
-    rows = [_csv_text([], [row])[1:] for row in zip(*columns.values(), strict=True)]
+    header, *rows = (csv_text([row]) for row in rows_of(table.columns()))
     return {"header": header, "rows": rows}
-
-
-def _csv_text(header: Iterable[str], rows: list[Any]) -> str:
-    text = io.StringIO()
-    write_csv(header, rows, text)
-    return text.getvalue()
 
 
 def _progress_curves(results: Table) -> list[dict[str, Any]]:

@@ -30,14 +30,10 @@ def import_sheet(
     """Store what the rows say, and count what came of them."""
     try:
         reader = EntryReader(sheet, study.problem, decimal, ignore_ids)
-        # A dry run on a copy finds every fault before anything is stored.
-        entries = _RowImporter(Optimizer.from_bytes(study.to_bytes()), reader, replace).dry_run(
-            sheet
-        )
+        with study.transaction():
+            return _RowImporter(study, reader, replace).tell_all(sheet)
     except InputError as error:
         raise InputError(f"Nothing was imported from {source}. {error}") from None
-    with study.transaction():
-        return Counter(map(_RowImporter(study, reader, replace).tell, entries))
 
 
 class _RowImporter:
@@ -54,12 +50,11 @@ class _RowImporter:
         }
         self._finished = set(history.ids.tolist())
 
-    def dry_run(self, sheet: Sheet) -> list[Entry]:
-        entries, complaints = [], []
+    def tell_all(self, sheet: Sheet) -> Counter[Effect]:
+        effects, complaints = Counter[Effect](), []
         for number, row in sheet.rows.items():
             try:
-                entries.append(self._reader.read(row))
-                self.tell(entries[-1])
+                effects[self.tell(self._reader.read(row))] += 1
             except RowError as error:
                 complaints += [f"row {number}, {complaint}" for complaint in error.args]
             if len(complaints) > _COMPLAINTS_SHOWN:
@@ -67,7 +62,7 @@ class _RowImporter:
                 break
         if complaints:
             raise InputError("\n  ".join(["Correct these, and tell it again:", *complaints]))
-        return entries
+        return effects
 
     def tell(self, entry: Entry) -> Effect:
         try:

@@ -42,13 +42,13 @@ def read_workbook(data: bytes, source: str) -> dict[str, list[list[Cell]]]:
         ) from error
 
 
-def write_workbook(header: Sequence[str], rows: Iterable[Sequence[object]], path: Path) -> None:
+def write_workbook(rows: Iterable[Sequence[object]], path: Path) -> None:
     openpyxl = import_extra("openpyxl", "xlsx")
     with path.open("wb") as stream:
         workbook = openpyxl.Workbook(write_only=True)
         sheet = workbook.create_sheet("designs")
         sheet.freeze_panes = "B2"
-        for row in (header, *rows):
+        for row in rows:
             sheet.append([_written(openpyxl.cell, sheet, value) for value in row])
         workbook.save(stream)
 

@@ -3,6 +3,7 @@
 import logging
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from clia_asktell.algorithm.settings import Settings
 from clia_asktell.engine.optimizer import Optimizer
@@ -27,26 +28,13 @@ class Plan:
     settings: Settings | None = None
 
     def new_optimizer(self) -> Optimizer:
-        return Optimizer(
-            self.problem,
-            self._first_budget(),
-            seed=self.seed,
-            population_size=self.population_size,
-            settings=self.settings,
-        )
+        return Optimizer(self.problem, self._first_budget(), **self._options())
 
     def open_or_create(self, path: Path) -> Study:
         if holds_data(path):
             study = Study.open(path)
         else:
-            study = Study.create(
-                path,
-                self.problem,
-                self._first_budget(),
-                seed=self.seed,
-                population_size=self.population_size,
-                settings=self.settings,
-            )
+            study = Study.create(path, self.problem, self._first_budget(), **self._options())
         try:
             with study.transaction():
                 # A budget raised by other means holds until the plan's own is edited.
@@ -65,9 +53,13 @@ class Plan:
             if self.budget < (issued := optimizer.counts.issued):
                 logger.warning("The budget is %d, but %d are already issued.", self.budget, issued)
             optimizer.budget = max(self.budget, issued)
-        for name in ("seed", "population_size", "settings"):
-            if getattr(self, name) not in (None, stored := getattr(optimizer, name)):
+        for name, wanted in self._options().items():
+            if wanted not in (None, stored := getattr(optimizer, name)):
                 logger.warning("The study keeps the %s that it began with: %s.", name, stored)
+
+    def _options(self) -> dict[str, Any]:
+        """What is fixed when a study begins."""
+        return {name: getattr(self, name) for name in ("seed", "population_size", "settings")}
 
     def _first_budget(self) -> int:
         if self.budget is None:

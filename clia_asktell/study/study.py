@@ -162,7 +162,8 @@ class Study(Optimizer):
         self._in_transaction = True
         try:
             yield
-            self._write()
+            if self._unwritten or self._unwritten_notes:
+                self._file.append(self._unwritten, self._unwritten_notes)
         except BaseException:
             if self._unwritten:
                 self._memory = None
@@ -245,10 +246,6 @@ class Study(Optimizer):
         self._replay_seconds += time.perf_counter() - started
         if not self._in_transaction:
             self._checkpoint_if_due()
-
-    def _write(self) -> None:
-        if self._unwritten or self._unwritten_notes:
-            self._file.append(self._unwritten, self._unwritten_notes)
 
     def _check_writable(self) -> None:
         if self._is_closed or self._read_only:

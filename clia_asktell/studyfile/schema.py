@@ -1,8 +1,10 @@
 """The keys that a study file may hold, and the problem and settings they stand for."""
 
-from typing import Annotated, Any, Literal, Self
+from collections.abc import Callable
+from dataclasses import fields
+from typing import Annotated, Any, ClassVar, Literal
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, create_model, model_validator
 
 from clia_asktell.algorithm.settings import Settings
 from clia_asktell.problem.constraints import AtLeast, AtMost, Between, Constraint
@@ -19,28 +21,33 @@ class _Table(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True)
 
 
-class VariableTable(_Table):
+class _Range(_Table):
+    """A variable or a constraint. `built` gives what it describes."""
+
+    _form: ClassVar[str]  # an example, for someone who wrote a bare value
+
     min: _Number | None = None
     max: _Number | None = None
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _is_valid(cls, given: object, validate: Callable[[object], Any]) -> Any:
+        if not isinstance(given, dict):
+            raise ValueError(f"write {cls._form}")
+        (table := validate(given)).built().checked()
+        return table
+
+
+class VariableTable(_Range):
+    _form = '{ min = 1.0, max = 5.0 } or { choices = ["a", "b"] }'
+
     type: Literal["real", "integer", "choice"] | None = None
     log: bool = False
     step: _Number | None = None
     choices: list[Any] | None = None
     unit: str | None = None
 
-    @model_validator(mode="before")
-    @classmethod
-    def _is_table(cls, given: object) -> object:
-        if not isinstance(given, dict):
-            raise ValueError('write { min = 1.0, max = 5.0 } or { choices = ["a", "b"] }')
-        return given
-
-    @model_validator(mode="after")
-    def _is_valid(self) -> Self:
-        self.variable().checked()
-        return self
-
-    def variable(self) -> Variable:
+    def built(self) -> Variable:
         if self.choices is None and (None in (self.min, self.max) or self.type == "choice"):
             raise ValueError("give both min and max, or choices")
         if self.choices is not None and self.type not in (None, "choice"):
@@ -59,24 +66,12 @@ class ObjectiveTable(_Table):
         return given if isinstance(given, dict) else {"goal": given}
 
 
-class ConstraintTable(_Table):
-    min: _Number | None = None
-    max: _Number | None = None
+class ConstraintTable(_Range):
+    _form = "{ max = 250 }, { min = 40 } or both"
+
     unit: str | None = None
 
-    @model_validator(mode="before")
-    @classmethod
-    def _is_table(cls, given: object) -> object:
-        if not isinstance(given, dict):
-            raise ValueError("write { max = 250 }, { min = 40 } or both")
-        return given
-
-    @model_validator(mode="after")
-    def _is_valid(self) -> Self:
-        self.constraint().checked()
-        return self
-
-    def constraint(self) -> Constraint:
+    def built(self) -> Constraint:
         if self.min is not None:
             return AtLeast(self.min) if self.max is None else Between(self.min, self.max)
         if self.max is None:
@@ -84,14 +79,8 @@ class ConstraintTable(_Table):
         return AtMost(self.max)
 
 
-class SettingsTable(_Table):
-    metric: Literal["pdm", "pbi"] = "pdm"
-    learning: bool = True
-    surrogate: bool | None = None
-    variant: Literal["default", "paper"] = "default"
-
-    def settings(self) -> Settings:
-        return Settings(**self.model_dump())
+_SETTINGS: dict[str, Any] = {it.name: (it.type, it.default) for it in fields(Settings)}
+SettingsTable = create_model("SettingsTable", __base__=_Table, **_SETTINGS)
 
 
 class StudyTable(_Table):
@@ -99,7 +88,7 @@ class StudyTable(_Table):
     seed: int | None = None
     population_size: _Count | None = None
     rules: list[str] = []
-    settings: SettingsTable = SettingsTable()
+    settings: SettingsTable = SettingsTable()  # type: ignore[valid-type]
     variables: dict[str, VariableTable]
     objectives: dict[str, ObjectiveTable]
     constraints: dict[str, ConstraintTable] = {}
@@ -107,9 +96,9 @@ class StudyTable(_Table):
 
     def problem(self) -> Problem:
         return Problem(
-            {name: table.variable() for name, table in self.variables.items()},
+            {name: table.built() for name, table in self.variables.items()},
             {name: table.goal for name, table in self.objectives.items()},
-            {name: table.constraint() for name, table in self.constraints.items()},
+            {name: table.built() for name, table in self.constraints.items()},
             self.rules,
             self._units(),
         )

@@ -8,6 +8,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from clia_asktell.algorithm.settings import Settings
 from clia_asktell.errors import InputError
 from clia_asktell.problem.revision import revised
 from clia_asktell.simulators.spec import SimulatorSpec
@@ -62,7 +63,7 @@ def load_study_file(path: Path) -> StudyFile:
             budget=table.budget,
             seed=table.seed,
             population_size=table.population_size,
-            settings=table.settings.settings(),
+            settings=Settings(**dict(table.settings)),
             simulator=table.simulator,
         )
         file.new_optimizer()  # for what only it checks, such as impossible rules

@@ -4,29 +4,22 @@ import csv
 import io
 import json
 import math
-import os
 import re
-from collections.abc import Iterable
-from typing import TextIO
-
-from clia_asktell.atomic_file import FilePath, write_atomically
+from collections.abc import Iterable, Mapping, Sequence
 
 # Apostrophes before a formula sign count too, so that the guard can be taken off again.
 _FORMULA = re.compile(r"'*(\s*[=+\-@]|[\t\r])")
 
 
-def write_csv(
-    header: Iterable[str], rows: Iterable[Iterable[object]], target: FilePath | TextIO
-) -> None:
-    """Write to a text stream, or replace a file with UTF-8."""
-    if isinstance(target, str | os.PathLike):
-        text = io.StringIO()
-        write_csv(header, rows, text)
-        write_atomically(target, text.getvalue().encode())
-        return
-    writer = csv.writer(target, lineterminator="\n")
-    writer.writerow(map(guarded, header))
-    writer.writerows(map(_cell, row) for row in rows)
+def csv_text(rows: Iterable[Iterable[object]]) -> str:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(map(_cell, row) for row in rows)
+    return text.getvalue()
+
+
+def rows_of(columns: Mapping[str, Sequence[object]]) -> list[Sequence[object]]:
+    """The header, and then the rows."""
+    return [list(columns), *zip(*columns.values(), strict=True)]
 
 
 def guarded(text: str) -> str:

@@ -16,6 +16,10 @@ def quantity(value: object, unit: str = "") -> str:
     return one_line(text if unit in ("-", "1") else f"{text} {unit}")  # both mean no unit
 
 
+def with_unit(name: str, unit: str | None) -> str:
+    return f"{name} [{unit}]" if unit else name
+
+
 def printable(text: str) -> str:
     """The text with a space for each control character."""
     return "".join(letter if letter.isprintable() else " " for letter in text)
