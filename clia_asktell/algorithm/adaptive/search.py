@@ -133,7 +133,7 @@ class AdaptiveSearch(PaperSearch):
             return round_robin(clusters, self._size, rng)
         fixed = clusters.vector[centres] < self._lattice.size
         fixed &= np.count_nonzero(fixed) + len(corners) < self._size
-        fixed |= np.isin(centres, corners)
+        fixed |= np.bincount(corners, minlength=len(points))[centres] > 0
         return centres[truncate(directions(points[centres]), self._size, fixed)]
 
     def _renormalise(self, old: Normalisation, front: Floats, progress: float) -> None:

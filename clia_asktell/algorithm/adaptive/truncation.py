@@ -30,7 +30,8 @@ def truncate(points: Floats, count: int, fixed: Mask) -> Ints:
             continue
         if not fixed[other]:
             gone[row] = gone[other] = np.inf
-            stays = row if (between[row] + gone).min() > (between[other] + gone).min() else other
+            to_third = (between.take([row, other], axis=0) + gone).min(axis=1)
+            stays = row if to_third[0] > to_third[1] else other
             gone[stays], row = 0.0, row + other - stays
         gone[row] = gap[row] = np.inf
         left -= 1

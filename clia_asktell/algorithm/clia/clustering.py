@@ -77,10 +77,12 @@ def _attach(points: Floats, vectors: Floats) -> tuple[Ints, Floats, Floats]:
     return closest, along, lengths(points - along[:, None] * vectors[closest])
 
 
-def _places(vector: Ints, *keys: Floats | Mask) -> Ints:
-    """Each row's rank among those of its vector, by the keys, of which the last leads."""
-    order = np.lexsort((*keys, vector))
-    queued = vector[order]
+def _places(vector: Ints, cost: Floats, behind: Mask | int = 0) -> Ints:
+    """Each row's rank by cost among those of its vector, where the rows `behind` come last."""
+    queue = 2 * vector + behind
+    # numpy sorts small integer types by radix, which is several times faster.
+    order = np.lexsort((cost, queue.astype(np.min_scalar_type(queue.max()))))
+    sizes = np.bincount(vector)
     places = np.empty_like(order)
-    places[order] = np.arange(len(order)) - np.searchsorted(queued, queued)
+    places[order] = np.arange(len(order)) - (sizes.cumsum() - sizes)[vector[order]]
     return places

@@ -30,13 +30,16 @@ class IncrementalSvm:
 
     def learn(self, points: Floats, active: Mask) -> "IncrementalSvm":
         """Refit on the support vectors and the new samples. One class alone teaches nothing."""
+        from sklearn import config_context
         from sklearn.svm import SVC
 
         samples = np.vstack([self.vectors, project(points)])
         labels = np.concatenate([self.coefficients > 0, active])
         if labels.all() or not labels.any():
             return self
-        fit = SVC(C=SOFT_MARGIN, gamma=KERNEL_SCALE**-2, random_state=0).fit(samples, labels)
+        # scikit-learn's checks of its input take as long as a small fit.
+        with config_context(assume_finite=True, skip_parameter_validation=True):
+            fit = SVC(C=SOFT_MARGIN, gamma=KERNEL_SCALE**-2, random_state=0).fit(samples, labels)
         oldest_first = np.argsort(fit.support_)
         return IncrementalSvm(
             samples[fit.support_[oldest_first]],

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import islice
 from typing import Any, Protocol
 
 import numpy as np
@@ -44,11 +45,13 @@ class Request:
         """Take points of the unit cube in their order, until no design is missing."""
         x = self.space.decode(unit)
         x = x[self.space.allows(x)]
-        keys = self.space.keys(x).tolist()
-        first_rows = dict(zip(reversed(keys), range(len(keys) - 1, -1, -1), strict=True))
-        fresh = set(first_rows).difference(self.ledger.seen, self._keys)
-        rows = sorted(map(first_rows.__getitem__, fresh))[: self.missing]
-        self._keys.update(map(keys.__getitem__, rows))
+        keys, seen, taken = self.space.keys(x).tolist(), self.ledger.seen, self._keys
+        first_rows: dict[int, int] = {}
+        for row, key in enumerate(keys):
+            if key not in seen and key not in taken and key not in first_rows:
+                first_rows[key] = row
+        rows = list(first_rows.values())[: self.missing]
+        taken.update(islice(first_rows, len(rows)))
         self.x = np.concatenate([self.x, x[rows]])
 
     def round_sizes(self) -> Iterator[int]:
