@@ -12,11 +12,13 @@ from clia_asktell.engine.optimizer import Optimizer
 from clia_asktell.engine.table import Table
 from clia_asktell.errors import CliaError
 from clia_asktell.running.circuit_breaker import SimulatorError
+from clia_asktell.running.limits import make_room
 from clia_asktell.running.loop import Loop
 from clia_asktell.running.pools import pool_for
 from clia_asktell.running.progress import Progress
 from clia_asktell.running.signals import stop_signals
 from clia_asktell.simulators.command import CommandSimulator
+from clia_asktell.simulators.processes import FILES_PER_RUN, TASKS_PER_RUN
 from clia_asktell.studyfile.study_file import load_study_file
 from clia_asktell.text.tables import aligned
 from clia_asktell.text.wording import counted, quantity
@@ -42,6 +44,7 @@ def command(study_file: Path, workers: int) -> None:
     """
     file = load_study_file(study_file)
     simulator, name = simulator_of(file), shlex.quote(str(study_file))
+    make_room(workers, files_each=FILES_PER_RUN, tasks_each=TASKS_PER_RUN)
     with stop_signals(deferred=False), file.open() as study:
         if study.done:
             _say("There is nothing left to run.")

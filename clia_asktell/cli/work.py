@@ -14,11 +14,16 @@ from clia_asktell.engine.result import Result
 from clia_asktell.problem.problem import Problem
 from clia_asktell.remote.client import TIMEOUT
 from clia_asktell.remote.worker import work_on
+from clia_asktell.running.limits import make_room
 from clia_asktell.running.signals import stop_signals
+from clia_asktell.simulators.processes import FILES_PER_RUN, TASKS_PER_RUN
 from clia_asktell.studyfile.study_file import load_study_file
 from clia_asktell.text.wording import counted, one_line, quantity
 
 _SIGNAL_CHECK_SECONDS = 0.5  # On Windows, Ctrl-C does not interrupt a wait.
+# Each worker has its own connections and heartbeat, with ZeroMQ's pipes and threads behind them.
+_FILES_PER_CLIENT = 16
+_THREADS_PER_CLIENT = 5
 
 
 @click.command()
@@ -57,6 +62,11 @@ def command(
     """
     file = load_study_file(study_file)
     simulator, address = simulator_of(file), server_address(file, connect)
+    make_room(
+        workers,
+        files_each=FILES_PER_RUN + _FILES_PER_CLIENT,
+        tasks_each=TASKS_PER_RUN + _THREADS_PER_CLIENT,
+    )
     evaluator = Evaluator(simulator, _say)
     stop, delivered = threading.Event(), []
 

@@ -35,7 +35,7 @@ class Loop:
     ) -> None:
         self._optimizer, self._evaluate, self._pool = optimizer, evaluate, pool
         self._on_result = on_result
-        self._fixed_size = pool.size() if in_order else None
+        self._fixed_size = pool.fixed_size() if in_order else None
         self._running: dict[Future[Result], Job] = {}
         retries = whole(retries, "retries", 0)
         self._breaker = CircuitBreaker(self._store, retries, trust_lone_failure=True)

@@ -1,12 +1,16 @@
 """Every kind of executor behind one small interface."""
 
+import logging
 import math
 import os
 import sys
 import time
+from collections.abc import Callable
 from concurrent.futures import Executor, Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import suppress
+from functools import partial
+from numbers import Integral
 from typing import Any
 
 from clia_asktell.engine.batch import Candidate
@@ -14,7 +18,12 @@ from clia_asktell.engine.result import Result
 from clia_asktell.errors import InputError
 from clia_asktell.running.circuit_breaker import SimulatorError
 from clia_asktell.running.evaluation import Evaluate, describe_exception
+from clia_asktell.running.limits import make_room
 
+logger = logging.getLogger(__name__)
+
+# concurrent.futures has no public way to ask. Executors of other libraries mostly have one.
+_SIZE_ATTRIBUTES = ("max_workers", "num_workers", "n_workers", "_max_workers")
 _RECOUNT_SECONDS = 1.0  # Counting a dask cluster's workers costs a call to its scheduler.
 
 
@@ -26,6 +35,10 @@ class Pool:
     def size(self) -> int:
         """How many runs it can have going now."""
         return self._size
+
+    def fixed_size(self) -> int:
+        """The size for a whole reproducible run. Raises InputError if it is not settled."""
+        return self.size()
 
     def submit(self, evaluate: Evaluate, candidate: Candidate) -> Future[Result]:
         future: Future[Result] = Future()
@@ -51,13 +64,12 @@ class Pool:
 class _ExecutorPool(Pool):
     def __init__(self, executor: Executor, workers: int | None) -> None:
         self._executor = executor
-        # concurrent.futures has no public way to ask.
-        self._size = workers or getattr(executor, "_max_workers", None) or os.cpu_count() or 1
+        self._size = workers or _size_of(executor)
 
     def submit(self, evaluate: Evaluate, candidate: Candidate) -> Future[Result]:
         try:
             return self._executor.submit(evaluate, candidate)
-        except RuntimeError as error:
+        except (RuntimeError, OSError) as error:
             raise SimulatorError(
                 f"The executor takes no more work ({error}). Its designs stay pending."
             ) from error
@@ -69,11 +81,15 @@ class _ProcessPool(_ExecutorPool):
     From then on each run has a pool of one process to itself, so a death points to one design.
     """
 
-    def __init__(self, executor: ProcessPoolExecutor, workers: int | None) -> None:
+    def __init__(
+        self, executor: Executor, workers: int | None, new_single: Callable[[], Executor]
+    ) -> None:
         super().__init__(executor, workers)
+        make_room(self._size, files_each=2, tasks_each=1)
+        self._new_single = new_single
         self._broken = False
-        self._spare: list[ProcessPoolExecutor] = []
-        self._busy: dict[Future[Result], ProcessPoolExecutor] = {}
+        self._spare: list[Executor] = []
+        self._busy: dict[Future[Result], Executor] = {}
 
     def submit(self, evaluate: Evaluate, candidate: Candidate) -> Future[Result]:
         if not self._broken:
@@ -102,35 +118,91 @@ class _ProcessPool(_ExecutorPool):
         for single in self._spare:
             single.shutdown()
         for single in self._busy.values():
-            single.shutdown(wait=False, cancel_futures=True)
+            single.shutdown(wait=False)
 
-    def _new_single(self) -> ProcessPoolExecutor:
-        like = vars(self._executor)
-        return ProcessPoolExecutor(
-            1,
-            like.get("_mp_context"),
-            like.get("_initializer"),
-            like.get("_initargs", ()),
-            max_tasks_per_child=like.get("_max_tasks_per_child"),
-        )
+
+def _maker_of_singles(executor: Executor) -> Callable[[], Executor] | None:
+    """What makes a pool of one process that is set up like this one, if it is a process pool."""
+    like = getattr(executor, "__dict__", {})
+    start = {"initializer": like.get("_initializer"), "initargs": like.get("_initargs", ())}
+    if isinstance(executor, ProcessPoolExecutor):
+        tasks = like.get("_max_tasks_per_child")
+        context = like.get("_mp_context")
+        return partial(ProcessPoolExecutor, 1, context, max_tasks_per_child=tasks, **start)
+    # loky's is no subclass of the standard one, and joblib ships a copy of it.
+    for kind in type(executor).__mro__:
+        if kind.__module__.endswith("loky.process_executor"):
+            kept = ("context", "env", "job_reducers", "result_reducers")
+            return partial(kind, 1, **start, **{name: like.get(f"_{name}") for name in kept})
+    return None
+
+
+def _size_of(executor: Executor) -> int:
+    for name in _SIZE_ATTRIBUTES:
+        if isinstance(size := getattr(executor, name, None), Integral) and int(size) > 0:
+            return int(size)
+    guess = os.cpu_count() or 1
+    logger.warning(
+        "This %s does not say how many workers it has, so %d designs run at once, one for each "
+        "core here. Pass workers=N to set the number.",
+        type(executor).__name__,
+        guess,
+    )
+    return guess
 
 
 class _DaskPool(_ExecutorPool):
-    """Follows the size of a dask cluster as its workers come and go."""
+    """Follows the size of a dask cluster as its workers come and go.
+
+    An adaptive cluster never asks for more workers than there are tasks. So it is given tasks for
+    the size that it may reach, and not only for the size that it has.
+    """
 
     def __init__(self, executor: Any, workers: int | None) -> None:
-        super().__init__(executor, workers)
-        self._client = executor._client
+        super().__init__(executor, workers or 1)
+        self._client, self._workers = executor._client, workers
         self._counted_at = math.inf if workers else -math.inf
 
     def size(self) -> int:
         if time.monotonic() - self._counted_at > _RECOUNT_SECONDS:
-            if self._client.status != "running":
-                raise SimulatorError("The dask client is not connected. Its designs stay pending.")
-            # With no worker yet, one waiting task tells an adaptive cluster to start one.
-            self._size = max(1, sum(self._client.nthreads().values()))
-            self._counted_at = time.monotonic()
+            threads = self._threads()
+            most = self._most_workers()
+            if most is None:
+                wanted = sum(threads)
+            elif math.isinf(most):
+                wanted = sum(threads) + 1  # One waiting task is enough to make it grow.
+            else:
+                wanted = max(sum(threads), int(most) * max(threads, default=1))
+            self._size, self._counted_at = max(1, wanted), time.monotonic()
         return self._size
+
+    def fixed_size(self) -> int:
+        if self._workers:
+            return self._workers
+        threads, cluster = self._threads(), self._client.cluster
+        is_starting = len(getattr(cluster, "plan", ())) > len(threads)
+        if not threads or is_starting or self._adaptive():
+            raise InputError(
+                "reproducible=True needs a fixed number of workers, and this dask cluster is "
+                f"adaptive or still starting (it has {len(threads)} now). Pass workers=N."
+            )
+        return sum(threads)
+
+    def _threads(self) -> list[int]:
+        if self._client.status != "running":
+            raise SimulatorError("The dask client is not connected. Its designs stay pending.")
+        return list(self._client.nthreads().values())
+
+    def _adaptive(self) -> Any:
+        adaptive = getattr(self._client.cluster, "_adaptive", None)  # dask has no public way.
+        return adaptive if getattr(adaptive, "periodic_callback", None) else None
+
+    def _most_workers(self) -> float | None:
+        """How far the cluster may grow on demand: None if not at all, infinity if unknown."""
+        if adaptive := self._adaptive():
+            return float(adaptive.maximum)
+        # A client that was given an address cannot see how its cluster is scaled.
+        return None if hasattr(self._client.cluster, "_adaptive") else math.inf
 
 
 def pool_for(executor: object, workers: int | None) -> Pool:
@@ -147,9 +219,9 @@ def pool_for(executor: object, workers: int | None) -> Pool:
             executor = executor.get_executor(pure=False)
         if isinstance(executor, dask.cfexecutor.ClientExecutor):
             return _DaskPool(executor, workers)
-    if isinstance(executor, ProcessPoolExecutor):
-        return _ProcessPool(executor, workers)
     if isinstance(executor, Executor):
+        if new_single := _maker_of_singles(executor):
+            return _ProcessPool(executor, workers, new_single)
         return _ExecutorPool(executor, workers)
     raise InputError(
         "executor must be a concurrent.futures executor or a dask.distributed Client, "

@@ -14,6 +14,8 @@ from typing import IO, Literal
 
 STDOUT = "stdout.log"
 STDERR = "stderr.log"
+FILES_PER_RUN = 2  # The two pipes to its supervisor, or a file and its copy.
+TASKS_PER_RUN = 5  # Our thread, the supervisor with its two threads, and the command.
 _SUPERVISOR = Path(__file__).with_name("supervisor.py")
 _NEW_PROCESS_GROUP = getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0)  # Windows only
 
