@@ -57,10 +57,15 @@ class CommandSimulator:
             "python": sys.executable,
         }
         names = ["id", *self._fixed, *self._derived.labels]
-        for_shell = words_read_by_shell(spec.command)
+        words = spec.command
+        if spec.dakota:
+            dakota.check_names(problem)
+            files = spec.parameters_file, spec.results_file
+            words = dakota.command_words(words, *files, verbatim=spec.verbatim)
+        for_shell = words_read_by_shell(words)
         self._command = [
             Template(word, "the command", names, for_shell=position in for_shell)
-            for position, word in enumerate(spec.command)
+            for position, word in enumerate(words)
         ]
         self._environment = {
             name: Template(str(text), f"the environment's {name}", names)
@@ -79,6 +84,8 @@ class CommandSimulator:
             )
         own = {*written, *self._reader.files, STDOUT, STDERR}
         self._support = SupportFiles(self._study_folder, spec.copied, spec.linked, own)
+        if spec.dakota:
+            self._support.also_by_base_name()
         if spec.stdin and spec.stdin not in written and not self._support.source_of(spec.stdin):
             raise InputError(f"[simulator] stdin: list {spec.stdin} in templates, copy or link.")
         self._check_labels()
@@ -170,6 +177,8 @@ class CommandSimulator:
         return run
 
     def parameters_text(self, design_id: int, values: Mapping[str, Value]) -> str:
+        if self.spec.dakota == "json":
+            return dakota.parameters_json(self._problem, values, design_id)
         if self.spec.dakota:
             aprepro = self.spec.dakota == "aprepro"
             return dakota.parameters_text(self._problem, values, design_id, aprepro=aprepro)
@@ -190,7 +199,6 @@ class CommandSimulator:
         environment = {name: text.fill(run.values) for name, text in self._environment.items()}
         environment |= {"PATH": path, "PWD": str(run.folder)}
         if spec.dakota:
-            run.arguments += [spec.parameters_file, spec.results_file]
             environment["DAKOTA_PARAMETERS_FILE"] = spec.parameters_file
             environment["DAKOTA_RESULTS_FILE"] = spec.results_file
         program = programs.find_program(run.arguments[0], [run.folder, self._study_folder], path)
@@ -220,8 +228,8 @@ class CommandSimulator:
             return False
         if self.spec.exit_codes is not None:
             return ending.code in self.spec.exit_codes
-        # Dakota goes by the results file alone, and drivers rely on that.
-        return ending.code == 0 or (self.spec.dakota is not None and ending.code > 0)
+        # Dakota ignores the other codes, and drivers rely on that.
+        return 0 <= ending.code < (dakota.ABORT_CODE if self.spec.dakota else 1)
 
     def _explained(self, reason: str, run: Run) -> str:
         said = logs.last_words(run.folder, self.spec.encoding)

@@ -1,9 +1,7 @@
 """Decoding decks and simulators' output so that encoding them again gives the same bytes."""
 
 import codecs
-from pathlib import Path
 
-from clia_asktell.simulators.errors import RunError
 from clia_asktell.text.encodings import decodes, marked_encoding, plain_lines
 
 LARGEST_FILE = 512 * 2**20  # Such a file may be read into memory whole.
@@ -24,18 +22,3 @@ def decode_output(data: bytes, declared: str | None) -> str:
     encoding = encoding_of(data, declared)
     text = data.decode("cp1252" if encoding == "ascii" else encoding, errors="replace")
     return plain_lines(text.replace("\r\r\n", "\n"))
-
-
-def read_output(folder: Path, name: str, declared: str | None) -> str:
-    """The text of a file that a run should have written."""
-    path = folder / name
-    if not path.is_file():
-        raise RunError(f"the run wrote no {name}")
-    if path.stat().st_size > LARGEST_FILE:
-        raise RunError(
-            f"{name} is larger than {LARGEST_FILE // 2**20} MiB. Have the simulator write a summary"
-        )
-    try:
-        return decode_output(path.read_bytes(), declared)
-    except OSError as error:
-        raise RunError(f"{name} cannot be read: {error.strerror}") from error

@@ -3,6 +3,7 @@
 import glob
 import itertools
 import logging
+import os
 import re
 import shutil
 from collections.abc import Collection, Iterable
@@ -71,6 +72,16 @@ class SupportFiles:
                     "Copy that folder instead."
                 )
 
+    def also_by_base_name(self) -> None:
+        """Put each match at the top of the folder too, as Dakota does. The first of a name wins."""
+        taken = {PurePosixPath(name).parts[0] for name in (*self._own, *self._copies, *self._links)}
+        for name, source in (self._copies | self._links).items():
+            if (base := PurePosixPath(name).name) not in taken:
+                taken.add(base)
+                # A driver that fills in templates/deck as ./deck would write through a link.
+                is_copied = name in self._copies or _may_be_deck(source)
+                (self._copies if is_copied else self._links)[base] = source
+
     def source_of(self, name: str) -> Path | None:
         """Where the file at that place in a design's folder comes from."""
         for place, source in (self._links | self._copies).items():
@@ -100,6 +111,13 @@ class SupportFiles:
         # Output of a run by hand may have come along, and a link would be written through.
         for name in self._own:
             (folder / name).unlink(missing_ok=True)
+
+
+def _may_be_deck(source: Path) -> bool:
+    """Whether it is a small file, and not a program, which may look beside itself."""
+    if not source.is_file() or source.stat().st_size > _LARGEST_SEARCHED:
+        return False
+    return not os.access(source, os.X_OK)
 
 
 def _linked(source: Path, target: Path) -> bool:

@@ -4,8 +4,9 @@ import os
 import re
 from pathlib import Path
 
-from clia_asktell.simulators.encoding import decode_output, encoding_of, read_output
+from clia_asktell.simulators.encoding import decode_output, encoding_of
 from clia_asktell.simulators.errors import RunError, quote
+from clia_asktell.simulators.output_file import OutputFile
 from clia_asktell.simulators.processes import STDERR, STDOUT
 
 _TAIL_BYTES = 16_384  # The cause of a failure is near the end of a log.
@@ -39,7 +40,7 @@ def last_words(folder: Path, encoding: str | None) -> str:
 
 def refuse_if_said(pattern: str, folder: Path, encoding: str | None) -> None:
     for name in (STDERR, STDOUT):
-        text = read_output(folder, name, encoding)
-        if found := re.search(pattern, text, re.MULTILINE):
+        for found in OutputFile(folder, name, encoding).matches(pattern):
+            text = found.string
             line = text[text.rfind("\n", 0, found.start()) + 1 :].partition("\n")[0]
             raise RunError(f"fail_on matches {quote(line.strip())} in {name}")

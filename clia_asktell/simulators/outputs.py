@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import math
+import operator
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,20 +14,21 @@ from clia_asktell.problem.problem import Problem
 from clia_asktell.problem.variables import Value
 from clia_asktell.simulators import dakota, readers
 from clia_asktell.simulators.derived import Formula
-from clia_asktell.simulators.encoding import read_output
 from clia_asktell.simulators.errors import RunError, quote
 from clia_asktell.simulators.numbers import read_number
+from clia_asktell.simulators.output_file import OutputFile
 from clia_asktell.simulators.processes import STDOUT
 from clia_asktell.simulators.spec import OutputSpec, SimulatorSpec, Take
 
 _MOST_EXTRAS = 200  # Each becomes a column of the export.
 _LONGEST_EXTRA = 1000  # Letters. Every extra is kept in memory and in each checkpoint.
-_COMBINE: dict[Take, Callable[[list[float]], float]] = {
+# How each number joins those before it. A mean is a sum until the end.
+_COMBINE: dict[Take, Callable[[float, float], float]] = {
     "min": min,
     "max": max,
-    "max_abs": lambda numbers: max(map(abs, numbers)),
-    "mean": lambda numbers: sum(numbers) / len(numbers),
-    "sum": sum,
+    "max_abs": lambda largest, number: max(abs(largest), abs(number)),
+    "mean": operator.add,
+    "sum": operator.add,
 }
 
 
@@ -39,25 +41,24 @@ class Reading:
 
 
 class _Files:
-    """The files of one run, each read and parsed once."""
+    """The files of one run. Only JSON is held in memory, and parsed once."""
 
     def __init__(self, folder: Path, encoding: str | None) -> None:
-        self.text = functools.cache(lambda name: read_output(folder, name, encoding))
-        self.json = functools.cache(lambda name: readers.parse_json(self.text(name)))
-        self.lines = functools.cache(lambda name: readers.parse_lines(self.text(name)))
+        self.open = functools.cache(lambda name: OutputFile(folder, name, encoding))
+        self.json = functools.cache(lambda name: readers.parse_json(self.open(name).text()))
 
     def is_json(self, name: str) -> bool:
-        return name.lower().endswith(".json") or self.text(name).lstrip()[:1] == "{"
+        return name.lower().endswith(".json") or self.open(name).first_character() == "{"
 
-    def tokens(self, file: str, name: str, where: OutputSpec) -> list[str]:
+    def tokens(self, file: str, name: str, where: OutputSpec) -> Iterator[str]:
         if where.pattern is not None:
-            return readers.from_pattern(self.text(file), where.pattern)
+            return readers.from_pattern(self.open(file), where.pattern)
         is_table = where.key is None and file.lower().endswith((".csv", ".tsv"))
         if where.column is not None or is_table:
-            return readers.from_column(self.text(file), where.column or name)
+            return readers.from_column(self.open(file), where.column or name)
         if self.is_json(file):
-            return readers.from_json(self.json(file), where.key or name)
-        return readers.from_lines(self.lines(file), where.key or name)
+            return iter(readers.from_json(self.json(file), where.key or name))
+        return readers.from_lines(self.open(file), where.key or name)
 
 
 class OutputReader:
@@ -110,26 +111,25 @@ class OutputReader:
         for name, formula in self._formulas.items():
             known[name] = formula(known)
             yield name, Reading(known[name], f"= {self._spec.outputs[name].formula}")
-        if results in self.files and results.lower().endswith(".json"):
+        if results in self.files and results.lower().endswith(".json") and not self._from_driver:
             with contextlib.suppress(RunError):
                 yield from self._extras(files.json(results), results).items()
 
     def _measured(self, files: _Files) -> Iterator[tuple[str, Reading]]:
         results = self._spec.results_file
         if self._from_driver:
-            text = files.text(results)
+            text = files.open(results).text()
             with _failing_as(results):
                 numbers = dakota.parse_results(text, self._from_driver, self._spec.decimal)
             yield from ((name, Reading(number, results)) for name, number in numbers.items())
         for name, where in self._from_files.items():
             file = self._file_of(where)
-            files.text(file)  # A missing file is reported as such, not as one missing output.
+            files.open(file)  # A missing file is reported as such, not as one missing output.
             with _failing_as(f"{name} in {file}"):
                 tokens = files.tokens(file, name, where)
                 # JSON's own numbers always have a point.
                 is_json = not (where.pattern or where.column) and files.is_json(file)
-                number = _combined(tokens, where.take, "." if is_json else self._spec.decimal)
-            how = f"{where.take} of {len(tokens)}" if where.take else quote(tokens[0].strip())
+                number, how = _combined(tokens, where.take, "." if is_json else self._spec.decimal)
             yield name, Reading(number, f"{file}: {how}")
 
     def _extras(self, document: Mapping[str, object], file: str) -> dict[str, Reading]:
@@ -158,20 +158,30 @@ def _failing_as(subject: str) -> Iterator[None]:
         raise RunError(f"{subject}: {error}") from None
 
 
-def _combined(tokens: list[str], take: Take | None, decimal: str) -> float:
-    if not tokens:
+def _combined(tokens: Iterator[str], take: Take | None, decimal: str) -> tuple[float, str]:
+    """The one number that the tokens come to, and how. They are never all in memory."""
+    if (first := next(tokens, None)) is None:
         raise RunError("it has no values")
-    if take in ("first", "last"):
-        return read_number(tokens[0 if take == "first" else -1], decimal)
-    numbers = [read_number(token, decimal) for token in tokens]
-    if take is None:
-        if len(set(numbers)) > 1:
-            raise RunError(
-                f"there are {len(numbers)} values, from {quote(tokens[0])} to {quote(tokens[-1])}. "
-                'Say which under [simulator.outputs], such as take = "last"'
-            )
-        return numbers[0]
-    result = _COMBINE[take](numbers)
+    count, last, differ = 1, first, False
+    is_one_of_them = take in ("first", "last")  # Then the others need not be numbers.
+    result = 0.0 if is_one_of_them else read_number(first, decimal)
+    for last in tokens:
+        count += 1
+        if take is None:
+            differ |= last != first and read_number(last, decimal) != result
+        elif not is_one_of_them:
+            result = _COMBINE[take](result, read_number(last, decimal))
+    if differ:
+        raise RunError(
+            f"there are {count} values, from {quote(first)} to {quote(last)}. "
+            'Say which under [simulator.outputs], such as take = "last"'
+        )
+    if is_one_of_them:
+        result = read_number(first if take == "first" else last, decimal)
+    elif take == "mean":
+        result /= count
+    elif take == "max_abs":
+        result = abs(result)
     if not math.isfinite(result):
         raise RunError(f"the {take} overflows")
-    return result
+    return result, f"{take} of {count}" if take else quote(first.strip())

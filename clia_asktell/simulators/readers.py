@@ -1,7 +1,7 @@
 """Finding an output's tokens in a text: JSON, `name = value` lines, a column or a pattern.
 
-A reader returns every occurrence, unconverted. A token that may be part of something longer is
-returned with that remainder, so that it fails as a number and is quoted whole.
+A reader yields every occurrence, unconverted. A token that may be part of something longer is
+given with that remainder, so that it fails as a number and is quoted whole.
 """
 
 import csv
@@ -13,6 +13,7 @@ from collections.abc import Iterable, Iterator
 
 from clia_asktell.errors import did_you_mean
 from clia_asktell.simulators.errors import RunError, quote
+from clia_asktell.simulators.output_file import OutputFile
 from clia_asktell.text.matching import folded
 
 _JSON_TOKEN = re.compile(r'"(?:\\.|[^"\\])*+"?|([^\s,:\[\]{}"]+)|,(?=\s*+[\]}])')
@@ -27,6 +28,7 @@ _MAYBE_MORE = re.compile(r"[^\W_]|[,'\u00a0\u202f]\d")
 _EARLIER_DIGITS = re.compile(r"(?:\d|(?<!\.)\.|(?<!-)[\u2212-]|[\d.][eEdDqQ]\+?|\d\+)\Z")
 _LONGEST_TOKEN = 80  # Longer than any number that a solver prints.
 _HEADER_SEARCH_LINES = 10_000  # Room for a banner and an echo of the input.
+_MOST_NAMES = 1000  # Among which to look for the one that a misspelt name means.
 
 
 def matching_name(name: str, names: Iterable[str], kind: str) -> str:
@@ -39,7 +41,11 @@ def matching_name(name: str, names: Iterable[str], kind: str) -> str:
         raise RunError(f"{name!r} could be {alike[0]!r} or {alike[1]!r}")
     if not alike:
         longer = [other for other in names if folded(name) in folded(other)]
-        hint = f" Did you mean {quote(longer[0])}?" if longer else did_you_mean(name, names[:1000])
+        hint = (
+            f" Did you mean {quote(longer[0])}?"
+            if longer
+            else did_you_mean(name, names[:_MOST_NAMES])
+        )
         raise RunError(f"there is no {kind} {name!r}.{hint}".strip("."))
     return alike[0]
 
@@ -92,20 +98,38 @@ def from_json(document: dict[str, object], key: str) -> list[str]:
     return [item if isinstance(item, str) else json.dumps(item) for item in items]
 
 
-def parse_lines(text: str) -> dict[str, list[str]]:
-    """The values of each name in `name = value` or `name: value` lines, several to a line."""
-    found: dict[str, list[str]] = {}
-    for line in text.split("\n"):
+def _pairs(lines: Iterable[str]) -> Iterator[tuple[str, str]]:
+    """Each name and value in `name = value` or `name: value` lines, several to a line."""
+    for line in lines:
         position = 0
         while pair := _PAIR.match(line, position):
             name = re.split(r"[,;]\s", pair[1])[-1] if position else pair[1]  # Drop a unit.
-            found.setdefault(name.strip(), []).append(pair[2])
+            yield name.strip(), pair[2]
             position = pair.end()
-    return found
 
 
-def from_lines(pairs: dict[str, list[str]], key: str) -> list[str]:
-    return pairs[matching_name(key, pairs, "line that sets")]
+def _spelling_in(file: OutputFile, key: str) -> str:
+    """How the file spells the key. Only the names that may matter to that are kept."""
+    wanted = folded(key)
+    word = max(wanted.split(" "), key=len)
+    blocks = (block for block in file.blocks() if word in block.casefold())
+    lines = (line for block in blocks for line in block.split("\n") if word in line.casefold())
+    similar: dict[str, None] = {}
+    for name, _ in _pairs(lines):
+        if name == key:
+            return key
+        if len(similar) < _MOST_NAMES or folded(name) == wanted:
+            similar[name] = None
+    first = (name for name, _ in _pairs(itertools.islice(file.lines(), _HEADER_SEARCH_LINES)))
+    return matching_name(key, [*similar, *first], "line that sets")
+
+
+def from_lines(file: OutputFile, key: str) -> Iterator[str]:
+    """The values that `name = value` or `name: value` lines give to one name."""
+    spelt = _spelling_in(file, key)
+    blocks = (block for block in file.blocks() if spelt in block)
+    lines = (line for block in blocks for line in block.split("\n") if spelt in line)
+    return (value for name, value in _pairs(lines) if name == spelt)
 
 
 def _cells(line: str, delimiter: str | None, later: Iterable[str] = ()) -> list[str]:
@@ -150,17 +174,17 @@ def _rest_of_cell(rows: Iterable[tuple[int, str]], start: int) -> Iterator[str]:
     raise RunError(f"line {start} opens a quote that is never closed")
 
 
-def from_column(text: str, column: str) -> list[str]:
+def from_column(file: OutputFile, column: str) -> Iterator[str]:
     """A column's cells, in a table split by commas, semicolons, tabs or spaces."""
-    lines = text.split("\n")
-    header, delimiter, names = _find_header(lines, column)
+    lines = file.lines()
+    top = list(itertools.islice(lines, 2 * _HEADER_SEARCH_LINES))  # with the rows below a header
+    header, delimiter, names = _find_header(top, column)
     name = matching_name(column, names, "column")
     if names.count(name) > 1:
         raise RunError(f"there are two columns {name!r}")
     while not names[-1]:
         names.pop()
-    tokens = []
-    rows = enumerate(lines[header + 1 :], start=header + 2)
+    rows = enumerate(itertools.chain(top[header + 1 :], lines), start=header + 2)
     for number, line in rows:
         if not _is_row(line):
             continue
@@ -169,8 +193,7 @@ def from_column(text: str, column: str) -> list[str]:
             raise RunError(
                 f"line {number} has {len(cells)} cells under {len(names)} headings: {quote(line)}"
             )
-        tokens.append(cells[names.index(name)])
-    return tokens
+        yield cells[names.index(name)]
 
 
 def _captured(match: re.Match[str]) -> str:
@@ -193,15 +216,15 @@ def _captured(match: re.Match[str]) -> str:
     return token
 
 
-def from_pattern(text: str, pattern: str) -> list[str]:
+def from_pattern(file: OutputFile, pattern: str) -> Iterator[str]:
     """What the pattern's group catches, or without a group the value after each match."""
-    tokens = []
-    for match in re.finditer(pattern, text, re.MULTILINE):
+    match = None
+    for match in file.matches(pattern):
         if match.re.groups:
-            tokens.append(_captured(match))
-        elif value := _NEXT_VALUE.match(text, match.end()):
-            tokens.append(value[1])
-    if not tokens:
-        hint = " as a regular expression: put \\ before ( ) [ ] * + ? |" if pattern in text else ""
+            yield _captured(match)
+        elif value := _NEXT_VALUE.match(match.string, match.end()):
+            yield value[1]
+    if match is None:
+        is_literal = any(pattern in block for block in file.blocks())
+        hint = " as a regular expression: put \\ before ( ) [ ] * + ? |" if is_literal else ""
         raise RunError(f"nothing matches the pattern {pattern}{hint}")
-    return tokens

@@ -161,7 +161,8 @@ class SimulatorSpec(_Table):
     derived: dict[str, str | Lookup] = {}
     environment: dict[str, str | int] = {}
     stdin: _LocalFile | None = None
-    dakota: Literal["standard", "aprepro"] | None = None
+    dakota: Literal["standard", "aprepro", "json"] | None = None
+    verbatim: bool = False
     parameters: _LocalFile | None = None
     results: _LocalFile | None = None
     outputs: dict[str, OutputSpec] = {}
@@ -172,6 +173,12 @@ class SimulatorSpec(_Table):
     timeout: Annotated[float, Field(gt=0, le=1e8)] | None = None
     retries: Annotated[int, Field(ge=0, le=100)] = 1
     discard: Annotated[list[_LocalFile], BeforeValidator(_as_list)] = []
+
+    @model_validator(mode="after")
+    def _verbatim_is_dakotas(self) -> Self:
+        if self.verbatim and not self.dakota:
+            raise ValueError("verbatim is for Dakota drivers: set dakota too, or remove it")
+        return self
 
     @property
     def parameters_file(self) -> str:

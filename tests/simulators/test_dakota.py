@@ -1,7 +1,10 @@
 """Analysis drivers written for Dakota run as they are."""
 
+import json
+
 import pytest
 
+from clia_asktell.errors import InputError
 from clia_asktell.problem.constraints import AtMost
 from clia_asktell.problem.problem import Problem
 from clia_asktell.problem.variables import Choice, Integer, Real
@@ -94,3 +97,101 @@ def test_results_are_numbers_in_order(text):
 def test_doubtful_results_fail(text, message):
     with pytest.raises(RunError, match=message):
         parse_results(text, ["mass", "stress"])
+
+
+def run_driver(folder, script, files=(), problem=PROBLEM, **table):
+    for name, text in {"driver": script, **dict(files)}.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_text(text)
+        (folder / name).chmod(0o644 if "." in name else 0o755)
+    spec = SimulatorSpec.model_validate({"command": "driver", "dakota": "standard", **table})
+    return CommandSimulator(spec, problem, folder / "beam.toml").run(1, VALUES)
+
+
+@pytest.mark.parametrize(
+    ("script", "table"),
+    [
+        ("./solver > $2", {"link": "templatedir/*"}),
+        ("templatedir/solver > $2", {"link": "templatedir/*"}),
+        ("cat mesh/size.txt > $2", {"copy": "templatedir/mesh"}),
+        ("cat size.txt > $2", {"copy": "templatedir/*/*.txt"}),
+        ("cat templatedir/mesh/size.txt > size.txt; cp size.txt $2", {"link": "t*/mesh/*"}),
+    ],
+)
+def test_support_files_are_at_the_top_and_under_their_own_path(tmp_path, script, table):
+    files = {"templatedir/solver": "echo 1 2", "templatedir/mesh/size.txt": "1 2"}
+    assert run_driver(tmp_path, script, files, **table).outputs == {"mass": 1, "stress": 2}
+    assert (tmp_path / "templatedir/mesh/size.txt").read_text() == "1 2"
+
+
+@pytest.mark.parametrize(
+    ("ending", "error"), [("exit 255", "code 255"), ("kill -SEGV $$", "signal 11")]
+)
+def test_a_placeholder_result_of_a_driver_that_aborts_is_a_failure(tmp_path, ending, error):
+    assert error in run_driver(tmp_path, f"echo 0.0 0.0 > $2; {ending}").error
+
+
+@pytest.mark.parametrize(
+    ("table", "arguments"),
+    [
+        ({"command": "driver -i {PARAMETERS}"}, "-i params.in params.in results.out"),
+        ({"command": "driver --out={RESULTS}", "verbatim": True}, "--out=results.out"),
+        ({"verbatim": True}, ""),
+    ],
+)
+def test_the_file_names_go_where_the_command_says(tmp_path, table, arguments):
+    run = run_driver(tmp_path, 'echo "$*"; echo 1 2 > $DAKOTA_RESULTS_FILE', **table)
+    assert run.error is None
+    assert (run.folder / "stdout.log").read_text() == f"{arguments}\n"
+
+
+def test_json_parameters_and_results(tmp_path):
+    script = """echo '{"functions": {"stress": "2.5", "mass": 1}, "fail": false}' > $2"""
+    run = run_driver(tmp_path, script, dakota="json", results="results.json")
+    assert run.outputs == {"mass": 1, "stress": 2.5}
+    assert json.loads((run.folder / "params.in").read_text()) == {
+        "variables": [
+            {"label": "width", "value": 0.3},
+            {"label": "ribs", "value": 3},
+            {"label": "material", "value": "steel"},
+        ],
+        "responses": [{"label": "mass", "active_set": 1}, {"label": "stress", "active_set": 1}],
+        "derivative_variables": [1],
+        "analysis_components": [],
+        "eval_id": "1",
+        "metadata": [],
+    }
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ('{"fail": true, "functions": {"a": 0, "b": 0}}', "driver reports"),
+        ('{"fail": "true"}', "driver reports"),
+        ('{"functions": {"a": 1}}', "no key 'b'"),
+        ('{"functions": {"a": 1, "b": [1, 2]}}', "'1 2' is not"),
+        ('{"a": 1, "b": 2}', "functions"),
+        ("1 ******** 2", "stars"),
+        ("1 219.87-1030.49 2", "219.87"),
+        ("1 -inf 2", "inf"),
+    ],
+)
+def test_failed_or_spoilt_results_are_not_read(text, message):
+    with pytest.raises(RunError, match=message):
+        parse_results(text, ["a", "b"])
+
+
+@pytest.mark.parametrize(
+    "label", ["1st_mode", "u[1]", "-lift", "2D", "+x", "%loss", "3.5GHz", "e1"]
+)
+def test_a_label_is_any_token_that_is_not_a_number(label):
+    text = f"1 {label}\n-2 b\n[ 3 4 ]\n"
+    assert parse_results(text, [label, "b"]) == {label: 1, "b": -2}
+    assert parse_results(text, ["a", "b"]) == {"a": 1, "b": -2}
+
+
+@pytest.mark.parametrize(("variable", "output"), [("x", "peak stress"), ("wall gauge", "f")])
+def test_a_name_with_a_space_is_refused_before_any_run(tmp_path, variable, output):
+    with pytest.raises(InputError, match=r"hold no space.* Call it '\w+_\w+'"):
+        run_driver(tmp_path, "", problem=Problem({variable: Real(0, 1)}, {output: "min"}))
+    assert not (tmp_path / "beam.runs").exists()
