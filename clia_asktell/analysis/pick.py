@@ -3,7 +3,7 @@
 import json
 import reprlib
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -11,10 +11,11 @@ import numpy as np
 from clia_asktell.algorithm.dominance import nondominated
 from clia_asktell.analysis.phrases import limit_text
 from clia_asktell.arrays import Floats, Mask
+from clia_asktell.engine.left_out import left_out_text
 from clia_asktell.engine.optimizer import Optimizer
 from clia_asktell.engine.table import Table
 from clia_asktell.errors import CliaError, InputError, did_you_mean
-from clia_asktell.problem.constraints import Between, Constraint
+from clia_asktell.problem.constraints import Between, Constraint, meets
 from clia_asktell.problem.numbers import finite
 from clia_asktell.problem.problem import Problem
 from clia_asktell.problem.variables import Value
@@ -58,6 +59,9 @@ class Pick:
         gives_up: A `TradeOff` for each objective.
         on_front: False if a design outside the given limits dominates it.
         problem: The problem that it belongs to.
+        repeats: How many runs of the design there are. `outputs` has their mean.
+        spread: Their standard deviation in each output. It is empty for a single run.
+        left_out: How many results could not be picked, for the "bounds", "rules" and "limits".
     """
 
     id: int
@@ -68,6 +72,18 @@ class Pick:
     gives_up: dict[str, TradeOff]
     on_front: bool
     problem: Problem
+    repeats: int = 1
+    spread: dict[str, float] = field(default_factory=dict)
+    left_out: dict[str, int] = field(default_factory=dict)
+
+    def pooling_text(self) -> str:
+        """A sentence on the design's repeats, or '' if it ran once."""
+        units = self.problem.units
+        each = [
+            f"{n} {quantity(float(f'{sd:.3g}'), units.get(n, ''))}" for n, sd in self.spread.items()
+        ]
+        mean = f"These are the means of {self.repeats:,} repeats."
+        return f"{mean} Their spread (standard deviation): {', '.join(each)}." if each else ""
 
     def trade_off_rows(self) -> list[list[str]]:
         rows = [["objective", "this design", "best on the front", "gives up"]]
@@ -96,6 +112,8 @@ class Pick:
         ] + [[one_line(name), one_line(quantity(v), 60), ""] for name, v in self.extras.items()]
         if others:
             lines += ["", *aligned(others)]
+        if remarks := list(filter(None, [self.pooling_text(), left_out_text(self.left_out)])):
+            lines += ["", *remarks]
         if not self.on_front:
             lines += ["", "Outside your limits there is a design that dominates this one."]
         if self.folder:
@@ -144,6 +162,8 @@ def pick(
 
     chosen, leaders = pool.take([row]), front_costs.argmin(axis=0)
     outputs = dict(zip(problem.output_names, chosen.outputs[0].tolist(), strict=True))
+    repeats = int(chosen.repeats[0])
+    spread = dict(zip(problem.output_names, chosen.spread[0].tolist(), strict=True))
     gives_up = {
         name: TradeOff(
             value=outputs[name],
@@ -162,24 +182,29 @@ def pick(
         gives_up=gives_up,
         on_front=bool(chosen.ids[0] in front.ids),
         problem=problem,
+        repeats=repeats,
+        spread=spread if repeats > 1 else {},
+        left_out=front.left_out,
     )
 
 
 def front_of(source: Optimizer | Table) -> Table:
     if isinstance(source, Optimizer):
         return source.front()
-    rows = np.flatnonzero(results_of(source).feasible)
-    return source.take(rows[nondominated(source.problem.minimised(source.outputs[rows]))])
+    results = results_of(source)
+    rows = np.flatnonzero(results.feasible)
+    front = results.take(rows[nondominated(results.problem.minimised(results.outputs[rows]))])
+    return replace(front, _left_out=results.left_out)
 
 
 def results_of(source: Optimizer | Table) -> Table:
-    """Every result that is kept: the history, or without one the front."""
+    """Every result that is kept: the history, or without one the front. Repeats are pooled."""
     if isinstance(source, Table):
-        return source
+        return source.pooled()
     if not isinstance(source, Optimizer):
         raise InputError(f"Give an optimizer, a study or a table, not {reprlib.repr(source)}.")
     try:
-        return source.history
+        return source.history.pooled()
     except CliaError:
         return source.front()
 
@@ -193,10 +218,15 @@ def _why_none(results: Table) -> str:
         for (name, limit), value in zip(
             problem.constraints.items(), nearest.constraints[0].tolist(), strict=True
         )
-        if not limit.lower <= value <= limit.upper
+        if not meets(limit, value)
     ]
-    how = one_line(", ".join(missed), 400) or "a broken rule"
-    return f"No design is feasible. Design {nearest.ids[0]} comes nearest, with {how}."
+    other = (
+        "a value outside the bounds" if problem.space.outside(nearest.x).any() else "a broken rule"
+    )
+    return (
+        f"No design is feasible. Design {nearest.ids[0]} comes nearest, with "
+        f"{one_line(', '.join(missed), 400) or other}. {left_out_text(results.left_out)}"
+    )
 
 
 @np.errstate(over="ignore")
@@ -250,7 +280,7 @@ def _within(results: Table, limits: Mapping[str, Limit]) -> Table:
         )
         raise CliaError(
             f"None of the {counted(len(feasible), 'feasible design')} is within the limits "
-            f"({each}). Loosen one."
+            f"({each}). Loosen one. {left_out_text(results.left_out)}".rstrip()
         )
     return feasible.take(kept)
 
@@ -269,7 +299,7 @@ def _meets(table: Table, name: str, limit: Limit) -> Mask:
         limit = limit.checked()
     except InputError as error:
         raise InputError(f"The limit on {name!r}: {error}") from None
-    return (limit.lower <= column) & (column <= limit.upper)
+    return meets(limit, column)
 
 
 def _how_many_meet(table: Table, name: str, meeting: int) -> str:

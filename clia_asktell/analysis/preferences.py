@@ -7,6 +7,7 @@ from clia_asktell.analysis.pick import Limit
 from clia_asktell.errors import InputError, did_you_mean
 from clia_asktell.problem.constraints import AtLeast, AtMost, Between
 from clia_asktell.problem.problem import Problem
+from clia_asktell.problem.rounding import just_past
 from clia_asktell.text.numbers import parse_number
 
 _RELATION = re.compile(r"<=|>=|<|>|=")
@@ -43,7 +44,7 @@ def read_limits(problem: Problem, texts: tuple[str, ...]) -> dict[str, Limit]:
             raise InputError(f"The choices of {name!r} have no order. Write it like {like!r}.")
         number = _number(value.removeprefix("=") if relation == "=" else value, text)
         if relation in ("<", ">"):
-            number = math.nextafter(number, -math.inf if relation == "<" else math.inf)
+            number = just_past(number, -1 if relation == "<" else 1)
         lower, upper = ranges.get(name, (-math.inf, math.inf))
         lower = lower if "<" in relation else max(lower, number)
         upper = upper if ">" in relation else min(upper, number)

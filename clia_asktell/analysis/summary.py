@@ -1,13 +1,14 @@
 """How a run stands, as plain data that a server can send and a report can word."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
 
 from clia_asktell.analysis.failures import FailureGroup, group_failures
 from clia_asktell.analysis.trend import Trend, measure_progress
+from clia_asktell.engine.left_out import left_out_text
 from clia_asktell.engine.optimizer import Optimizer
 from clia_asktell.engine.status import RunStatus, from_known_keys, status_fields
 from clia_asktell.errors import CliaError
@@ -40,6 +41,8 @@ class Summary(RunStatus):
     trend: Trend | None
     best: list[Best]
     failures: list[FailureGroup]
+    left_out: dict[str, int] = field(default_factory=dict)
+    repeats: int = 0  # results that are pooled with an earlier one of the same design
 
     def sentences(self) -> list[str]:
         """The budget, the results and the trend in plain words."""
@@ -49,6 +52,11 @@ class Summary(RunStatus):
         if self.queued:
             spent += f", {self.queued:,} added to try next"
         lines = [f"Done: {self.stop_reason}." if self.done else f"{spent}.", self._results()]
+        if left_out := left_out_text(self.left_out):
+            lines.append(left_out)
+        if self.repeats:
+            repeats = counted(self.repeats, "repeat")
+            lines.append(f"With {repeats} among the results, each design counts by its mean.")
         return [*lines, str(self.trend)] if self.trend and self.succeeded else lines
 
     def _results(self) -> str:
@@ -83,7 +91,7 @@ class Summary(RunStatus):
 def summarise(optimizer: Optimizer) -> Summary:
     problem = optimizer.problem
     try:
-        results, has_history = optimizer.history, True
+        results, has_history = optimizer.history.pooled(), True
     except CliaError:
         results, has_history = optimizer.front(), False
     rows = np.flatnonzero(results.feasible)
@@ -96,9 +104,11 @@ def summarise(optimizer: Optimizer) -> Summary:
             best.append(Best(name, value, unit, int(results.ids[row])))
     return Summary(
         **status_fields(optimizer),
-        feasible=len(rows) if has_history else None,
+        feasible=int(results.repeats[rows].sum()) if has_history else None,
         front=len(optimizer.front()) if quick else None,
         trend=measure_progress(results, optimizer.population_size).trend if has_history else None,
         best=best,
         failures=group_failures(results)[:MOST_FAILURE_GROUPS],
+        left_out=results.left_out,
+        repeats=int(results.repeats.sum()) - len(results),
     )

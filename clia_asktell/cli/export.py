@@ -5,6 +5,7 @@ from pathlib import Path
 import click
 
 from clia_asktell.cli.tables import output_option, write_table
+from clia_asktell.engine.left_out import left_out_text
 from clia_asktell.studyfile.study_file import open_for_reading
 
 
@@ -27,6 +28,8 @@ def command(study_file: Path, front: bool, size: int | None, output: Path | None
     columns = table.columns()
     columns.setdefault("folder", [None] * len(table))
     write_table(columns, output)
+    if (front or size) and (left_out := left_out_text(table.left_out)):
+        click.echo(left_out, err=True)
     if table.note:
         infeasible = "No design is feasible yet: `clia export` without --front lists all results."
         click.echo(infeasible if has_successes else table.note, err=True)

@@ -10,10 +10,12 @@ import numpy as np
 
 from clia_asktell.arrays import Floats, Ints
 from clia_asktell.engine.events import Told
-from clia_asktell.engine.extras import kept_extras, kept_text
+from clia_asktell.engine.extras import is_missing, kept_extras, kept_text
 from clia_asktell.engine.result import OPTIONS, Details
 from clia_asktell.errors import InputError, ResultError, UnknownIdError, did_you_mean
+from clia_asktell.problem.designs import by_name
 from clia_asktell.problem.problem import Problem
+from clia_asktell.problem.rounding import stands_for
 
 
 def is_one_id(ids: object) -> bool:
@@ -99,13 +101,9 @@ def _read_outputs(
 
 def _read_one(problem: Problem, result: Any) -> tuple[list[float], dict[Any, Any]]:
     names = problem.output_names
-    if result is None:
+    if is_missing(result):
         return [math.nan] * len(names), {}
-    if hasattr(result, "keys"):
-        named = dict(result)
-    elif hasattr(result, "_asdict"):
-        named = dict(result._asdict())
-    else:
+    if (named := by_name(result)) is None:
         named = _by_position(problem, [result] if is_one_id(result) else list(result))
     others = {name: value for name, value in named.items() if name not in names}
     for name in names:
@@ -137,7 +135,7 @@ def _by_position(problem: Problem, row: list[Any]) -> dict[str, Any]:
 
 
 def _number(name: str, value: Any) -> float:
-    if value is None or value is np.ma.masked:
+    if is_missing(value):
         return math.nan
     if isinstance(value, np.ndarray | np.generic) and value.size == 1:
         value = value.item()
@@ -153,8 +151,10 @@ def _number(name: str, value: Any) -> float:
 
 
 def _read_x(problem: Problem, n: int, x: Any) -> Floats:
+    if hasattr(x, "columns") and set(x.columns) >= set(problem.variables):
+        x = x[list(problem.variables)].to_dict("records")  # by its names, not its order
     if isinstance(x, list | tuple):
-        x = [problem.row_of(row) if isinstance(row, Mapping) else row for row in x]
+        x = [problem.row_of(row) if _is_design(problem, row) else row for row in x]
     try:
         rows = np.array(x, dtype=float, order="C")
     except (TypeError, ValueError):
@@ -163,7 +163,17 @@ def _read_x(problem: Problem, n: int, x: Any) -> Floats:
         raise ResultError(
             f"x has the wrong shape: give {len(problem.variables)} numbers for each of {n} ids."
         )
-    return rows.reshape(n, len(problem.variables))
+    rows, space = rows.reshape(n, len(problem.variables)), problem.space
+    nearest = np.clip(rows, space.lower, space.upper)
+    for place in map(tuple, np.argwhere(nearest != rows)):
+        if stands_for(rows[place], nearest[place], (space.upper - space.lower)[place[1]]):
+            rows[place] = nearest[place]
+    return rows
+
+
+def _is_design(problem: Problem, row: object) -> bool:
+    """A Series or tuple whose names are not the variables' goes by position."""
+    return isinstance(row, Mapping) or (by_name(row) or {}).keys() == problem.variables.keys()
 
 
 def _read_option(name: str, ids: Ints, values: Any) -> dict[int, Any]:

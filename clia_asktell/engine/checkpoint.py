@@ -11,7 +11,7 @@ from clia_asktell.engine.packing import pack, unpack
 from clia_asktell.errors import CheckpointError
 
 FORMAT = "clia-checkpoint"
-VERSION = 1
+VERSION = 2
 MAX_BYTES = 2**32 - 1  # of one msgpack binary value
 
 # Every version starts with a one-byte map header and then these bytes.
@@ -98,7 +98,7 @@ def _header(data: bytes, name: str) -> tuple[dict[str, Any], int]:
                     f"{name} is from a newer clia-asktell: it has format version {header[key]}, "
                     f"and this one reads up to {VERSION}. Upgrade the package."
                 )
-        if header["version"] == VERSION and header["size"] >= 0:
+        if header["version"] >= 1 and header["size"] >= 0:
             return header, reader.tell()
     except msgpack.OutOfData:
         if len(data) < _HEADER_BYTES:

@@ -10,11 +10,15 @@ from clia_asktell.engine.result import Details
 
 @dataclass(frozen=True)
 class Issued:
-    """Queued designs go out, then new ones, which take the next ids."""
+    """Queued designs go out, then new ones, which take the next ids.
+
+    `first_id` is the first of those, or 0 in version 1. It is read only to recover a damaged log.
+    """
 
     queued_ids: Ints
     new_x: Floats
     proposer: dict[str, Any]
+    first_id: int = 0
 
 
 @dataclass(frozen=True)
@@ -62,7 +66,19 @@ class Revised:
     problem: dict[str, Any]
 
 
-Event = Issued | Told | Added | Requeued | Retracted | BudgetSet | Revised
+@dataclass(frozen=True)
+class Withdrawn:
+    """Unfinished designs that the problem no longer allows leave, and give their budget back."""
+
+    ids: Ints
+
+
+@dataclass(frozen=True)
+class Upgraded:
+    """A state of version 1 goes on under today's rules. The events before it keep their effect."""
+
+
+Event = Issued | Told | Added | Requeued | Retracted | BudgetSet | Revised | Withdrawn | Upgraded
 
 # Stored in studies' logs: these names and the fields above are part of the format.
 _KINDS: dict[str, type[Event]] = {
@@ -73,6 +89,8 @@ _KINDS: dict[str, type[Event]] = {
     "retracted": Retracted,
     "budget": BudgetSet,
     "revised": Revised,
+    "withdrawn": Withdrawn,
+    "upgraded": Upgraded,
 }
 _NAMES = {kind: name for name, kind in _KINDS.items()}
 

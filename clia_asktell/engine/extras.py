@@ -14,9 +14,14 @@ MAX_DEPTH = 16
 MAX_BYTES = 1_000_000
 
 
+def is_missing(value: object) -> bool:
+    """Whether it is None, or what NumPy or pandas put in an empty place, other than NaN."""
+    return value is None or type(value).__name__ in ("MaskedConstant", "NAType", "NaTType")
+
+
 def kept_text(value: object) -> str:
     """A reason or folder. A long message loses its middle: the cause is at one end or the other."""
-    text = _valid_unicode("" if value is None else value)
+    text = _valid_unicode("" if is_missing(value) else value)
     half = (MAX_TEXT - 5) // 2
     return text if len(text) <= MAX_TEXT else f"{text[:half]} ... {text[-half:]}"
 
@@ -30,6 +35,8 @@ def kept_extras(extras: Mapping[Any, Any]) -> dict[str, Any]:
         values_left -= value.size if isinstance(value, np.ndarray) else 1
         if depth > MAX_DEPTH or values_left < 0:
             raise _too_large()
+        if is_missing(value):
+            return None
         if isinstance(value, np.ndarray | np.generic):
             value = value.tolist()
         if isinstance(value, Mapping):
@@ -38,7 +45,7 @@ def kept_extras(extras: Mapping[Any, Any]) -> dict[str, Any]:
             return [plain(item, depth + 1) for item in value]
         if type(value) is int and abs(value) < 2**63:
             return value
-        return value if type(value) in (bool, float, type(None)) else _valid_unicode(value)
+        return value if type(value) in (bool, float) else _valid_unicode(value)
 
     kept: dict[str, Any] = plain(extras, 0)
     if len(pack(kept)) > MAX_BYTES:

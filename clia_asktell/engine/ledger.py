@@ -21,7 +21,7 @@ class Stage(IntEnum):
     PENDING = 1
     SUCCEEDED = 2
     FAILED = 3
-    WITHDRAWN = 4  # retracted before it had a result
+    WITHDRAWN = 4  # retracted, or ruled out by a revision, before it had a result
     RETRACTED = 5  # retracted with its result
 
 
@@ -36,7 +36,8 @@ class Counts:
     failed: int
 
 
-_COLUMNS = ("ids", "x", "outputs", "stage", "attempts", "requeued", "survived", "issued_key")
+_STORED = ("ids", "x", "outputs", "stage", "attempts", "requeued", "survived", "issued_key")
+_COLUMNS = (*_STORED, "key")
 
 
 class Ledger:
@@ -54,7 +55,8 @@ class Ledger:
         self.attempts: Ints = np.empty(0, np.int64)
         self.requeued: Mask = np.empty(0, bool)
         self.survived: Mask = np.empty(0, bool)  # was once in the population
-        self.issued_key: Ints = np.empty(0, np.int64)  # differs from x's after a repair
+        self.issued_key: Ints = np.empty(0, np.int64)
+        self.key: Ints = np.empty(0, np.int64)  # of x, which differs after a repair
         self.size = 0
         self.next_id = 1
         self.issued = 0
@@ -62,6 +64,7 @@ class Ledger:
         self.queue: dict[int, None] = {}  # ids to issue next, in order
         self.pending: set[int] = set()
         self.seen: set[int] = set()  # keys of all designs here
+        self.may_repeat = False  # False only if no two rows hold one design
         self._totals = np.zeros(len(Stage), np.int64)  # forgotten rows too
 
     @property
@@ -80,6 +83,8 @@ class Ledger:
             )
         if self.size == self.next_id - 1:
             return ids - 1
+        if not self.size:
+            return np.full(len(ids), -1)
         rows = np.minimum(np.searchsorted(self.ids[: self.size], ids), self.size - 1)
         return np.where(self.ids[rows] == ids, rows, -1)
 
@@ -111,8 +116,10 @@ class Ledger:
         self.x[new], self.outputs[new] = x, np.nan
         self.stage[new], self.attempts[new] = Stage.QUEUED, 0
         self.requeued[new] = self.survived[new] = False
-        self.issued_key[new] = self.problem.space.keys(x)
+        self.issued_key[new] = self.key[new] = self.problem.space.keys(x)
+        known = len(self.seen)
         self.seen.update(self.issued_key[new].tolist())
+        self.may_repeat |= len(self.seen) < known + len(x)
         self._totals[Stage.QUEUED] += len(x)
         self.size += len(x)
         self.next_id += len(x)
@@ -137,7 +144,10 @@ class Ledger:
         self.outputs[rows] = told.outputs
         if told.x is not None:
             self.x[rows] = told.x
-            self.seen.update(self.problem.space.keys(told.x).tolist())
+            self.key[rows] = keys = self.problem.space.keys(told.x)
+            moved, known = keys[keys != self.issued_key[rows]], len(self.seen)
+            self.seen.update(moved.tolist())
+            self.may_repeat |= len(self.seen) < known + len(moved)
         self.details.replace(told.ids.tolist(), told.details)
         if errors := told.details.columns["error"]:
             failed = np.isin(told.ids, list(errors))
@@ -151,6 +161,12 @@ class Ledger:
         self.survived[rows] = False
         self._move(rows[has_result], Stage.RETRACTED)
         self._move(rows[~has_result], Stage.WITHDRAWN)
+
+    def withdraw(self, rows: Ints) -> None:
+        """Treat unfinished designs as never issued."""
+        self.issued -= int(np.count_nonzero(self.attempts[rows]))
+        self.attempts[rows] = 0
+        self._move(rows, Stage.WITHDRAWN)
 
     def revise(self, problem: Problem) -> None:
         self.problem = problem
@@ -167,7 +183,7 @@ class Ledger:
         self._index()
 
     def state(self) -> dict[str, Any]:
-        return {name: getattr(self, name)[: self.size] for name in _COLUMNS} | {
+        return {name: getattr(self, name)[: self.size] for name in _STORED} | {
             "next_id": self.next_id,
             "issued": self.issued,
             "totals": self._totals,
@@ -177,7 +193,8 @@ class Ledger:
 
     def restore(self, state: dict[str, Any]) -> None:
         self.size = len(state["ids"])
-        for name in _COLUMNS:
+        self.key = np.empty(self.size, np.int64)
+        for name in _STORED:
             if state[name].shape != (self.size, *getattr(self, name).shape[1:]):
                 raise ValueError(f"the column {name} has the wrong shape")
             setattr(self, name, state[name])
@@ -203,7 +220,10 @@ class Ledger:
 
     def _index(self) -> None:
         self.seen = set(self.issued_key[: self.size].tolist())
-        self.seen.update(self.problem.space.keys(self.x[: self.size]).tolist())
+        self.key[: self.size] = keys = self.problem.space.keys(self.x[: self.size])
+        moved = keys[keys != self.issued_key[: self.size]]
+        self.seen.update(moved.tolist())
+        self.may_repeat = len(self.seen) < self.size + len(moved)
 
     def _reserve(self, size: int) -> None:
         if size > len(self.ids):

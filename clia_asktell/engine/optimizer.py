@@ -1,30 +1,36 @@
 """The ask/tell optimizer. Each call is checked whole, and only then becomes an event."""
 
+import logging
 import reprlib
 import secrets
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any, overload
 
 import numpy as np
 
 from clia_asktell.algorithm.settings import Settings
 from clia_asktell.algorithm.sizing import default_population_size
-from clia_asktell.arrays import Ints
+from clia_asktell.arrays import Floats, Ints
 from clia_asktell.atomic_file import FilePath
-from clia_asktell.engine import arguments, checkpoint, events
+from clia_asktell.engine import adding, arguments, checkpoint, events
 from clia_asktell.engine.batch import Batch
-from clia_asktell.engine.front import spread_rows
+from clia_asktell.engine.front import spread_front
 from clia_asktell.engine.ledger import Counts, Stage
 from clia_asktell.engine.proposers.chain import SearchParts
-from clia_asktell.engine.receipts import Receipt, classify, same_result
+from clia_asktell.engine.receipts import Receipt, classify, lost_design
+from clia_asktell.engine.repeats import pooled_results
 from clia_asktell.engine.sampling import find_allowed
 from clia_asktell.engine.selector import SearchState, Setup
 from clia_asktell.engine.state import State
 from clia_asktell.engine.table import Table
 from clia_asktell.errors import CliaError, InputError
 from clia_asktell.problem.numbers import whole
-from clia_asktell.problem.problem import Problem
+from clia_asktell.problem.problem import Problem, detached, rebuilt
 from clia_asktell.problem.revision import revised
+from clia_asktell.text.wording import counted, one_line
+
+logger = logging.getLogger(__name__)
 
 # Both are far above real use. A mistyped size gets an error before it exhausts the memory.
 MAX_POPULATION = 100_000
@@ -76,7 +82,7 @@ class Optimizer:
             raise InputError(f"settings must be a Settings, not {reprlib.repr(settings)}.")
         if settings.surrogate and not history:
             raise InputError("The surrogate learns from the history: turn that on, or it off.")
-        _check_usable(problem)
+        problem = _usable(problem)
         budget = whole(budget, "The budget", 1)
         if population_size is None:
             shape = len(problem.objectives), len(problem.variables)
@@ -106,16 +112,19 @@ class Optimizer:
         """
         state, ledger = self._state, self._state.ledger
         n = self.population_size if n is None else whole(n, "The number of designs", 0)
+        if n and ledger.queue:
+            self._upgrade()
         queued, budget_left = ledger.next_in_queue(n, state.budget - ledger.issued)
         n_new = whole(min(n - len(queued), budget_left), "One batch", 0, MAX_BATCH)
         if state.proposer.has_run_out(ledger):
             n_new = 0
         first_id = ledger.next_id
         if len(queued) or n_new:
+            self._upgrade()
             before = state.proposer.state()
             try:
                 x = state.proposer.propose(n_new, ledger, state.selector, state.budget)
-                event = events.Issued(queued, x, state.proposer.state())
+                event = events.Issued(queued, x, state.proposer.state(), first_id)
                 self._record(event)
             except BaseException:
                 state.proposer.restore(before)
@@ -154,7 +163,9 @@ class Optimizer:
                 `x` is out of bounds, or the extras are too large.
             InputError: `x` is a dict that is not a design of this problem.
         """
-        receipts = self._store(arguments.read_results(self.problem, ids, outputs, x, folder=folder))
+        receipts = self._store(
+            arguments.read_results(self._problem, ids, outputs, x, folder=folder)
+        )
         return receipts[0] if arguments.is_one_id(ids) else receipts
 
     def fail(self, id: int, reason: object = "", *, folder: FilePath | None = None) -> Receipt:
@@ -174,7 +185,7 @@ class Optimizer:
             InputError: Several ids were given, or `folder` is not a path.
         """
         return self._store(
-            arguments.read_failure(self.problem, arguments.read_one_id(id), reason, folder=folder)
+            arguments.read_failure(self._problem, arguments.read_one_id(id), reason, folder=folder)
         )[0]
 
     def add(
@@ -195,28 +206,11 @@ class Optimizer:
             The design's id.
 
         Raises:
-            InputError: A value is missing or out of bounds, or a design to try breaks a rule.
+            InputError: A value is missing or out of bounds, or a design to try breaks a rule or
+                lies between two steps.
             ResultError: An output is missing or is not a number.
         """
-        ledger, x = self._state.ledger, self.problem.row_of(values)
-        alike = ledger.rows_like(x)
-        if outputs is None:
-            if len(alike):
-                return int(ledger.ids[alike[0]])
-            if not self.problem.space.allows(x[None])[0]:
-                raise InputError(f"This design breaks one of the rules {list(self.problem.rules)}.")
-            self._commit(events.Added(x, None))
-            return ledger.next_id - 1
-        result = arguments.read_results(self.problem, ledger.next_id, outputs, folder=folder)
-        for row in alike:
-            unfinished = ledger.stage[row] in (Stage.QUEUED, Stage.PENDING)
-            if not unfinished and same_result(ledger.outputs[row], result.outputs[0]):
-                return int(ledger.ids[row])
-        for design_id in ledger.ids[alike[ledger.stage[alike] <= Stage.PENDING]].tolist():
-            self.tell(design_id, outputs, folder=folder)
-            return int(design_id)
-        self._commit(events.Added(x, result))
-        return ledger.next_id - 1
+        return self._add(self._problem.row_of(values), outputs, folder=folder)
 
     def requeue(self, ids: int | Iterable[int] | None = None) -> None:
         """Have the next `ask` issue designs again, under their ids and at no cost.
@@ -224,6 +218,7 @@ class Optimizer:
         Args:
             ids: Pending, failed or retracted designs. Any that has succeeded is left alone. None
                 means all pending designs, which is what a program needs after a restart.
+                A design that the problem no longer allows is not issued again, with a warning.
 
         Raises:
             UnknownIdError: An id was never issued.
@@ -233,6 +228,7 @@ class Optimizer:
         wanted = np.array(list(dict.fromkeys(wanted.tolist())), dtype=np.int64)
         rows = ledger.rows(wanted)
         wanted = wanted[(rows >= 0) & (ledger.stage[rows] != Stage.SUCCEEDED)]
+        wanted = self._withdraw_ruled_out(wanted)
         if len(wanted):
             self._commit(events.Requeued(wanted))
 
@@ -256,6 +252,10 @@ class Optimizer:
     def revise(self, problem: Problem) -> None:
         """Change bounds, limits or rules, or add choices. Results keep their values.
 
+        Results that the new problem rules out stay in the history, and leave the front. Queued and
+        pending designs that it rules out are withdrawn with a warning, and their budget is given
+        back. Their results are still taken if they arrive.
+
         Args:
             problem: The whole problem as it should be from now on.
 
@@ -263,10 +263,12 @@ class Optimizer:
             InputError: The change would alter what stored results mean, as a new name, goal or
                 unit does, or no design can be found that obeys the new rules.
         """
-        _check_usable(problem)
-        problem = revised(self.problem, problem)
-        if problem != self.problem:
+        self._state.shown_problem = detached(self._problem)
+        problem = revised(self._problem, _usable(problem))
+        if problem != self._problem:
             self._commit(events.Revised(problem.to_dict()))
+        ledger = self._state.ledger
+        self._withdraw_ruled_out(ledger.ids[ledger.rows_at(Stage.QUEUED, Stage.PENDING)])
 
     @property
     def budget(self) -> int:
@@ -290,8 +292,8 @@ class Optimizer:
 
     @property
     def problem(self) -> Problem:
-        """The problem, as last revised."""
-        return self._state.ledger.problem
+        """The problem, as last revised. It is a copy: an edit takes effect only by `revise`."""
+        return self._state.shown_problem
 
     @property
     def settings(self) -> Settings:
@@ -354,7 +356,9 @@ class Optimizer:
     def front(self, size: int | None = None) -> Table:
         """The Pareto front: the feasible results that no other result dominates.
 
-        One result dominates another if it is no worse in any objective and better in one.
+        One result dominates another if it is no worse in any objective and better in one. A
+        feasible result is within today's bounds, rules and limits. Repeated runs of one design
+        count as one result, with the mean of their outputs.
 
         Args:
             size: Return a well-spread subset of at most this many. None returns the whole front.
@@ -367,11 +371,11 @@ class Optimizer:
         """
         state = self._state
         if size is None:
-            rows = state.front.rows()
+            front = state.front.table()
         else:
             size, refine = whole(size, "The size", 1), state.parts.additions.refine_subset
-            rows = spread_rows(state.ledger, size, state.selector.population, refine)
-        return Table.of(state.ledger, rows, "" if len(rows) else _why_empty(self.counts))
+            front = spread_front(state.ledger, size, state.selector.population, refine)
+        return front if len(front) else replace(front, note=_why_empty(self.counts))
 
     def least_violating(self, n: int = 10) -> Table:
         """The results that come nearest to meeting the constraints.
@@ -386,9 +390,10 @@ class Optimizer:
             InputError: `n` is negative or not whole.
         """
         ledger = self._state.ledger
-        rows = ledger.rows_at(Stage.SUCCEEDED)
-        violation = self.problem.violation(ledger.x[rows], ledger.outputs[rows])
-        return Table.of(ledger, rows[np.argsort(violation, kind="stable")[: whole(n, "n", 0)]])
+        pooled = pooled_results(ledger)
+        violation = self._problem.violation(ledger.x[pooled.rows], pooled.outputs)
+        nearest = np.argsort(violation, kind="stable")[: whole(n, "n", 0)]
+        return Table.of_pooled(ledger, pooled.take(nearest))
 
     def designs(self, ids: int | Iterable[int]) -> Batch:
         """Look up designs by id. Nothing is issued.
@@ -404,7 +409,9 @@ class Optimizer:
             CliaError: A design has been forgotten, because `history` is False.
         """
         wanted = arguments.read_ids(ids)
-        if (self._state.ledger.rows(wanted) < 0).any():
+        if len(gone := wanted[self._state.ledger.rows(wanted) < 0]):
+            if self._state.setup.history:
+                raise lost_design(gone[0])
             raise CliaError("With history=False, finished designs are forgotten.")
         return self._batch(wanted)
 
@@ -482,8 +489,49 @@ class Optimizer:
         self._state.apply(event)
 
     def _commit(self, event: events.Event) -> None:
+        self._upgrade()
         self._record(event)
         self._apply(event)
+
+    def _upgrade(self) -> None:
+        if self._state.selector.is_version_1:
+            self._record(events.Upgraded())
+            self._apply(events.Upgraded())
+            # Version 1 left designs in the queue that a revision had ruled out.
+            self._withdraw_ruled_out(np.array(list(self._state.ledger.queue), dtype=np.int64))
+
+    @property
+    def _problem(self) -> Problem:
+        return self._state.ledger.problem
+
+    def _add(self, x: Floats, outputs: Any, *, is_new: bool = False, **options: Any) -> int:
+        ledger = self._state.ledger
+        if outputs is None:
+            design_id, event = adding.design_to_try(ledger, x)
+        else:
+            design_id, event = adding.earlier_run(ledger, x, outputs, is_new=is_new, **options)
+        if event:
+            self._commit(event)
+        return design_id
+
+    def _withdraw_ruled_out(self, ids: Ints) -> Ints:
+        """Withdraw those of these designs that may not be issued today, and return the others."""
+        ledger = self._state.ledger
+        rows = ledger.rows(ids)
+        allowed = ledger.problem.space.can_issue(ledger.x[rows])
+        if allowed.all():
+            return ids
+        spent = ledger.issued
+        if len(unfinished := ids[~allowed & (ledger.stage[rows] <= Stage.PENDING)]):
+            self._commit(events.Withdrawn(unfinished))
+        logger.warning(
+            "Withdrawn, as today's bounds, steps or rules exclude them: %s (id %s). "
+            "The budget gets %d back.",
+            counted(int((~allowed).sum()), "design"),
+            one_line(", ".join(map(str, ids[~allowed].tolist()))),
+            spent - ledger.issued,
+        )
+        return np.asarray(ids[allowed])
 
     def _store(self, told: events.Told) -> list[Receipt]:
         receipts, new = classify(self._state.ledger, told, self._state.setup.history)
@@ -494,12 +542,18 @@ class Optimizer:
     def _batch(self, ids: Ints) -> Batch:
         ledger = self._state.ledger
         rows = ledger.rows(ids)
-        return Batch(self.problem, ids, ledger.x[rows], ledger.attempts[rows])
+        return Batch(ledger.problem, ids, ledger.x[rows], ledger.attempts[rows])
 
 
 def optimizer_with(parts: SearchParts, problem: Problem, budget: int, **options: Any) -> Optimizer:
     """An optimizer whose search is made of other parts, for ablations. Not public."""
-    return _optimizer_of(State(problem, Optimizer(problem, budget, **options)._state.setup, parts))
+    usual = Optimizer(problem, budget, **options)._state
+    return _optimizer_of(State(usual.ledger.problem, usual.setup, parts))
+
+
+def add_row(optimizer: Optimizer, x: Floats, outputs: Any, *, is_new: bool, **options: Any) -> int:
+    """`add` for importers. A result may lie outside the bounds, or be new and equal another."""
+    return optimizer._add(x, outputs, is_new=is_new, **options)
 
 
 def _optimizer_of(state: State) -> Optimizer:
@@ -508,11 +562,12 @@ def _optimizer_of(state: State) -> Optimizer:
     return optimizer
 
 
-def _check_usable(problem: Problem) -> None:
-    if not isinstance(problem, Problem):
-        raise InputError(f"problem must be a Problem, not {reprlib.repr(problem)}.")
+def _usable(problem: Problem) -> Problem:
+    """The optimizer's own copy of a problem."""
+    problem = rebuilt(problem)
     if problem.rules:
         find_allowed(problem)
+    return problem
 
 
 def _why_empty(counts: Counts) -> str:

@@ -7,7 +7,7 @@ import numpy as np
 from clia_asktell.arrays import Floats, Ints
 from clia_asktell.engine.events import Told
 from clia_asktell.engine.ledger import Ledger, Stage
-from clia_asktell.errors import ConflictError, ResultError
+from clia_asktell.errors import ConflictError, ResultError, UnknownIdError
 
 Receipt = Literal["stored", "duplicate", "superseded"]
 _OPEN = (Stage.QUEUED, Stage.PENDING, Stage.WITHDRAWN)
@@ -22,6 +22,8 @@ def classify(ledger: Ledger, told: Told, keeps_history: bool) -> tuple[list[Rece
     receipts: list[Receipt] = []
     accepted: dict[int, int] = {}  # id: its place in this call
     for place, (design_id, row) in enumerate(zip(ids, ledger.rows(told.ids).tolist(), strict=True)):
+        if row < 0 and keeps_history:
+            raise lost_design(design_id)
         if row < 0:
             receipts.append("duplicate")  # forgotten, so finished
             continue
@@ -41,6 +43,13 @@ def classify(ledger: Ledger, told: Told, keeps_history: bool) -> tuple[list[Rece
     new = _only(told, np.array(list(accepted.values()), dtype=np.int64))
     _check_repairs(ledger, new)
     return receipts, new
+
+
+def lost_design(design_id: int) -> UnknownIdError:
+    return UnknownIdError(
+        f"The design of id {design_id} was lost when the study was damaged. "
+        "Add its result with its variables, and without the id."
+    )
 
 
 def _receipt(stage: Stage, known: Floats, new: Floats, requeued: bool) -> Receipt | None:

@@ -12,6 +12,8 @@ from clia_asktell.algorithm.settings import Settings
 from clia_asktell.arrays import Floats, Ints, Mask
 from clia_asktell.engine.ledger import Ledger, Stage
 from clia_asktell.engine.packing import generator_state, restore_generator
+from clia_asktell.engine.repeats import mean_outputs
+from clia_asktell.problem.violation import total_violation
 
 _RECORDS_WITHOUT_HISTORY = 200  # the latest selections, so that memory stays flat
 _RESELECTED = 5_000  # the latest results that compete again when the search restarts
@@ -72,6 +74,8 @@ class Selector:
         self.population: Ints = np.empty(0, np.int64)
         self.waiting: list[int] = []
         self._from_elsewhere: list[int] = []
+        # Version 1 selected without regard to bounds and repeats, and its logs must replay so.
+        self.is_version_1 = False
         self._rng = np.random.Generator(np.random.PCG64([setup.seed, 0]))
         self._progress: deque[Selection] = deque(
             maxlen=None if setup.history else _RECORDS_WITHOUT_HISTORY
@@ -91,8 +95,12 @@ class Selector:
         # By id, so that the order in which results arrived does not matter.
         pool = np.concatenate([self.population, np.sort(np.array(self.waiting, dtype=np.int64))])
         rows, problem = ledger.rows(pool), ledger.problem
-        outputs = ledger.outputs[rows]
-        violation = problem.violation(ledger.x[rows], outputs)
+        if self.is_version_1:
+            outputs = ledger.outputs[rows]
+            violation = total_violation(problem.excess(ledger.x[rows], outputs))
+        else:
+            outputs = mean_outputs(ledger, rows)
+            violation = problem.violation(ledger.x[rows], outputs)
         counts = ledger.counts
         spent = (counts.issued - counts.pending) / budget
         survivors = self.search.select(problem.minimised(outputs), violation, self._rng, spent)
@@ -141,6 +149,7 @@ class Selector:
             "population": self.population,
             "waiting": sorted(self.waiting),
             "from_elsewhere": self._from_elsewhere,
+            "is_version_1": self.is_version_1,
             "rng": generator_state(self._rng),
             "progress": np.array(progress, dtype=np.int64),
             "search": self.search.state(),
@@ -149,6 +158,7 @@ class Selector:
     def restore(self, state: dict[str, Any]) -> None:
         self.population, self.waiting = state["population"], state["waiting"]
         self._from_elsewhere = state["from_elsewhere"]
+        self.is_version_1 = state.get("is_version_1", True)
         restore_generator(self._rng, state["rng"])
         self._progress.extend(Selection(*record) for record in state["progress"].tolist())
         self.search.restore(state["search"])

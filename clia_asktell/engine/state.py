@@ -10,7 +10,7 @@ from clia_asktell.engine.front import Front, archive_rows
 from clia_asktell.engine.ledger import Ledger, Stage
 from clia_asktell.engine.proposers.chain import DEFAULT_PARTS, ProposerChain, SearchParts
 from clia_asktell.engine.selector import Selector, Setup
-from clia_asktell.problem.problem import Problem
+from clia_asktell.problem.problem import Problem, detached
 
 # Without history, the archive is this large, so that a front has more to offer than one population.
 _ARCHIVE_POPULATIONS = 10
@@ -25,6 +25,7 @@ class State:
         self.budget = setup.first_budget
         self.ledger = Ledger(problem)
         self.front = Front(self.ledger)
+        self.shown_problem = detached(problem)  # what callers get, and may edit to revise it
         proposers = parts.proposers(problem, setup.settings, self.budget, setup.seed, setup.history)
         self.proposer = ProposerChain(proposers, setup.seed)
         self.selector = Selector(len(problem.objectives), setup, parts.additions)
@@ -61,6 +62,14 @@ class State:
                 self.budget = budget
             case events.Revised(problem):
                 self._revise(Problem.from_dict(problem))
+            case events.Withdrawn(ids):
+                ledger.withdraw(ledger.rows(ids))
+            case events.Upgraded():
+                self.selector.is_version_1 = False
+                if ledger.problem.space.outside(
+                    ledger.x[ledger.rows(self.selector.population)]
+                ).any():
+                    self.selector.restart(ledger, self.budget)
         waiting = len(self.selector.waiting)
         if waiting >= self.setup.population_size or (waiting and self.stop_reason):
             self.selector.select(ledger, self.budget)
@@ -106,10 +115,13 @@ class State:
         old = self.ledger.problem
         self.ledger.revise(problem)
         self.proposer.revise()
-        if (old.constraints, old.rules) != (problem.constraints, problem.rules):
-            self.front = Front(self.ledger)
-            if len(self.selector.population):
-                self.selector.restart(self.ledger, self.budget)
+        self.front, self.shown_problem = Front(self.ledger), detached(problem)
+        judges_anew = (old.constraints, old.rules) != (problem.constraints, problem.rules)
+        if not (judges_anew or self.selector.is_version_1):
+            x = self.ledger.x[self.ledger.rows_at(Stage.SUCCEEDED)]
+            judges_anew = not np.array_equal(old.space.outside(x), problem.space.outside(x))
+        if judges_anew and len(self.selector.population):
+            self.selector.restart(self.ledger, self.budget)
 
     def _bound_memory(self) -> None:
         """Forget all but the archive and what is still in use, once enough has gathered."""

@@ -13,10 +13,12 @@ from numpy.typing import ArrayLike, NDArray
 from clia_asktell.arrays import Floats, Ints, Mask
 from clia_asktell.atomic_file import FilePath, write_atomically
 from clia_asktell.engine.ledger import Ledger, Stage
+from clia_asktell.engine.left_out import count_left_out, left_out_text
+from clia_asktell.engine.repeats import Pooled, pool, unpooled
 from clia_asktell.engine.result import Details
 from clia_asktell.errors import import_extra
 from clia_asktell.problem.names import RESERVED
-from clia_asktell.problem.problem import Problem
+from clia_asktell.problem.problem import Problem, detached
 from clia_asktell.problem.variables import Value
 from clia_asktell.text import tables
 from clia_asktell.text.csv_writer import csv_text, rows_of
@@ -40,6 +42,9 @@ class Table:
         ids: The id of each design.
         x: The designs, with a column for each variable and a choice as its index.
         outputs: The objectives, then the other constrained outputs.
+        repeats: How many runs each row stands for. In a front, the runs of one design are pooled
+            under the id of the first, and `outputs` has their mean.
+        spread: The standard deviation of those runs in each output, or 0 for a single run.
         note: Why the table is empty, if it is.
     """
 
@@ -49,13 +54,50 @@ class Table:
     outputs: Floats
     _details: Details
     _stage: NDArray[np.int8]
+    repeats: Ints
+    spread: Floats
+    _may_repeat: bool = False
+    _left_out: dict[str, int] | None = None
     note: str = ""
 
     @classmethod
     def of(cls, ledger: Ledger, rows: Ints, note: str = "") -> "Table":
-        ids, x, outputs = ledger.ids[rows], ledger.x[rows], ledger.outputs[rows]
-        details = ledger.details.only(ids.tolist())
-        return cls(ledger.problem, ids, x, outputs, details, ledger.stage[rows], note)
+        table = cls.of_pooled(ledger, unpooled(rows, ledger.outputs[rows]))
+        return replace(table, _may_repeat=ledger.may_repeat, note=note)
+
+    @classmethod
+    def of_pooled(cls, ledger: Ledger, pooled: Pooled) -> "Table":
+        rows, outputs, repeats, spread = pooled
+        problem, ids = detached(ledger.problem), ledger.ids[rows]
+        details, stage = ledger.details.only(ids.tolist()), ledger.stage[rows]
+        return cls(problem, ids, ledger.x[rows], outputs, details, stage, repeats, spread)
+
+    def pooled(self) -> "Table":
+        """Pool the successful runs of each design into one row, as a front does.
+
+        Returns:
+            A table in which a repeated design has the mean of its outputs, and its first id.
+        """
+        if not self._may_repeat:
+            return self
+        succeeded = self._stage == Stage.SUCCEEDED
+        runs = pool(np.flatnonzero(succeeded), self.problem.space.keys(self.x), self.outputs)
+        kept = np.union1d(runs.rows, np.flatnonzero(~succeeded))
+        table, at = replace(self.take(kept), _may_repeat=False), np.searchsorted(kept, runs.rows)
+        _, table.outputs[at], table.repeats[at], table.spread[at] = runs
+        return table
+
+    @property
+    def left_out(self) -> dict[str, int]:
+        """How many results may not be recommended for the "bounds", "rules" and "limits".
+
+        For a front these are the results that were kept off it, and otherwise the table's own.
+        """
+        if self._left_out is not None:
+            return dict(self._left_out)
+        table = self.pooled()
+        rows = table._stage == Stage.SUCCEEDED
+        return count_left_out(self.problem, table.x[rows], table.outputs[rows], table.repeats[rows])
 
     @property
     def objectives(self) -> Floats:
@@ -100,7 +142,7 @@ class Table:
 
     @property
     def feasible(self) -> Mask:
-        """Whether each design succeeded, and meets every constraint and rule."""
+        """Whether each design succeeded, and meets every bound, rule and constraint."""
         return np.asarray(self.violation == 0)
 
     @cached_property
@@ -122,15 +164,16 @@ class Table:
             IndexError: A position is past the end, or the mask has the wrong length.
         """
         places = np.atleast_1d(np.arange(len(self))[rows])  # type: ignore[index]
-        ids, x, outputs = self.ids[places], self.x[places], self.outputs[places]
-        return replace(self, ids=ids, x=x, outputs=outputs, _stage=self._stage[places])
+        arrays = "ids", "x", "outputs", "_stage", "repeats", "spread"
+        return replace(self, **{name: getattr(self, name)[places] for name in arrays})
 
     def columns(self) -> dict[str, list[Any]]:
         """The table as it is exported.
 
         Returns:
-            A list for each column, by name: `id`, the variables, the outputs and `status`. The
-                extras, `failure_reason` and `folder` follow if any row has them.
+            A list for each column, by name: `id`, the variables, the outputs and `status`. If
+                any row pools repeats, `repeats` and each output's `NAME_sd` are next. The extras,
+                `failure_reason` and `folder` follow if any row has them.
         """
         columns: dict[str, list[Any]] = {"id": self.ids.tolist()}
         for (name, variable), x in zip(self.problem.variables.items(), self.x.T, strict=True):
@@ -139,12 +182,20 @@ class Table:
         columns["status"] = list(self.status)
         taken = {name.casefold() for name in (*columns, *RESERVED)}
         all_extras = self._field("extras")
+        further: list[tuple[str, list[Any]]] = []
+        if (self.repeats > 1).any():
+            spread = np.where(self.repeats[:, None] > 1, self.spread, np.nan).T.tolist()
+            further = [("repeats", self.repeats.tolist())]
+            further += zip(
+                (f"{name}_sd" for name in self.problem.output_names), spread, strict=True
+            )
         for name in dict.fromkeys(name for extras in all_extras for name in extras or ()):
-            heading = name
+            further.append((name, [extras.get(name) if extras else None for extras in all_extras]))
+        for heading, column in further:
             while heading.strip().casefold() in taken:
                 heading = f"output.{heading}"
             taken.add(heading.strip().casefold())
-            columns[heading] = [extras.get(name) if extras else None for extras in all_extras]
+            columns[heading] = column
         for name, texts in (("failure_reason", self.errors), ("folder", self.folders)):
             if any(texts):
                 columns[name] = list(texts)
@@ -172,7 +223,9 @@ class Table:
         if isinstance(target, str | os.PathLike):
             write_atomically(target, text.encode())
         else:
-            target.write(text)
+            # By lines: an unbuffered stream drops the rest of a write that a full disk cuts short.
+            for line in text.splitlines(keepends=True):
+                target.write(line)
         return None
 
     def to_pandas(self) -> "pandas.DataFrame":
@@ -204,7 +257,8 @@ class Table:
         return list(map(self._details.columns[name].get, self.ids.tolist()))
 
     def _footer(self) -> str:
-        return counted(len(self), "design") + (self.note and f". {self.note}")
+        remarks = " ".join(filter(None, [self.note, left_out_text(self._left_out or {})]))
+        return counted(len(self), "design") + (remarks and f". {remarks}")
 
     def _shown(self) -> tuple[dict[str, list[Any]], str, int | None]:
         half = _ROWS_SHOWN // 2 if len(self) > _ROWS_SHOWN else None

@@ -1,5 +1,6 @@
 """CLIA as a generator of the gest-api standard, for libEnsemble and its kin."""
 
+import logging
 import math
 import reprlib
 from collections.abc import Iterable, Mapping
@@ -8,12 +9,18 @@ from typing import Any
 import numpy as np
 
 from clia_asktell.algorithm.settings import Settings
-from clia_asktell.engine.optimizer import Optimizer
+from clia_asktell.engine.extras import is_missing
+from clia_asktell.engine.left_out import left_out_text
+from clia_asktell.engine.optimizer import Optimizer, add_row
 from clia_asktell.errors import InputError, import_extra
 from clia_asktell.problem.constraints import AtLeast, AtMost, Between, Constraint
+from clia_asktell.problem.designs import read_design
 from clia_asktell.problem.numbers import whole
 from clia_asktell.problem.problem import Problem
+from clia_asktell.problem.rounding import just_past
 from clia_asktell.problem.variables import Choice, Integer, Real, Variable
+
+logger = logging.getLogger(__name__)
 
 _gest: Any = import_extra("gest_api", "gest")
 _vocs: Any = import_extra("gest_api.vocs", "gest")
@@ -94,22 +101,63 @@ class CliaGenerator(_gest.Generator):  # type: ignore[misc]
             UnknownIdError: If an "_id" was never suggested.
             ConflictError: If a design already has a different result.
         """
+        self._ingest(results, bounded=True)
+
+    def generate(self, n_candidates: int) -> list[dict[str, Any]]:
+        """`suggest`, under the name by which Xopt's asynchronous runner calls it."""
+        return self.suggest(n_candidates)
+
+    def add_data(self, new_data: Any) -> None:
+        """Learn from the earlier results that Xopt is given as `data`.
+
+        A row whose "_id" is not this generator's for that design is a result from elsewhere.
+        One outside the bounds informs the search, and stays off the front with a warning.
+
+        Args:
+            new_data: A pandas data frame with every variable and output, and a row for each run.
+
+        Raises:
+            InputError: If it is no data frame, or a variable's value is missing or not allowed.
+            ConflictError: If one of this generator's designs already has a different result.
+        """
+        if not hasattr(new_data, "columns"):
+            raise InputError(f"add_data takes a data frame, not {reprlib.repr(new_data)}.")
+        outputs = self.optimizer.problem.output_names
+        if len(new_data) and (absent := [name for name in outputs if name not in new_data.columns]):
+            raise InputError(f"The data has no column for {', '.join(absent)}.")
+        rows = [
+            row if self._is_own(row) else row | {"_id": None} for row in new_data.to_dict("records")
+        ]
+        self._ingest(rows, bounded=False)
+        if outside := self.optimizer.history.left_out["bounds"]:
+            logger.warning("%s", left_out_text({"bounds": outside}))
+
+    def _is_own(self, row: Mapping[str, Any]) -> bool:
+        """Data of an earlier run has that run's ids, which may stand for other designs here."""
+        try:
+            issued = self.optimizer.designs(row.get("_id", -1)).x[0]
+            return self._design_run(row, issued) == list(issued)
+        except InputError:
+            return False
+
+    def _ingest(self, results: Iterable[Mapping[str, Any]], *, bounded: bool) -> None:
         own: list[Mapping[str, Any]] = []
         others: list[Mapping[str, Any]] = []
         for result in results:
             if not isinstance(result, Mapping):
                 raise InputError(f"ingest takes a list of dicts; got {reprlib.repr(result)} in it.")
             (own if _has_id(result) else others).append(result)
-        problem = self.optimizer.problem
-        designs = [{name: row.get(name) for name in problem.variables} for row in others]
-        for design in designs:
-            problem.row_of(design)  # refuse before anything is stored
+        variables = self.optimizer.problem.variables
+        designs = [  # read first, to refuse before anything is stored
+            read_design(variables, {name: row.get(name) for name in variables}, bounded=bounded)
+            for row in others
+        ]
         if own:
             batch = self.optimizer.designs([result["_id"] for result in own])
             run = [self._design_run(result, x) for result, x in zip(own, batch.x, strict=True)]
             self.optimizer.tell(batch.ids, list(map(self._outputs, own)), x=run)
         for design, result in zip(designs, others, strict=True):
-            self.optimizer.add(design, self._outputs(result))
+            add_row(self.optimizer, design, self._outputs(result), is_new=False)
 
     def _outputs(self, result: Mapping[str, Any]) -> dict[str, Any]:
         observed = {name: result[name] for name in self.vocs.observables if name in result}
@@ -134,7 +182,7 @@ class CliaGenerator(_gest.Generator):  # type: ignore[misc]
 def _has_id(result: Mapping[str, Any]) -> bool:
     """Tables of results fill a missing id with None, NaN or -1."""
     design_id = result.get("_id")
-    return not (design_id is None or design_id != design_id or design_id == -1)
+    return not (is_missing(design_id) or design_id != design_id or design_id == -1)
 
 
 def _problem(vocs: Any) -> Problem:
@@ -183,9 +231,9 @@ def _goal(name: str, objective: Any) -> str:
 def _limit(name: str, constraint: Any) -> Constraint:
     # The standard's one-sided limits are strict, and ours include the bound.
     if isinstance(constraint, _vocs.LessThanConstraint):
-        return AtMost(math.nextafter(constraint.value, -math.inf))
+        return AtMost(just_past(constraint.value, -1))
     if isinstance(constraint, _vocs.GreaterThanConstraint):
-        return AtLeast(math.nextafter(constraint.value, math.inf))
+        return AtLeast(just_past(constraint.value, 1))
     if isinstance(constraint, _vocs.BoundsConstraint):
         return Between(*constraint.range)
     raise InputError(f"The constraint {name!r} must be LESS_THAN, GREATER_THAN or BOUNDS.")

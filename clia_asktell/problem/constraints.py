@@ -3,8 +3,12 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
+from clia_asktell.arrays import Floats, Mask
 from clia_asktell.errors import InputError
 from clia_asktell.problem.numbers import finite
+from clia_asktell.problem.rounding import widened
 
 
 @dataclass(frozen=True)
@@ -69,3 +73,9 @@ class Between:
 
 
 Constraint = AtMost | AtLeast | Between
+
+
+def meets(limit: Constraint, values: Floats | float) -> Mask:
+    """Which values are within a limit, or past it by no more than rounding error."""
+    lower, upper = widened(limit.lower, limit.upper)
+    return np.asarray((lower <= values) & (values <= upper))

@@ -5,18 +5,20 @@ import functools
 import math
 import unicodedata
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 
 import numpy as np
 
 from clia_asktell.arrays import Floats
 from clia_asktell.errors import InputError, did_you_mean
 from clia_asktell.problem.numbers import finite
+from clia_asktell.problem.rounding import error_of
 
 MAX_LENGTH = 10_000
 MAX_DEPTH = 200
 
-_Term = Callable[[Floats], Floats]
+# A constant, the index of a column, or a function with its operands.
+_Term = float | int | tuple[np.ufunc, list["_Term"]]
 _OPERATORS: dict[type, np.ufunc] = {
     ast.Add: np.add,
     ast.Sub: np.subtract,
@@ -68,14 +70,20 @@ class Expression:
     def __call__(self, rows: Floats) -> Floats:
         """The value for each row; NaN or an infinity where it is undefined."""
         with np.errstate(all="ignore"):
-            return self._root(rows)
+            return _value(self._root, rows)
+
+    def with_error(self, rows: Floats) -> tuple[Floats, Floats]:
+        """The value for each row, and how far rounding may have moved it."""
+        with np.errstate(all="ignore"):
+            value, error = _value_and_error(self._root, rows)
+        return value, np.where(np.isfinite(error), error, 0.0)
 
     def _term(self, node: ast.expr, depth: int) -> _Term:
         if depth > MAX_DEPTH:
             raise InputError(f"it nests over {MAX_DEPTH} deep. Group long sums in brackets.")
         match node:
             case ast.Constant(value=int() | float() as number):
-                return _constant(finite(number, "each number"))
+                return finite(number, "each number")
             case ast.Name(id=name):
                 return self._named(name)
             case ast.BinOp(op=ast.BitXor()):
@@ -90,18 +98,15 @@ class Expression:
                 raise InputError(
                     f"use only names, numbers, + - * / % ** and {', '.join(_FUNCTIONS)}."
                 )
-        terms = [self._term(operand, depth + 1) for operand in operands]
-        if function.nin == 1:
-            return lambda rows: function(terms[0](rows))
-        return lambda rows: functools.reduce(function, [term(rows) for term in terms])
+        return function, [self._term(operand, depth + 1) for operand in operands]
 
     def _named(self, name: str) -> _Term:
         if name in self._columns:
             column, as_given = self._columns[name]
             self.used.add(as_given)
-            return lambda rows: rows[:, column]
+            return column
         if name == "pi":
-            return _constant(math.pi)
+            return math.pi
         raise InputError(f"{name!r} is not a variable.{did_you_mean(name, self._columns)}")
 
 
@@ -116,5 +121,35 @@ def _function(name: str, n_arguments: int) -> np.ufunc:
     return function
 
 
-def _constant(number: float) -> _Term:
-    return lambda rows: np.full(len(rows), number)
+def _value(term: _Term, rows: Floats) -> Floats:
+    if not isinstance(term, tuple):
+        return rows[:, term] if isinstance(term, int) else np.full(len(rows), term)
+    return _applied(term[0], [_value(operand, rows) for operand in term[1]])
+
+
+def _value_and_error(term: _Term, rows: Floats) -> tuple[Floats, Floats]:
+    """Forward error analysis: each operand is moved by its own error, and the effects add up.
+
+    So the error of `a + b - c` is in scale with the terms, even where they cancel.
+    """
+    if not isinstance(term, tuple):
+        value = _value(term, rows)
+        return value, error_of(value)
+    function, operands = term[0], [_value_and_error(operand, rows) for operand in term[1]]
+    values = [value for value, _ in operands]
+    result = _applied(function, values)
+    error = error_of(result)
+    for place, (value, own) in enumerate(operands):
+        if own.any():
+            up, down = (
+                _applied(function, [*values[:place], moved, *values[place + 1 :]]) - result
+                for moved in (value + own, value - own)
+            )
+            # A remainder jumps where it wraps around, and that is no rounding error.
+            error += (np.fmin if function is np.mod else np.fmax)(np.abs(up), np.abs(down))
+    return result, error
+
+
+def _applied(function: np.ufunc, values: list[Floats]) -> Floats:
+    result: Floats = function(*values) if function.nin == 1 else functools.reduce(function, values)
+    return result

@@ -11,8 +11,10 @@ from numpy.typing import ArrayLike
 from clia_asktell.arrays import Floats, Mask
 from clia_asktell.errors import InputError, did_you_mean
 from clia_asktell.problem.constraints import AtMost, Constraint
+from clia_asktell.problem.designs import read_design
 from clia_asktell.problem.names import check_names
 from clia_asktell.problem.numbers import whole
+from clia_asktell.problem.rounding import widened
 from clia_asktell.problem.rules import Rule
 from clia_asktell.problem.space import Space
 from clia_asktell.problem.variables import KINDS, Real, Value, Variable
@@ -87,6 +89,8 @@ class Problem:
         self.constraint_columns = [column_of[name] for name in self.constraints]
         self._least = np.array([limit.lower for limit in self.constraints.values()])
         self._most = np.array([limit.upper for limit in self.constraints.values()])
+        ends = [widened(limit.lower, limit.upper) for limit in self.constraints.values()]
+        self._widened: Floats = np.reshape(ends, (-1, 2)).T
 
     @classmethod
     def box(
@@ -136,7 +140,7 @@ class Problem:
         """Convert one design from values by name to a row of numbers.
 
         Args:
-            values: A value for every variable.
+            values: A value for every variable, in a dict, a named tuple or a pandas Series.
 
         Returns:
             The design in the order of `variables`, with a choice as its index.
@@ -144,21 +148,7 @@ class Problem:
         Raises:
             InputError: If a name is missing or unknown, or a value is not allowed.
         """
-        if not isinstance(values, Mapping):
-            raise InputError(f"A design maps names to values; got {reprlib.repr(values)}.")
-        for name in values:
-            if name not in self.variables:
-                hint = did_you_mean(str(name), self.variables)
-                raise InputError(f"{reprlib.repr(name)} is not a variable.{hint}")
-        row = []
-        for name, variable in self.variables.items():
-            if name not in values:
-                raise InputError(f"The design has no value for {name!r}: give every variable.")
-            try:
-                row.append(variable.number_of(values[name]))
-            except InputError as error:
-                raise InputError(f"Variable {name!r}: {error}") from None
-        return np.array(row)
+        return read_design(self.variables, values)
 
     def minimised(self, outputs: Floats) -> Floats:
         """Turn results into costs, in which smaller is always better.
@@ -179,15 +169,17 @@ class Problem:
             outputs: Their results, with a column for each of `output_names`.
 
         Returns:
-            A column for each constraint and then each rule, with 0 where it is met.
+            A column for each constraint and then each rule, with 0 where it is met or is missed
+                only by rounding error.
         """
         limited = outputs[:, self.constraint_columns]
         with np.errstate(over="ignore", invalid="ignore"):
             over = np.maximum(np.maximum(self._least - limited, limited - self._most), 0.0)
+        over[(self._widened[0] <= limited) & (limited <= self._widened[1])] = 0.0
         return np.hstack([over, self.space.rule_excess(x)])
 
     def feasible(self, x: Floats, outputs: Floats) -> Mask:
-        """Tell which results meet every constraint and rule.
+        """Tell which results are within the bounds, and meet every constraint and rule.
 
         Args:
             x: Designs, one in each row, with a choice as its index.
@@ -196,7 +188,7 @@ class Problem:
         Returns:
             A boolean for each row.
         """
-        return np.asarray(~self.excess(x, outputs).any(axis=1))
+        return np.asarray(~self.excess(x, outputs).any(axis=1) & ~self.space.outside(x).any(axis=1))
 
     def violation(self, x: Floats, outputs: Floats) -> Floats:
         """Measure how infeasible results are, in a way that does not depend on units.
@@ -208,7 +200,9 @@ class Problem:
         Returns:
             0 for each feasible row. Other values are comparable only within one call.
         """
-        return total_violation(self.excess(x, outputs))
+        return total_violation(
+            np.column_stack([self.excess(x, outputs), self.space.bound_excess(x)])
+        )
 
     def to_dict(self) -> dict[str, Any]:
         """Describe the problem as it is stored and sent.
@@ -270,6 +264,22 @@ class Problem:
             if not isinstance(unit, str):
                 raise InputError(f"The unit of {name!r} must be text, not {reprlib.repr(unit)}.")
         return checked
+
+
+def rebuilt(problem: Problem) -> Problem:
+    """A checked copy, in which what was assigned to the problem's attributes takes effect."""
+    if not isinstance(problem, Problem):
+        raise InputError(f"problem must be a Problem, not {reprlib.repr(problem)}.")
+    return Problem(
+        problem.variables, problem.objectives, problem.constraints, problem.rules, problem.units
+    )
+
+
+def detached(problem: Problem) -> Problem:
+    """A quick copy to hand out, whose dicts can be edited without changing the original."""
+    copy = Problem.__new__(Problem)
+    vars(copy).update({k: dict(v) if type(v) is dict else v for k, v in vars(problem).items()})
+    return copy
 
 
 def _named(parts: Mapping[str, _Part] | None, what: str, least: int, most: int) -> dict[str, _Part]:

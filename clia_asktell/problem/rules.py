@@ -41,14 +41,20 @@ class Rule:
             raise InputError(f"Rule {shown}: {error}") from None
 
     def excess(self, x: Floats) -> Floats:
-        """How far each design is from obeying: 0 if it does, infinite where undefined."""
+        """How far each design is from obeying: 0 if it does, infinite where undefined.
+
+        Sides that differ only by rounding error count as equal.
+        """
         x = x.copy() if self._labelled else x
         for column, variable in self._labelled.items():
             x[:, column] = variable.magnitudes(x[:, column])
         total = np.zeros(len(x))
-        sides = pairwise(side(x) for side in self._sides)
+        sides = pairwise(side.with_error(x) for side in self._sides)
         with np.errstate(all="ignore"):
-            for holds, (left, right) in zip(self._comparisons, sides, strict=True):
+            for holds, ((left, error), (right, other)) in zip(
+                self._comparisons, sides, strict=True
+            ):
+                left = np.where(np.abs(left - right) <= error + other, right, left)
                 gap = np.maximum(np.abs(left - right), np.finfo(float).tiny)
                 total += np.where(holds(left, right), 0.0, np.where(np.isnan(gap), np.inf, gap))
         return total

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from clia_asktell.arrays import Floats, Ints, Mask
+from clia_asktell.problem.rounding import widened
 from clia_asktell.problem.rules import Rule
 from clia_asktell.problem.variables import Variable, interpolate
 
@@ -34,6 +35,9 @@ class Space:
         self.whole: Mask = np.array([v.whole for v in variables])
         self.size: int | None = math.prod(self.levels.tolist()) or None
         self._span = np.where(self.upper > self.lower, self.upper - self.lower, 1.0)
+        ends = [(v.lower, v.upper) if v.whole else widened(v.lower, v.upper) for v in variables]
+        self._least, self._most = np.array(ends, dtype=float).T.copy()
+        self._logarithmic = np.array([variable.log for variable in variables])
         self._salts = np.arange(1, len(variables) + 1, dtype=np.uint64) * _GOLDEN
         # Plain reals are mapped all at once; only these go column by column.
         self._special = [
@@ -64,12 +68,36 @@ class Space:
         cells = np.rint(self.encode(x) * _RESOLUTION)
         if self.levels.any():
             cells = np.where(self.levels > 0, x, cells)
+        if self._logarithmic.any():  # Results from before a change of scale may have no logarithm.
+            cells = np.where(self._logarithmic & (x <= 0), x - 0.5, cells)
         bits = (cells + 0.0).view(np.uint64)  # adding zero turns -0.0 into 0.0
         bits += self._salts
         for multiplier in _MULTIPLIERS:
             bits ^= bits >> np.uint64(31)
             bits *= multiplier
         return np.asarray(bits.sum(axis=1, dtype=np.uint64)).view(np.int64)
+
+    def outside(self, x: Floats) -> Mask:
+        """Which values lie outside their bounds, by more than rounding error."""
+        return np.asarray((x < self._least) | (x > self._most))
+
+    @np.errstate(over="ignore")
+    def bound_excess(self, x: Floats) -> Floats:
+        """How far each design lies outside the bounds, in shares of their ranges."""
+        if not (outside := self.outside(x)).any():
+            return np.zeros(len(x))
+        shares = np.maximum(self.lower - x, x - self.upper) / self._span
+        return np.asarray(
+            np.where(outside, np.maximum(shares, np.finfo(float).tiny), 0).sum(axis=1)
+        )
+
+    def can_issue(self, x: Floats) -> Mask:
+        """Which designs are within the bounds, on their steps, and obey every rule."""
+        fits = ~self.outside(x).any(axis=1) & self.allows(x)
+        for column, variable in self._special:
+            numbers, where = np.unique(x[:, column], return_inverse=True)
+            fits &= np.array([not variable.neighbours(n) for n in numbers.tolist()], bool)[where]
+        return np.asarray(fits)
 
     def rule_excess(self, x: Floats) -> Floats:
         """A column per rule: how far each design is from obeying it."""

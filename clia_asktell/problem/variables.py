@@ -18,12 +18,17 @@ import numpy as np
 from clia_asktell.arrays import Floats
 from clia_asktell.errors import InputError, did_you_mean
 from clia_asktell.problem.numbers import LARGEST_WHOLE, finite, whole
+from clia_asktell.problem.rounding import stands_for
 from clia_asktell.text.matching import find_match, normalised
 from clia_asktell.text.numbers import parse_number
 from clia_asktell.text.wording import one_line, quantity
 
 Value = float | int | str | bool
 MAX_CHOICES = 10_000
+
+
+class OutOfBoundsError(InputError):
+    """A value is of the right kind, but outside its variable's bounds."""
 
 
 class Variable:
@@ -92,7 +97,21 @@ class Variable:
 
     def number_of(self, value: object) -> float:
         """The stored number of a Python value. Raises `InputError` if it is not allowed."""
+        number = self.unbounded_number_of(value)
+        if not self.lower <= number <= self.upper:
+            raise OutOfBoundsError(
+                f"{self.value_of(number)!r} is outside the bounds {self.lower!r} to "
+                f"{self.upper!r}: correct it or widen them."
+            )
+        return number
+
+    def unbounded_number_of(self, value: object) -> float:
+        """The same, but it may lie outside the bounds. Rounding error is taken off the value."""
         raise NotImplementedError
+
+    def neighbours(self, number: float) -> list[float]:
+        """The allowed values on either side of a number within the bounds. None if it is one."""
+        return []
 
     def magnitudes(self, x: Floats) -> Floats:
         """The values of stored numbers, as floats for arithmetic. It needs `is_numeric`."""
@@ -208,14 +227,23 @@ class Real(Variable):
             return ((x - self.lower) / self.step + 0.5) / self.levels
         return (x - self.lower) / (self.upper - self.lower)
 
-    def number_of(self, value: object) -> float:
-        number = finite(value, "the value")
+    def unbounded_number_of(self, value: object) -> float:
+        number = finite(_as_meant(value), "the value")
         if self.step is not None:
             nearest = float(self._nearest_step(np.array([number]), self.step)[0])
-            if abs(nearest - number) <= 1e-9 * self.step:
+            if abs(nearest - number) <= 1e-9 * self.step or stands_for(number, nearest):
                 return nearest
-        _check_within(number, self.lower, self.upper)
+        nearest = min(max(number, self.lower), self.upper)
+        if nearest != number and stands_for(number, nearest, self.upper - self.lower):
+            return nearest
         return number
+
+    def neighbours(self, number: float) -> list[float]:
+        if self.step is None:
+            return []
+        below = (number - self.lower) // self.step
+        near = self.at_levels(np.unique(np.clip([below, below + 1], 0, self.levels - 1))).tolist()
+        return [] if self.unbounded_number_of(number) in near else near
 
     def _nearest_step(self, x: Floats, step: float) -> Floats:
         return self.at_levels(np.clip(np.rint((x - self.lower) / step), 0, self.levels - 1))
@@ -248,10 +276,11 @@ class Integer(Variable):
         _check_order(lower, upper)
         return Integer(lower, upper)
 
-    def number_of(self, value: object) -> float:
-        number = whole(value, "the value")
-        _check_within(number, self.lower, self.upper)
-        return float(number)
+    def unbounded_number_of(self, value: object) -> float:
+        value = _as_meant(value)
+        if isinstance(value, float) and math.isfinite(value):
+            value = round(value) if stands_for(value, round(value), 1.0) else value
+        return float(whole(value, "the value"))
 
 
 @dataclass(frozen=True, init=False)
@@ -313,11 +342,22 @@ class Choice(Variable):
     def value_of(self, x: float) -> Value:
         return self.choices[int(x)]
 
-    def number_of(self, value: object) -> float:
-        label = _plain(value)
-        if isinstance(label, Value) and label in self.choices:
-            return float(self.choices.index(label))
-        hint = did_you_mean(str(label), map(str, self.choices))
+    def unbounded_number_of(self, value: object) -> float:
+        for label in (_plain(value), _as_meant(value)):
+            if isinstance(label, Value) and label in self.choices:
+                return float(self.choices.index(label))
+        if isinstance(label, int | float) and abs(label) < 1e300 and self.is_numeric:
+            numbers = [it for it in self.choices if not isinstance(it, str)]
+            nearest, scale = min(numbers, key=lambda it: abs(it - label)), max(map(abs, numbers))
+            # Whole labels, such as part numbers, are exact however large they are.
+            may_be_rounded = label % 1 or nearest % 1
+            if may_be_rounded and (
+                stands_for(label, nearest, scale) or stands_for(nearest, label, scale)
+            ):
+                return float(self.choices.index(nearest))
+            hint = f" The nearest is {nearest!r}."
+        else:
+            hint = did_you_mean(str(label), map(str, self.choices))
         raise InputError(
             f"{reprlib.repr(label)} is not one of {reprlib.repr(list(self.choices))}.{hint}"
         )
@@ -332,7 +372,9 @@ class Choice(Variable):
 
     def parse_label(self, cell: Value, as_number: Callable[[Any], object]) -> float:
         label = find_match(cell, self.choices, normalised, as_number)
-        return self.number_of(cell if label is None else label)
+        return self.number_of(
+            (as_number(cell) if self.is_numeric else cell) if label is None else label
+        )
 
     def describe(self, x: Floats) -> str:
         return one_line(", ".join(str(self.value_of(index)) for index in np.unique(x)))
@@ -364,15 +406,17 @@ def _plain(value: object) -> object:
     return value.item() if isinstance(value, np.generic) else value
 
 
+def _as_meant(value: object) -> object:
+    """A plain value. One of single precision is read as it prints: 0.1, not 0.10000000149."""
+    if isinstance(value, np.ndarray) and value.size == 1:
+        value = value.flat[0]
+    if isinstance(value, np.float32 | np.float16 | Decimal):
+        return float(str(value))
+    return _plain(value)
+
+
 def _check_order(lower: float, upper: float) -> None:
     if lower > upper:
         raise InputError(
             f"the lower bound {lower!r} is above the upper bound {upper!r}: swap them."
-        )
-
-
-def _check_within(number: float, lower: float, upper: float) -> None:
-    if not lower <= number <= upper:
-        raise InputError(
-            f"{number!r} is outside the bounds {lower!r} to {upper!r}: correct it or widen them."
         )

@@ -188,24 +188,31 @@ class Client:
         [result] = self._identified(told)
         return self._report([result | {"error": told.details[design_id].error}])[0]
 
-    def add(self, values: Mapping[str, object], outputs: Any = None) -> int:
+    def add(
+        self, values: Mapping[str, object], outputs: Any = None, *, folder: FilePath | None = None
+    ) -> int:
         """Add a result from elsewhere, or a design to try next.
 
         Args:
             values: A value for each variable, by name.
             outputs: The result, as for `tell`. With None, the design is issued next.
+            folder: Where it was run.
 
         Returns:
             The design's id.
 
         Raises:
-            InputError: A value is missing or out of bounds, or a design to try breaks a rule.
+            InputError: A value is missing or out of bounds, or a design to try breaks a rule or
+                lies between two steps.
             ResultError: An output is missing or is not a number.
         """
         problem = self.problem
         request: Message = {"op": "add", "values": problem.values_of(problem.row_of(values))}
         if outputs is not None:
-            request["outputs"] = _outputs_by_name(problem, read_results(problem, 0, outputs), 0)
+            told = read_results(problem, 0, outputs, folder=folder)
+            request["outputs"] = _outputs_by_name(problem, told, 0)
+            # Only what is set, as a server of an earlier release refuses a key that it lacks.
+            request |= {k: v for k, v in options_of(told.details[0]).items() if v is not None}
         return int(self._call(request)["id"])
 
     @property
@@ -271,6 +278,7 @@ class Client:
 
         Returns:
             A dict for each design, with "id", "values", "outputs" and, if it has one, "folder".
+                A design that ran several times has its mean outputs, "repeats" and "spread".
 
         Raises:
             InputError: `size` is not a whole number of 1 or more.
@@ -366,7 +374,10 @@ class Client:
 
 def _outputs_by_name(problem: Problem, told: Told, row: int) -> Message:
     named = dict(zip(problem.output_names, told.outputs[row].tolist(), strict=True))
-    return named | (told.details[int(told.ids[row])].extras or {})
+    details = told.details[int(told.ids[row])]
+    if not np.isfinite(told.outputs[row]).all():
+        named["failure_reason"] = details.error
+    return named | (details.extras or {})
 
 
 def _batch(problem: Problem, candidates: list[Message]) -> Batch:

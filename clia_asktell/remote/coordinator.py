@@ -189,7 +189,7 @@ class Coordinator(Generic[Sender]):
                 operations.raise_budget(optimizer, request.budget)
                 return [{"budget": optimizer.budget}]
             case requests.Add():
-                design_id = optimizer.add(request.values, request.outputs)
+                design_id = optimizer.add(request.values, request.outputs, folder=request.folder)
                 if request.outputs is not None:
                     self.leases.end([design_id])  # It may have been the result of a pending design.
                 return [{"id": design_id}]

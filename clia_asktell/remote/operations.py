@@ -43,15 +43,15 @@ def listed(candidates: Iterable[Candidate]) -> list[Message]:
 
 def front(optimizer: Optimizer, size: int | None) -> Message:
     table, names = optimizer.front(size), optimizer.problem.output_names
-    rows = zip(table.ids.tolist(), table.values, table.outputs.tolist(), table.folders, strict=True)
-    return {
-        "front": [
-            {"id": id, "values": values, "outputs": dict(zip(names, outputs, strict=True))}
-            | ({"folder": folder} if folder else {})
-            for id, values, outputs, folder in rows
-        ],
-        "note": table.note,
-    }
+    designs = []
+    for row, (values, folder) in enumerate(zip(table.values, table.folders, strict=True)):
+        outputs = dict(zip(names, table.outputs[row].tolist(), strict=True))
+        design = {"id": int(table.ids[row]), "values": values, "outputs": outputs}
+        if table.repeats[row] > 1:
+            spread = dict(zip(names, table.spread[row].tolist(), strict=True))
+            design |= {"repeats": int(table.repeats[row]), "spread": spread}
+        designs.append(design | ({"folder": folder} if folder else {}))
+    return {"front": designs, "note": table.note, "left_out": table.left_out}
 
 
 def probe(optimizer: Optimizer) -> Message:

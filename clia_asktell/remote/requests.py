@@ -17,6 +17,7 @@ def _integral(value: object) -> object:
 
 Whole = Annotated[int, Field(gt=-(2**63), lt=2**63), BeforeValidator(_integral)]
 Name = Annotated[str, Field(min_length=1, max_length=MAX_NAME)]
+Folder = Annotated[str, Field(max_length=4096)]
 Ids = Annotated[list[Whole], Field(max_length=MAX_BATCH, fail_fast=True)]
 
 
@@ -68,6 +69,7 @@ class Probe(Request):
 class Add(Request):
     values: dict[str, Any]
     outputs: dict[str, Any] | None = None
+    folder: Folder | None = None
 
 
 class Budget(Request):
@@ -80,7 +82,7 @@ class ResultRow(_Strict):
     id: Whole
     outputs: dict[str, Any] | None = None
     error: str | None = None
-    folder: Annotated[str, Field(max_length=4096)] | None = None
+    folder: Folder | None = None
     values: dict[str, Any] | None = None
     repaired: dict[str, Any] | list[float] | None = None
     attempt: Whole | None = None

@@ -52,6 +52,7 @@ def choice_section(choice: Pick) -> str:
         f"A balanced choice: design {choice.id}",
         f'<ul class="values">{"".join(f"<li>{escape(value)}</li>" for value in design)}</ul>',
         _table(header, rows),
+        text(choice.pooling_text(), "note"),
         text(f"Folder: {choice.folder}" if choice.folder else "", "note"),
     )
 
@@ -60,7 +61,8 @@ def limits_section(results: Table) -> str:
     """Which limits bite, so that the reader knows which to question."""
     problem = results.problem
     results = results.take(np.isfinite(results.violation))
-    if not len(results) or not (problem.constraints or problem.rules):
+    outside = problem.space.outside(results.x).any(axis=1)
+    if not len(results) or not (problem.constraints or problem.rules or outside.any()):
         return ""
     excess = problem.excess(results.x, results.outputs)
     rows = []
@@ -72,6 +74,8 @@ def limits_section(results: Table) -> str:
         rows.append([f"{name} {limit_text(limit, unit)}", f"{met:,} of {len(results):,}", closest])
     for rule, broken in zip(problem.rules, excess[:, len(rows) :].T, strict=True):
         rows.append([rule, f"{int((broken == 0).sum()):,} of {len(results):,}", ""])
+    if outside.any():
+        rows.append(["the variables' bounds", f"{int((~outside).sum()):,} of {len(results):,}", ""])
     width = 3 if any(row[2] for row in rows) else 2
     header = ["limit", "met by", "nearest miss"][:width]
     return _section("constraints", "Limits", _table(header, (row[:width] for row in rows), "tall"))

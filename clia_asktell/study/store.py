@@ -24,7 +24,7 @@ from clia_asktell.study.errors import StudyError
 from clia_asktell.study.lock import WriterLock
 
 APPLICATION_ID = int.from_bytes(b"CLIA")
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 # Readers and the writer keep each other out only while bytes are copied.
 _BUSY_SECONDS = 120
 _SCHEMA = (
@@ -103,6 +103,9 @@ class Store:
         # We number the rows, so a second writer that evades the lock hits a duplicate key.
         rows = [(at, now, zlib.crc32(e), e) for at, e in enumerate(events, self._position + 1)]
         with self._transaction("write to"):
+            # Version 1 cannot read today's events, and must refuse the file once it has any.
+            if rows and _pragma(self._sql, "user_version") < FORMAT_VERSION:
+                self._sql.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
             self._sql.executemany("INSERT INTO log VALUES (?, ?, ?, ?)", rows)
             for (kind, key), value in notes.items():
                 if value is None:

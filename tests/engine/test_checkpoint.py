@@ -47,7 +47,7 @@ def test_a_foreign_file_is_called_so(content, tmp_path):
 
 
 def test_a_newer_file_asks_for_an_upgrade(data, tmp_path):
-    newer = msgpack.packb(msgpack.unpackb(data) | {"version": 2})
+    newer = msgpack.packb(msgpack.unpackb(data) | {"version": 99})
     assert "newer" in refusal(tmp_path / "run", newer)
 
 

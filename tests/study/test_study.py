@@ -220,7 +220,7 @@ def test_bounds_change_with_designs_pending_and_a_rename_is_refused(tmp_path):
     first = lab.rows("ask", "-n", 6)
     lab.tell("id,mass,stiffness,stress\n1,1,2,3\n2,2,3,4\n3,3,4,5\n")
     Lab(tmp_path, STUDY.replace("min = 1.0, max = 5.0", "min = 6.0, max = 7.0"))
-    assert lab.rows("ask", "--pending") == first[3:]
+    assert lab.rows("ask", "--pending") == []
     assert all(6 <= float(row["wall_thickness"]) <= 7 for row in lab.rows("ask", "-n", 12))
     lab.tell("id,mass,stiffness,stress\n4,1,2,3\n")
     Lab(tmp_path, STUDY.replace("mass =", "weight ="))

@@ -1,0 +1,28 @@
+"""Counting the results that may not be recommended, by the reason."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from clia_asktell.arrays import Floats, Ints
+from clia_asktell.problem.problem import Problem
+from clia_asktell.text.wording import counted
+
+# The keys are public, in the JSON of `status` and `pick`.
+_REASONS = {"bounds": "outside the bounds", "rules": "against a rule", "limits": "past a limit"}
+
+
+def count_left_out(problem: Problem, x: Floats, outputs: Floats, repeats: Ints) -> dict[str, int]:
+    """How many results are infeasible. Each counts once, under the first reason that applies."""
+    rows = np.flatnonzero(~problem.feasible(x, outputs))
+    outside, obeying = problem.space.outside(x[rows]).any(axis=1), problem.space.allows(x[rows])
+    masks = outside, ~outside & ~obeying, ~outside & obeying
+    return {key: int(repeats[rows[mask]].sum()) for key, mask in zip(_REASONS, masks, strict=True)}
+
+
+def left_out_text(counts: Mapping[str, int]) -> str:
+    """A sentence, or '' if nothing is left out."""
+    parts = [
+        f"{counted(counts[k], 'result')} {why}" for k, why in _REASONS.items() if counts.get(k)
+    ]
+    return f"Left out: {', '.join(parts)}." if parts else ""
