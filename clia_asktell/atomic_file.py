@@ -9,14 +9,15 @@ from pathlib import Path
 FilePath = str | os.PathLike[str]
 
 
-def write_atomically(path: FilePath, data: bytes) -> None:
+def write_atomically(path: FilePath, data: bytes, *, mode: int = 0o666) -> None:
+    """A new file gets `mode` less the umask, and one that is replaced keeps its own."""
     if Path(path).exists() and not Path(path).is_file():
         Path(path).write_bytes(data)  # a pipe or device must not be replaced
         return
     target = Path(path).resolve()
-    draft = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.tmp")
+    draft = draft_of(target)
     try:
-        with draft.open("xb") as file:
+        with open(draft, "xb", opener=lambda name, flags: os.open(name, flags, mode)) as file:
             with contextlib.suppress(OSError):  # a new file, or a file system without modes
                 shutil.copymode(target, draft)
             file.write(data)
@@ -29,6 +30,11 @@ def write_atomically(path: FilePath, data: bytes) -> None:
         with contextlib.suppress(OSError):
             draft.unlink()
     sync_folder(target.parent)
+
+
+def draft_of(target: Path) -> Path:
+    """An unused name beside a file, to write its next content under."""
+    return target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.tmp")
 
 
 def sync_folder(folder: Path) -> None:

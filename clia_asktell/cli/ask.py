@@ -5,8 +5,10 @@ from pathlib import Path
 import click
 
 from clia_asktell.cli.tables import output_option, write_table
+from clia_asktell.engine.batch import Batch
 from clia_asktell.engine.optimizer import Optimizer
 from clia_asktell.errors import InputError
+from clia_asktell.problem.problem import Problem
 from clia_asktell.studyfile.study_file import load_study_file
 
 
@@ -29,13 +31,21 @@ def command(study_file: Path, n: int | None, pending: bool, output: Path | None)
         raise InputError(f"{output} exists, and may hold results. Choose another name.")
     with load_study_file(study_file).open() as study:
         batch = study.pending if pending else study.ask(n or 1)
-        designs = batch.values
-        columns: dict[str, list[object]] = {"id": batch.ids.tolist()}
-        columns |= {name: [values[name] for values in designs] for name in study.problem.variables}
-        columns |= {name: [None] * len(batch) for name in study.problem.output_names}
-        write_table(columns, output)
+        try:
+            write_table(_columns(study.problem, batch), output)
+        except (OSError, MemoryError) as error:
+            if not (pending or isinstance(error, BrokenPipeError)):
+                click.echo("The designs were issued: `clia ask --pending` lists them.", err=True)
+            raise
         if not pending:
             click.echo(_standing(study, len(batch), n or 1), err=True)
+
+
+def _columns(problem: Problem, batch: Batch) -> dict[str, list[object]]:
+    columns: dict[str, list[object]] = {"id": batch.ids.tolist()}
+    for (name, variable), x in zip(problem.variables.items(), batch.x.T, strict=True):
+        columns[name] = list(map(variable.value_of, x.tolist()))
+    return columns | {name: [None] * len(batch) for name in problem.output_names}
 
 
 def _standing(study: Optimizer, issued: int, wanted: int) -> str:

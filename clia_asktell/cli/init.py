@@ -5,6 +5,7 @@ from pathlib import Path
 
 import click
 
+from clia_asktell.atomic_file import write_atomically
 from clia_asktell.errors import InputError
 
 _STUDY = """\
@@ -95,8 +96,8 @@ def command(path: Path) -> None:
     if simulator.exists() and simulator.read_text("utf-8", errors="replace") != _SIMULATOR:
         raise InputError(f"{simulator} exists. Give a new folder, such as: clia init example")
     path.parent.mkdir(parents=True, exist_ok=True)
-    simulator.write_text(_SIMULATOR, encoding="utf-8")
-    path.write_text(_STUDY, encoding="utf-8")
+    write_atomically(simulator, _SIMULATOR.encode())
+    write_atomically(path, _STUDY.encode())
     name = shlex.quote(str(path))
     click.echo(
         f"Wrote {path} and {simulator}. Next:\n  clia check {name}\n  clia run {name}", err=True

@@ -8,6 +8,7 @@ import sys
 import click
 
 from clia_asktell.errors import CliaError
+from clia_asktell.text.wording import printable_lines
 
 # Summaries stand here so that `clia --help` imports no command.
 COMMANDS = {
@@ -45,19 +46,44 @@ class _Commands(click.Group):
             formatter.write_dl(list(COMMANDS.items()))
 
     def invoke(self, ctx: click.Context) -> object:
-        if isinstance(sys.stdout, io.TextIOWrapper):  # A Windows pipe lacks most signs for units.
-            sys.stdout.reconfigure(errors="backslashreplace")
+        _prepare_output()
         try:
             return super().invoke(ctx)
-        except BrokenPipeError:
-            # The reader has left, as `head` does. Keep Python's last flush quiet too.
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        except BrokenPipeError:  # The reader has left, as `head` does.
+            _drop_unwritten_output()
             ctx.exit(1)
         except (CliaError, OSError) as error:
-            raise click.ClickException(str(error)) from error
+            _drop_unwritten_output()
+            raise click.ClickException(printable_lines(str(error))) from error
+        except MemoryError as error:
+            cause = f" ({error})" if str(error) else ""
+            raise click.ClickException(
+                f"There is not enough memory{cause}. Take fewer designs or rows at a time, or "
+                "raise the memory limit. What was stored is unharmed."
+            ) from None
         except KeyboardInterrupt:
             click.echo("Interrupted.", err=True)
             ctx.exit(INTERRUPTED)
+
+
+def _prepare_output() -> None:
+    if not isinstance(sys.stdout, io.TextIOWrapper):
+        return
+    if isinstance(sys.stdout.buffer, io.FileIO):
+        # Unbuffered, as with PYTHONUNBUFFERED, it drops the rest of a write that is cut short.
+        file = io.FileIO(sys.stdout.fileno(), "w", closefd=False)
+        sys.stdout = io.TextIOWrapper(
+            io.BufferedWriter(file), sys.stdout.encoding, line_buffering=True
+        )
+    sys.stdout.reconfigure(errors="backslashreplace")  # A Windows pipe lacks most signs for units.
+
+
+def _drop_unwritten_output() -> None:
+    """Otherwise Python's last flush would fail again, with a traceback and exit code 120."""
+    try:
+        sys.stdout.flush()
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 @click.group("clia", cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})

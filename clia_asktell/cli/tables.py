@@ -1,5 +1,6 @@
 """Where a command's table goes: standard output, a CSV file or a workbook."""
 
+import sys
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
@@ -7,8 +8,9 @@ import click
 
 from clia_asktell.atomic_file import write_atomically
 from clia_asktell.errors import import_extra
-from clia_asktell.sheets.workbook import write_workbook
+from clia_asktell.sheets.workbook import workbook_bytes
 from clia_asktell.text.csv_writer import csv_text, rows_of
+from clia_asktell.text.wording import printable_lines
 
 
 def ending_in(*suffixes: str) -> Callable[[object, object, Path | None], Path | None]:
@@ -37,8 +39,10 @@ output_option = click.option(
 
 def write_table(columns: Mapping[str, Sequence[object]], path: Path | None) -> None:
     if path is None:
-        click.echo(csv_text(rows_of(columns)).encode(), nl=False)  # as bytes: UTF-8 in any locale
+        text = csv_text(rows_of(columns))
+        text = printable_lines(text) if sys.stdout.isatty() else text
+        click.echo(text.encode(), nl=False)  # as bytes: UTF-8 in any locale
     elif path.suffix.lower() == ".xlsx":
-        write_workbook(rows_of(columns), path)
+        write_atomically(path, workbook_bytes(rows_of(columns)))
     else:
         write_atomically(path, csv_text(rows_of(columns)).encode())

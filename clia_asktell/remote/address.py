@@ -1,5 +1,6 @@
 """ZeroMQ addresses: which are accepted, and which reach beyond this machine."""
 
+import errno
 import ipaddress
 import re
 import socket
@@ -56,7 +57,11 @@ def parse_bind_address(text: str) -> Address:
     path = Path(address.text.removeprefix("ipc://"))
     if address.host is None and path.exists() and not path.is_socket():
         raise InputError(f"{path} exists, and listening there would delete it: use another name.")
-    return address
+    if address.host is None and _is_listened_on(path):
+        raise InputError(f"Another server is listening on {address.text}: use another name.")
+    if address.host == "*" and _ipv6_only(socket.gethostname()):
+        return parse_address(f"tcp://[::]:{address.port}")  # Clients are told this host's name.
+    return _reachable(address)
 
 
 def parse_server_address(text: str) -> Address:
@@ -66,4 +71,32 @@ def parse_server_address(text: str) -> Address:
         raise InputError(
             f"{text} names no one server. Connect to the address that the server printed."
         )
-    return address
+    return _reachable(address)
+
+
+def _is_listened_on(path: Path) -> bool:
+    """ZeroMQ would take the name from a live server. A dead one's socket refuses to connect."""
+    if not path.is_socket():
+        return False
+    with socket.socket(socket.AF_UNIX) as probe:
+        probe.setblocking(False)
+        return probe.connect_ex(str(path)) not in (errno.ECONNREFUSED, errno.ENOENT)
+
+
+def _reachable(address: Address) -> Address:
+    """ZeroMQ looks a name up for one version of IP only, which is 4 unless the address shows 6."""
+    if address.host is None or address.host == "*" or address.is_ipv6:
+        return address
+    number = _ipv6_only(address.host)
+    return parse_address(f"tcp://[{number}]:{address.port}") if number else address
+
+
+def _ipv6_only(host: str) -> str | None:
+    """The host's IPv6 address, if it has no IPv4 one."""
+    try:
+        found = socket.getaddrinfo(host, None, type=socket.SOCK_STREAM)
+    except (OSError, UnicodeError):
+        return None  # It may be an interface's name, or a host that is not up yet.
+    if any(family == socket.AF_INET for family, *_ in found):
+        return None
+    return next((str(place[0]) for family, *_, place in found if family == socket.AF_INET6), None)

@@ -18,6 +18,7 @@ from pathlib import Path
 import zmq
 from zmq.utils import z85
 
+from clia_asktell.atomic_file import write_atomically
 from clia_asktell.errors import InputError
 from clia_asktell.text.encodings import read_text
 
@@ -95,8 +96,7 @@ def load_client_keys(path: KeyPath) -> ClientKeys:
 def _write(path: Path, comment: str, **keys: bytes) -> None:
     lines = [f"# {comment}", f"version = {FORMAT_VERSION}"]
     lines += [f'{name} = "{key.decode()}"' for name, key in keys.items()]
-    with os.fdopen(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "w") as file:
-        file.write("\n".join(lines) + "\n")
+    write_atomically(path, "\n".join([*lines, ""]).encode(), mode=0o600)
 
 
 def _read(path: Path, *names: str) -> list[bytes]:

@@ -1,10 +1,11 @@
 """Excel workbooks, in and out. They need the extra clia-asktell[xlsx]."""
 
 import io
+import tempfile
 import warnings
 import zipfile
 from collections.abc import Iterable, Sequence
-from pathlib import Path
+from contextlib import suppress
 from typing import Any
 
 from clia_asktell.errors import InputError, import_extra
@@ -42,15 +43,20 @@ def read_workbook(data: bytes, source: str) -> dict[str, list[list[Cell]]]:
         ) from error
 
 
-def write_workbook(rows: Iterable[Sequence[object]], path: Path) -> None:
+def workbook_bytes(rows: Iterable[Sequence[object]]) -> bytes:
     openpyxl = import_extra("openpyxl", "xlsx")
-    with path.open("wb") as stream:
-        workbook = openpyxl.Workbook(write_only=True)
-        sheet = workbook.create_sheet("designs")
-        sheet.freeze_panes = "B2"
+    workbook = openpyxl.Workbook(write_only=True)
+    sheet = workbook.create_sheet("designs")
+    sheet.freeze_panes = "B2"
+    try:
         for row in rows:
             sheet.append([_written(openpyxl.cell, sheet, value) for value in row])
-        workbook.save(stream)
+        workbook.save(data := io.BytesIO())
+    except OSError as error:
+        with suppress(Exception):  # or it would fail again, aloud, when it is collected
+            sheet.close()
+        raise OSError(error.errno, error.strerror, tempfile.gettempdir()) from None
+    return data.getvalue()
 
 
 def _rows(values: Any, formulas: Any, source: str) -> list[list[Cell]]:

@@ -9,3 +9,7 @@ class StudyError(CliaError):
 
 class StudyLockedError(StudyError):
     """Another writer has the study open."""
+
+
+class DamagedError(StudyError):
+    """The file is a study, or may have been one, and cannot be read as it is."""

@@ -3,20 +3,32 @@
 The lock is an open write transaction on a tiny SQLite file beside the study. That works wherever
 the study itself does, and unlike flock() it is not inherited by forked workers, which can outlive
 a killed parent and would keep the study locked.
+
+But on POSIX a process loses such a lock when it closes that file anywhere, as it does if it copies
+its own folder. So the writer also holds flock() on a second file, which its forks let go at once.
 """
 
 import os
 import socket
 import sqlite3
 import sys
-from contextlib import closing
+import time
+import weakref
+from contextlib import closing, suppress
 from pathlib import Path
+from typing import BinaryIO
 
 from clia_asktell.study.errors import StudyError, StudyLockedError
 
 # Long enough to outlast another process's glance at the lock, and still "at once" to a person.
 _PATIENCE_SECONDS = 0.25
 _UNKNOWN_WRITER = "another process"
+_flocked: "weakref.WeakSet[BinaryIO]" = weakref.WeakSet()
+
+if sys.platform != "win32":
+    import fcntl
+
+    os.register_at_fork(after_in_child=lambda: [file.close() for file in list(_flocked)])
 
 
 class WriterLock:
@@ -25,23 +37,27 @@ class WriterLock:
     def __init__(self, path: Path) -> None:
         lock_path = _lock_path(path)
         try:
+            for file in (lock_path, _flock_path(path)):
+                create_by_umask(file)
             self._connection = _connect(lock_path, _PATIENCE_SECONDS)
-        except sqlite3.Error as error:
-            raise StudyError(
-                f"Cannot write to {path}: check that its folder exists and is writable."
-            ) from error
+        except (OSError, sqlite3.Error) as error:
+            raise StudyError(f"Cannot lock {path} ({error}).") from error
+        try:
+            self._flock = _flock(path, _PATIENCE_SECONDS)
+        except BlockingIOError:
+            with closing(self._connection):
+                raise _locked(path, self._connection) from None
         try:
             self._connection.executescript("BEGIN IMMEDIATE; COMMIT")
             self._connection.execute("CREATE TABLE IF NOT EXISTS writer (id PRIMARY KEY, name)")
             self._connection.execute("REPLACE INTO writer VALUES (1, ?)", (_this_process(),))
             self._connection.execute("BEGIN IMMEDIATE")
         except sqlite3.Error as error:
-            with closing(self._connection):
+            try:
                 if _is_busy(error):
-                    raise StudyLockedError(
-                        f"{path} is being written by {_writer_name(self._connection)}. "
-                        "Stop that or wait for it to end; reading is possible meanwhile."
-                    ) from None
+                    raise _locked(path, self._connection) from None
+            finally:
+                self.release()
             raise StudyError(
                 f"Cannot lock {path} ({error}). The disk needs free space and file locking. "
                 f"If nothing else is using the study, {lock_path.name} can be deleted."
@@ -50,6 +66,27 @@ class WriterLock:
     def release(self) -> None:
         # The file stays: deleting it would let two writers lock two files of one name.
         self._connection.close()
+        if self._flock:
+            self._flock.close()
+
+
+def check_writable(path: Path) -> None:
+    """Name what is write-protected. SQLite's own errors do not tell, and come later."""
+    folder = path.resolve().parent
+    if not folder.is_dir():
+        raise StudyError(f"Cannot write to {path}: there is no folder {folder}.")
+    for what, part in (("folder", folder), ("file", path), ("lock file", _lock_path(path))):
+        if part.exists() and not os.access(part, os.W_OK):
+            raise StudyError(
+                f"Cannot write to the study: the {what} {part} is read-only for you. "
+                "Get the permission to write there, or work on a copy in another folder."
+            )
+
+
+def create_by_umask(path: Path) -> None:
+    """Make an empty file if there is none. SQLite's own would never be writable for the group."""
+    with suppress(FileExistsError):
+        path.resolve().touch(exist_ok=False)
 
 
 def current_writer(path: Path) -> str | None:
@@ -59,7 +96,11 @@ def current_writer(path: Path) -> str | None:
         return None
     with closing(_connect(lock_path, 0.02)) as connection:
         try:
+            if glance := _flock(path, 0.02):
+                glance.close()
             connection.execute("BEGIN IMMEDIATE")
+        except BlockingIOError:
+            return _writer_name(connection)
         except sqlite3.Error as error:
             if _is_busy(error):
                 return _writer_name(connection)
@@ -79,6 +120,38 @@ def _process_key(pid: int, host: str) -> str:
 def _lock_path(path: Path) -> Path:
     real = path.resolve()
     return real.with_name(real.name + ".lock")
+
+
+def _flock_path(path: Path) -> Path:
+    return _lock_path(path).with_suffix(".flock")
+
+
+def _flock(path: Path, patience: float) -> BinaryIO | None:
+    """The flocked file, or None where there is no flock(). Raises BlockingIOError if it is held."""
+    if sys.platform == "win32" or not os.access(_flock_path(path), os.W_OK):
+        return None
+    file, deadline = _flock_path(path).open("r+b", buffering=0), time.monotonic() + patience
+    _flocked.add(file)
+    while True:
+        try:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            return file
+        except OSError as error:
+            is_held = isinstance(error, BlockingIOError)
+            if is_held and time.monotonic() < deadline:
+                time.sleep(patience / 10)
+                continue
+            file.close()
+            if is_held:
+                raise
+            return None
+
+
+def _locked(path: Path, connection: sqlite3.Connection) -> StudyLockedError:
+    return StudyLockedError(
+        f"{path} is being written by {_writer_name(connection)}. "
+        "Stop that or wait for it to end; reading is possible meanwhile."
+    )
 
 
 def _connect(lock_path: Path, timeout: float) -> sqlite3.Connection:

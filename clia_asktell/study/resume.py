@@ -10,7 +10,7 @@ from clia_asktell.engine.optimizer import Optimizer
 from clia_asktell.errors import InputError
 from clia_asktell.problem.problem import Problem
 from clia_asktell.study.store import holds_data
-from clia_asktell.study.study import Study
+from clia_asktell.study.study import Study, open_study
 
 logger = logging.getLogger(__name__)
 
@@ -30,9 +30,13 @@ class Plan:
     def new_optimizer(self) -> Optimizer:
         return Optimizer(self.problem, self._first_budget(), **self._options())
 
+    def open_stored(self, path: Path, *, read_only: bool = False) -> Study:
+        origin = None if self.budget is None else lambda: self.new_optimizer().to_bytes()
+        return open_study(Study, path, read_only=read_only, origin=origin)
+
     def open_or_create(self, path: Path) -> Study:
         if holds_data(path):
-            study = Study.open(path)
+            study = self.open_stored(path)
         else:
             study = Study.create(path, self.problem, self._first_budget(), **self._options())
         try:

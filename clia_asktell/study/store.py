@@ -4,6 +4,7 @@ The method is event sourcing with checkpoints. Each call that changes a study ap
 to the `log` table in one transaction, each with a CRC-32. From time to time the whole state is
 written to `checkpoints`, and opening a study replays only the events after the latest one. The
 first checkpoint is never removed, so the log can rebuild the state if the latest is damaged.
+A spare copy of it is the log's row 0, as one damaged page could take both checkpoints.
 The `notes` table holds the upper layers' metadata, and is committed together with the events.
 
 SQLite runs with a rollback journal (`journal_mode = PERSIST`) and `synchronous = FULL`, so a
@@ -20,8 +21,10 @@ from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from clia_asktell.study.errors import StudyError
-from clia_asktell.study.lock import WriterLock
+from clia_asktell.atomic_file import draft_of, sync_folder
+from clia_asktell.study.errors import DamagedError, StudyError
+from clia_asktell.study.lock import WriterLock, check_writable, create_by_umask
+from clia_asktell.text.wording import one_line
 
 APPLICATION_ID = int.from_bytes(b"CLIA")
 FORMAT_VERSION = 2
@@ -37,12 +40,16 @@ _SCHEMA = (
 _ADVICE = {
     sqlite3.SQLITE_FULL: "Free some disk space and try again.",
     sqlite3.SQLITE_IOERR: "Check the disk and its quota, and try again.",
-    sqlite3.SQLITE_NOTADB: "It is not a study's store, or its start is damaged.",
-    sqlite3.SQLITE_CORRUPT: "It is damaged or was copied only in part: restore it from a copy.",
+    sqlite3.SQLITE_TOOBIG: "One call may store 1 GB at most: ask for fewer designs at a time.",
     sqlite3.SQLITE_READONLY: "It is write-protected, or was moved or deleted while open.",
     sqlite3.SQLITE_CANTOPEN: "Check the permissions of the file and its folder.",
     sqlite3.SQLITE_BUSY: "Another program is holding it open: close that.",
     sqlite3.SQLITE_CONSTRAINT: "A second writer has changed it: was its .lock file deleted?",
+}
+_DAMAGE = {
+    sqlite3.SQLITE_NOTADB: "is not a study's store, or its start is damaged",
+    sqlite3.SQLITE_CORRUPT: "is damaged, or was copied only in part",
+    sqlite3.SQLITE_ERROR: "is damaged",  # The statements are right for any sound file.
 }
 
 NoteChanges = Mapping[tuple[str, str], bytes | None]
@@ -68,16 +75,34 @@ class Store:
             raise StudyError(f"There is no study at {path}.")
         with ExitStack() as resources, _explained("open", path):
             if not read_only:
+                check_writable(path)
                 resources.callback(WriterLock(path).release)
+                create_by_umask(path)
             self._sql = resources.enter_context(closing(_connect(path)))
             if origin is None:
                 self._check_format()
+                self._check_structure()
             elif holds_data(path):
                 raise StudyError(f"{path} exists already: open it to resume, or use another name.")
             self._configure()
             if origin is not None:
                 self._create(origin)
             self._resources = resources.pop_all()
+
+    @classmethod
+    def write_new(cls, path: Path, origin: bytes, notes: NoteChanges) -> None:
+        """Make a closed store, which appears whole or not at all."""
+        store, draft = cls.__new__(cls), draft_of(path)
+        store.path, store._position = path, 0
+        try:
+            create_by_umask(draft)
+            with _explained("write to", path), closing(_connect(draft)) as store._sql:
+                store._create(origin)
+                store.append([], notes)
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
+        sync_folder(path.parent)
 
     def read(self, *, from_origin: bool = False) -> Contents:
         """The latest checkpoint, or the first, with what followed it, all as of one moment."""
@@ -127,7 +152,7 @@ class Store:
         return bytes(rows[0][0]) if rows else None
 
     def time_of_last_call(self) -> float | None:
-        query = "SELECT time FROM log ORDER BY position DESC LIMIT 1"
+        query = "SELECT time FROM log WHERE position > 0 ORDER BY position DESC LIMIT 1"
         with _explained("read", self.path):
             rows = self._sql.execute(query).fetchall()
         return float(rows[0][0]) if rows else None
@@ -151,6 +176,7 @@ class Store:
             for statement in _SCHEMA:
                 self._sql.execute(statement)
             self._sql.execute("INSERT INTO checkpoints VALUES (0, ?)", (origin,))
+            self._sql.execute("INSERT INTO log VALUES (0, NULL, NULL, ?)", (origin,))
 
     def _check_format(self) -> None:
         if _pragma(self._sql, "application_id") != APPLICATION_ID:
@@ -161,8 +187,17 @@ class Store:
                 f"{FORMAT_VERSION}: upgrade clia-asktell."
             )
 
+    def _check_structure(self) -> None:
+        stored = self._sql.execute("SELECT CAST(sql AS BLOB) FROM sqlite_master").fetchall()
+        if any((it.encode(),) not in stored for it in _SCHEMA if it.startswith("CREATE")):
+            raise self._damaged("its schema")
+        # Writing would spread the damage. A reader needs only the pages that it reads.
+        check = "SELECT 'ok', count(*) FROM notes" if self._read_only else "PRAGMA quick_check(1)"
+        if self._sql.execute(check).fetchall()[0][0] != "ok":
+            raise self._damaged("one of its pages")
+
     def _damaged(self, part: str) -> StudyError:
-        return StudyError(f"{self.path} is damaged in {part}: restore it from a copy.")
+        return DamagedError(f"{self.path} is damaged in {part}.")
 
     @contextmanager
     def _transaction(self, action: str) -> Iterator[None]:
@@ -179,8 +214,18 @@ def holds_data(path: Path) -> bool:
     """Whether a file with content is at `path`. A kill during creation leaves one without."""
     if not path.exists():
         return False
-    with _explained("open", path), closing(_connect(path)) as connection:
+    with suppress(DamagedError), _explained("open", path), closing(_connect(path)) as connection:
         return _pragma(connection, "page_count") > 0
+    return True
+
+
+def readable_notes(path: Path) -> NoteChanges:
+    notes = {}
+    with suppress(StudyError), _explained("read", path), closing(_connect(path)) as connection:
+        connection.execute("PRAGMA writable_schema = ON")  # which reads on in a file that is cut
+        for kind, key, value in connection.execute("SELECT kind, key, value FROM notes"):
+            notes[kind, key] = value
+    return notes
 
 
 def _connect(path: Path) -> sqlite3.Connection:
@@ -199,6 +244,14 @@ def _pragma(connection: sqlite3.Connection, name: str) -> int:
 def _explained(action: str, path: Path) -> Iterator[None]:
     try:
         yield
+    except UnicodeDecodeError as error:  # SQLite's own message quotes the damaged text.
+        raise DamagedError(f"{path} is damaged in its schema.") from error
     except sqlite3.Error as error:
-        advice = _ADVICE.get(getattr(error, "sqlite_errorcode", 0) & 0xFF, "")
+        code = getattr(error, "sqlite_errorcode", 0) & 0xFF
+        if code in _DAMAGE:
+            again = " Open it again to recover its results." if action == "write to" else ""
+            raise DamagedError(
+                f"{path} {_DAMAGE[code]} ({one_line(str(error))}).{again}"
+            ) from error
+        advice = _ADVICE.get(code, "")
         raise StudyError(f"Cannot {action} {path} ({error}). {advice}".rstrip()) from error

@@ -4,7 +4,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 from clia_asktell.algorithm.settings import Settings
 from clia_asktell.atomic_file import FilePath, sync_folder
@@ -14,7 +14,8 @@ from clia_asktell.engine.packing import pack, unpack
 from clia_asktell.engine.state import State
 from clia_asktell.errors import CheckpointError, InputError
 from clia_asktell.problem.problem import Problem
-from clia_asktell.study.errors import StudyError
+from clia_asktell.study.errors import DamagedError, StudyError
+from clia_asktell.study.recovery import Origin, recovered
 from clia_asktell.study.store import Store
 
 # A checkpoint is due when replaying the log would take this long, and several times as long as
@@ -50,6 +51,7 @@ class Study(Optimizer):
     def _attach(self, store: Store, read_only: bool) -> None:
         self.path, self._file, self._read_only = store.path, store, read_only
         self._is_closed = self._in_transaction = False
+        self._last_change: float | None = None
         self._unwritten: list[bytes] = []
         self._unwritten_notes: dict[tuple[str, str], bytes | None] = {}
         self._replay_seconds = self._checkpoint_seconds = 0.0
@@ -110,10 +112,11 @@ class Study(Optimizer):
             The study, as it was after its last completed call.
 
         Raises:
-            StudyError: If the file is missing, damaged, no study, or of a newer format.
+            StudyError: If the file is missing, damaged, no study, or of a newer format. What is
+                readable of a damaged one is recovered into a new file, which the message names.
             StudyLockedError: If another writer has it open and `read_only` is not set.
         """
-        return cls._on(Store(Path(path).absolute(), read_only=read_only), read_only)
+        return open_study(cls, Path(path), read_only=read_only)
 
     def close(self) -> None:
         """Close the file and release its lock. Results can still be read afterwards."""
@@ -123,6 +126,8 @@ class Study(Optimizer):
             with suppress(StudyError):  # The log has everything without it.
                 if self._state and self._replay_seconds and not self._read_only:
                     self._checkpoint()
+            with suppress(StudyError):
+                self._last_change = self._file.time_of_last_call()
         finally:
             self._is_closed = True
             self._file.close()
@@ -151,31 +156,33 @@ class Study(Optimizer):
     def transaction(self) -> Iterator[None]:
         """Group the calls in a `with` block, so that they are stored together or not at all.
 
-        An exception in the block undoes its calls. A nested block joins the outer one.
+        An exception in the block undoes its calls. A nested block is stored with the outer
+        one, and an exception in it undoes its own calls even if the outer block goes on.
 
         Raises:
             StudyError: If the write at the end of the block fails.
         """
-        if self._in_transaction:
-            yield
-            return
-        self._in_transaction = True
+        is_nested, self._in_transaction = self._in_transaction, True
+        earlier_events, earlier_notes = len(self._unwritten), dict(self._unwritten_notes)
         try:
             yield
-            if self._unwritten or self._unwritten_notes:
+            if not is_nested and (self._unwritten or self._unwritten_notes):
                 self._file.append(self._unwritten, self._unwritten_notes)
         except BaseException:
-            if self._unwritten:
+            if len(self._unwritten) > earlier_events:
                 self._memory = None
+            self._unwritten, self._unwritten_notes = self._unwritten[:earlier_events], earlier_notes
             raise
         finally:
-            self._in_transaction, self._unwritten, self._unwritten_notes = False, [], {}
-        self._checkpoint_if_due()
+            if not is_nested:
+                self._in_transaction, self._unwritten, self._unwritten_notes = False, [], {}
+        if not is_nested:
+            self._checkpoint_if_due()
 
     @property
     def changed_at(self) -> float | None:
         """The Unix time of the last call that changed the study, or None if none has."""
-        return self._file.time_of_last_call()
+        return self._last_change if self._is_closed else self._file.time_of_last_call()
 
     def note(self, kind: str, key: str) -> Any:
         """What the package's upper layers keep beside the results. Not public."""
@@ -219,14 +226,14 @@ class Study(Optimizer):
             contents = self._file.read(from_origin=True)
             try:
                 state = State.from_bytes(contents.checkpoint)
-            except CheckpointError as error:
-                raise StudyError(f"Cannot open {self.path}. {error}") from None
+            except CheckpointError:
+                raise DamagedError(f"{self.path} is damaged in its checkpoints.") from None
         started = time.perf_counter()
         try:
             for event in (*contents.events, *self._unwritten):
                 state.apply(events.unpack_event(event))
         except (LookupError, TypeError, ValueError) as error:
-            raise StudyError(f"{self.path} is damaged in its log ({error!r}).") from error
+            raise DamagedError(f"{self.path} is damaged in its log ({error!r}).") from error
         self._replay_seconds = time.perf_counter() - started if contents.events else 0.0
         return state
 
@@ -265,3 +272,17 @@ class Study(Optimizer):
         with suppress(CheckpointError):  # too large for one
             self._file.write_checkpoint(self.to_bytes())
         self._checkpoint_seconds = time.perf_counter() - started
+
+
+_Study = TypeVar("_Study", bound=Study)
+
+
+def open_study(
+    kind: type[_Study], path: Path, *, read_only: bool = False, origin: Origin | None = None
+) -> _Study:
+    """`Study.open`, for callers that can make the study's first state anew if that is lost."""
+    path = path.absolute()
+    try:
+        return kind._on(Store(path, read_only=read_only), read_only)
+    except DamagedError as damage:
+        raise recovered(path, damage, origin) from damage

@@ -48,7 +48,7 @@ class StudyFile(Plan):
                 f"{self.path} has no results yet: there is no {self.store_path.name}. "
                 "Start with `clia run`, `clia serve`, `clia ask` or `clia tell`."
             )
-        return Study.open(self.store_path, read_only=True)
+        return self.open_stored(self.store_path, read_only=True)
 
 
 def load_study_file(path: Path) -> StudyFile:

@@ -11,6 +11,7 @@ _MAX_CELL = 40  # A longer cell would push the other columns off the screen.
 
 def aligned(rows: Sequence[Sequence[str]], *, right: bool = False, indent: str = "  ") -> list[str]:
     """Lines whose cells stand in columns, flush left unless `right` is set."""
+    rows = [list(map(printable, row)) for row in rows]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     justify = str.rjust if right else str.ljust
     return [(indent + "  ".join(map(justify, row, widths))).rstrip() for row in rows]

@@ -17,12 +17,20 @@ def quantity(value: object, unit: str = "") -> str:
 
 
 def with_unit(name: str, unit: str | None) -> str:
-    return f"{name} [{unit}]" if unit else name
+    return f"{name} [{printable(unit)}]" if unit else name
 
 
 def printable(text: str) -> str:
-    """The text with a space for each control character."""
-    return "".join(letter if letter.isprintable() else " " for letter in text)
+    """The text with its control characters spelt out, as \\x1b, and any white space as a space."""
+    if text.isprintable():
+        return text
+    return "".join(
+        it if it.isprintable() else " " if it.isspace() else ascii(it)[1:-1] for it in text
+    )
+
+
+def printable_lines(text: str) -> str:
+    return "\n".join(map(printable, text.split("\n")))
 
 
 def duration(seconds: float) -> str:
