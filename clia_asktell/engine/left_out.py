@@ -20,9 +20,9 @@ def count_left_out(problem: Problem, x: Floats, outputs: Floats, repeats: Ints) 
     return {key: int(repeats[rows[mask]].sum()) for key, mask in zip(_REASONS, masks, strict=True)}
 
 
-def left_out_text(counts: Mapping[str, int]) -> str:
+def left_out_text(counts: Mapping[str, int], lead: str = "Left out") -> str:
     """A sentence, or '' if nothing is left out."""
     parts = [
         f"{counted(counts[k], 'result')} {why}" for k, why in _REASONS.items() if counts.get(k)
     ]
-    return f"Left out: {', '.join(parts)}." if parts else ""
+    return f"{lead}: {', '.join(parts)}." if parts else ""

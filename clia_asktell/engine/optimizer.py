@@ -16,7 +16,7 @@ from clia_asktell.atomic_file import FilePath
 from clia_asktell.engine import adding, arguments, checkpoint, events
 from clia_asktell.engine.batch import Batch
 from clia_asktell.engine.front import spread_front
-from clia_asktell.engine.ledger import Counts, Stage
+from clia_asktell.engine.ledger import Counts, Ledger, Stage
 from clia_asktell.engine.proposers.chain import SearchParts
 from clia_asktell.engine.receipts import Receipt, classify, lost_design
 from clia_asktell.engine.repeats import pooled_results
@@ -554,6 +554,11 @@ def optimizer_with(parts: SearchParts, problem: Problem, budget: int, **options:
 def add_row(optimizer: Optimizer, x: Floats, outputs: Any, *, is_new: bool, **options: Any) -> int:
     """`add` for importers. A result may lie outside the bounds, or be new and equal another."""
     return optimizer._add(x, outputs, is_new=is_new, **options)
+
+
+def ledger_of(optimizer: Optimizer) -> Ledger:
+    """For importers to read, as a table would copy every result. Not public."""
+    return optimizer._state.ledger
 
 
 def _optimizer_of(state: State) -> Optimizer:

@@ -2,7 +2,7 @@
 
 import re
 import reprlib
-from collections.abc import Iterable, Set
+from collections.abc import Callable, Iterable, Set
 from dataclasses import dataclass
 
 from clia_asktell.errors import InputError
@@ -12,6 +12,8 @@ from clia_asktell.text.numbers import parse_number
 Cell = str | int | float
 
 _LONGEST_NUMBER = 400  # Room for the largest float written without an exponent.
+_RESAVE_TOLERANCE = 1e-6  # A spreadsheet that is opened and saved keeps about ten digits.
+SIX_DIGITS = 5e-6  # The largest relative error of C's %g, and of Excel for very small numbers.
 _LOOKALIKES = str.maketrans("\u2212\u2013\u00a0\u2009\u202f\u2019", "--   '")
 _PLAIN = re.compile(r"[+-]?(?:\d+(?P<mark>[.,])?\d*|(?P<leading>[.,])\d+)(?:[ed][+-]?\d+)?", re.A)
 _GROUPED = re.compile(
@@ -38,6 +40,23 @@ class Number:
         # Spreadsheets cut off after 15 digits.
         return abs(self.value - exact) <= self.rounding + 2e-14 * abs(exact)
 
+    def is_resaved(self, stored: float) -> bool:
+        """Whether it is a stored value that went through a spreadsheet, before or since."""
+        off, size = abs(self.value - stored), abs(stored)
+        if self.may_stand_for(stored):
+            # A round 2.5 agrees to its digits with 2.46, and is another measurement all the same.
+            return off <= _RESAVE_TOLERANCE * size or self.rounding <= SIX_DIGITS * size
+        return off <= 1e-8 * size and any(
+            float(f"{self.value:.{n}g}") == stored for n in range(9, 15)
+        )
+
+
+def is_number(cell: Cell) -> bool:
+    """Whether it is one in some spelling, whichever its decimal mark is."""
+    if not isinstance(cell, str):
+        return True
+    return bool(_PLAIN.fullmatch(text := _tidy(cell)) or _GROUPED.fullmatch(text))
+
 
 def decimal_marks(cells: Iterable[Cell]) -> set[str]:
     """The decimal marks that some of these cells use beyond doubt."""
@@ -52,17 +71,19 @@ def decimal_marks(cells: Iterable[Cell]) -> set[str]:
     return marks & _OTHER_MARK.keys()
 
 
-def read_number(cell: Cell, marks: Set[str], *, marks_are_given: bool = False) -> Number:
-    """Read a cell. `marks` are the decimal marks of its neighbours, or the one the user named."""
+def read_number(
+    cell: Cell, marks: Callable[[], Set[str]], *, marks_are_given: bool = False
+) -> Number:
+    """Read a cell. `marks` gives the decimal marks of its neighbours, or the one the user named."""
     text = _tidy(str(cell))
     if isinstance(cell, str) and (doubtful := _DOUBTFUL.fullmatch(text)):
         mark = doubtful["mark"]
-        if marks != {mark} and not marks_are_given:
+        if marks() != {mark} and not marks_are_given:
             raise InputError(
                 f"{cell!r} could be {text.replace(',', '.')} or {text.replace(mark, '')}. "
                 "Name the decimal mark with --decimal point or --decimal comma."
             )
-        text = text if mark in marks else text.replace(mark, "")
+        text = text if mark in marks() else text.replace(mark, "")
     elif grouped := _GROUPED.fullmatch(text):
         text = text.replace(grouped["group"], "") if isinstance(cell, str) else text
     if not _PLAIN.fullmatch(text):

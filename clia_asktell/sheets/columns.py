@@ -8,63 +8,151 @@ from dataclasses import dataclass
 from clia_asktell.errors import InputError, did_you_mean
 from clia_asktell.problem.names import RESERVED
 from clia_asktell.problem.problem import Problem
+from clia_asktell.sheets.cells import Cell
+from clia_asktell.sheets.options import SheetOptions
 from clia_asktell.text.matching import normalised
+from clia_asktell.text.wording import one_line
 
+COMMENT = re.compile(r"(?:[#%]+|//|!)\s*")
 _WITH_UNIT = re.compile(r"(?P<name>[^(\[]{1,400})[(\[](?P<unit>.{0,200})[)\]]")
+_OPTUNA = re.compile(r"(?:params|values?|user_attrs)_(?P<name>.+)", re.IGNORECASE)
+# Other tools' names for the status. They may mean something else, so only known words count.
+_OTHER_STATUS = re.compile(r"state|outcome|(run|trial|job|solver|exit)_(status|state)")
+_NO_UNIT = ("", "-", "--", "1", "\u2013", "\u2014")
+
+
+@dataclass(frozen=True)
+class Columns:
+    """One header: the places of the study's names, which may each stand twice, and of the others.
+
+    `state` is the place of another tool's status column, which is among the `other` ones.
+    """
+
+    header: list[str]
+    known: dict[str, list[int]]
+    other: dict[str, int]
+    units: dict[int, str]
+    state: int | None
+
+    def describe(self, name: str) -> str:
+        return f"column {letter(self.known[name][0])} ({name})"
+
+    def missing(self, names: Sequence[str], why: str) -> str:
+        """Sentences on those of the names that have no column, or ''."""
+        if not (absent := [name for name in names if name not in self.known]):
+            return ""
+        near = did_you_mean(absent[0], self.other).replace("Did you mean", "Is it")
+        hint = how_to_map(self.header, absent[0])
+        return f"There is no column for {', '.join(absent)}.{near} {why} {hint}"
 
 
 class Headings:
     """Finds a name in a heading, whatever its case and spacing, and with a unit after it."""
 
-    def __init__(self, problem: Problem) -> None:
-        self.problem = problem
+    def __init__(self, problem: Problem, options: SheetOptions) -> None:
+        self.problem, self._ignore_ids = problem, options.ignore_ids
         self.names = [*problem.variables, *problem.output_names, *RESERVED]
         self._exact = {name.casefold(): name for name in self.names}
         self._loose: dict[str, str | None] = {}
         for name in self.names:
             self._loose[_loosely(name)] = None if _loosely(name) in self._loose else name
+        self._mapped: dict[str, str] = {}
+        self._unwanted: set[str] = set()
+        for typed, heading in options.columns.items():
+            if (found := self.find(typed)) is None:
+                hint = (
+                    did_you_mean(typed, self.names)
+                    or " Write NAME=HEADING, with the study's name first."
+                )
+                raise InputError(
+                    f"A column is mapped to {typed!r}, which is no name of the study.{hint}"
+                )
+            if not heading:
+                self._unwanted.add(found)
+            elif self._mapped.setdefault(_loosely(heading), found) != found:
+                raise InputError(f"The column {heading!r} is mapped to two names: keep one.")
 
-    def read(self, heading: str) -> tuple[str | None, str]:
-        """The name, or None, and the unit written beside it."""
-        if name := self._find(heading):
-            return name, ""
-        if parts := _WITH_UNIT.fullmatch(heading):
-            return self._find(parts["name"].strip()), parts["unit"].strip()
-        return None, ""
-
-    def count_in(self, row: Sequence[object]) -> int:
-        return len({self.read(cell)[0] for cell in row if isinstance(cell, str) and cell} - {None})
-
-    def _find(self, text: str) -> str | None:
+    def find(self, text: str) -> str | None:
         return self._exact.get(text.casefold()) or self._loose.get(_loosely(text))
 
+    def mapped(self, heading: str) -> str | None:
+        """The name that the user has mapped to this heading, with or without its unit."""
+        return self._mapped.get(_loosely(heading)) or self._mapped.get(
+            _loosely(_split_unit(heading)[0])
+        )
 
-@dataclass(frozen=True)
-class Columns:
-    """The places of the study's names, which may each stand twice, and of other headings."""
-
-    known: dict[str, list[int]]
-    other: dict[str, int]
-
-    @classmethod
-    def of(cls, header: Sequence[object], headings: Headings) -> "Columns":
-        columns = cls({}, {})
-        for place, heading in enumerate(map(str, header)):
-            name, unit = headings.read(heading)
+    def columns(self, row: Sequence[Cell]) -> Columns:
+        """The row, read as a header."""
+        header = list(map(str, row))
+        if header and not (self.find(header[0]) or self.mapped(header[0])):
+            marked = COMMENT.match(header[0])  # as NumPy and Dakota write a header
+            header[0] = header[0][marked.end() if marked else 0 :] or header[0]
+        known: dict[str, list[int]] = {}
+        other, units, state = {}, {}, None
+        for place, (heading, name) in enumerate(zip(header, self._names(header), strict=True)):
             if name:
-                _check_unit(heading, unit, headings.problem.units.get(name, ""))
-                columns.known.setdefault(name, []).append(place)
+                known.setdefault(name, []).append(place)
+                units[place] = "" if self.find(heading) else _split_unit(heading)[1]
             elif heading:
-                repeated = heading in columns.other
-                columns.other[f"{heading} {letter(place)}" if repeated else heading] = place
-        return columns
+                is_taken = heading in other or heading in self.problem.output_names
+                other[f"{heading} {letter(place)}" if is_taken else heading] = place
+                if _OTHER_STATUS.fullmatch(_loosely(heading)) and "status" not in self._unwanted:
+                    state = place
+        return Columns(header, known, other, units, state)
 
-    def missing(self, names: Sequence[str]) -> str:
-        """A sentence on those of the names that have no column, or ''."""
-        if not (absent := [name for name in names if name not in self.known]):
-            return ""
-        near = did_you_mean(absent[0], self.other).replace("Did you mean", "Is it")
-        return f"There is no column for {', '.join(absent)}.{near}"
+    def fault(self, columns: Columns) -> str:
+        """Why no row under this header can be read, or ''."""
+        problem = self.problem
+        # With other columns there, the outputs may just be misspelt.
+        if columns.other or any(name in columns.known for name in problem.output_names):
+            why = "Give every output a column, even if it is empty."
+            if missing := columns.missing(problem.output_names, why):
+                return missing
+        return (
+            ""
+            if "id" in columns.known and not self._ignore_ids
+            else self.missing_variables(columns)
+        )
+
+    def missing_variables(self, columns: Columns) -> str:
+        return columns.missing(
+            list(self.problem.variables), "A row without an id needs every variable."
+        )
+
+    def is_header(self, row: Sequence[Cell]) -> bool:
+        """Whether a row without numbers starts a table, and is not a remark that uses its names."""
+        columns = self.columns(row)
+        if (names := len(columns.known)) < 2:
+            return False
+        is_prose = COMMENT.match(str(row[0])) or 2 * names < len(columns.other)
+        return not (is_prose and self.fault(columns))
+
+    def _names(self, header: list[str]) -> list[str | None]:
+        """The name of each column. The user's mapping comes first, and Optuna's prefixes last."""
+        names = [self.mapped(heading) if self._mapped else None for heading in header]
+        numbered = [f"values_{n}" for n in range(len(self.problem.objectives) + 1)]
+        by_order = {}
+        if set(numbered) & set(header) == set(numbered[:-1]):
+            by_order = dict(zip(numbered, self.problem.objectives, strict=False))
+        elif len(self.problem.objectives) == 1 and any(it.startswith("params_") for it in header):
+            by_order = {"value": next(iter(self.problem.objectives))}
+        for read in (self.plain, self._prefixed, by_order.get):
+            taken = {*names, *self._unwanted}
+            for place, heading in enumerate(header):
+                if heading and names[place] is None and (name := read(heading)) not in taken:
+                    names[place] = name
+        return names
+
+    def plain(self, heading: str) -> str | None:
+        return self.find(heading) or self.find(_split_unit(heading)[0])
+
+    def _prefixed(self, heading: str) -> str | None:
+        return self.plain(parts["name"]) if (parts := _OPTUNA.fullmatch(heading)) else None
+
+
+def how_to_map(header: Sequence[Cell], name: str) -> str:
+    found = one_line(", ".join(repr(heading) for heading in header if heading != ""), 2000)
+    return f"The headings found are {found}. Map one with --column {name}=HEADING."
 
 
 def letter(place: int) -> str:
@@ -72,15 +160,24 @@ def letter(place: int) -> str:
     return (letter(place // 26 - 1) if place >= 26 else "") + chr(ord("A") + place % 26)
 
 
-def _loosely(text: str) -> str:
-    return re.sub(r"[ _]+", "_", normalised(text))
-
-
-def _check_unit(heading: str, written: str, declared: str) -> None:
+def check_unit(heading: str, written: str, declared: str) -> None:
     # Case matters here: mPa is not MPa.
-    same = unicodedata.normalize("NFKC", written) == unicodedata.normalize("NFKC", declared)
-    if written and declared and not same:
+    units = {
+        re.sub(r"[\s^*·]", "", unicodedata.normalize("NFKC", unit)) for unit in (written, declared)
+    }
+    if len(
+        {unit.replace("\u03bc", "u").replace("°", "deg") for unit in units}
+    ) > 1 and not units & set(_NO_UNIT):
         raise InputError(
             f"The column {heading!r} is in {written}, but the study uses {declared}. "
-            "Convert its numbers, and correct the heading."
+            "Convert its numbers, and correct the unit."
         )
+
+
+def _split_unit(heading: str) -> tuple[str, str]:
+    parts = _WITH_UNIT.fullmatch(heading)
+    return (parts["name"].strip(), parts["unit"].strip()) if parts else (heading, "")
+
+
+def _loosely(text: str) -> str:
+    return re.sub(r"[ _]+", "_", normalised(text))

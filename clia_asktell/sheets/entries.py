@@ -1,22 +1,22 @@
-"""What each row of a spreadsheet says: a design, and its result if it has one."""
+"""What each row of data says: a design, and its result if it has one."""
 
 import math
-import re
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence, Set
+from dataclasses import dataclass, field
 from typing import TypeVar
 
 from clia_asktell.errors import InputError
 from clia_asktell.problem.numbers import whole
 from clia_asktell.problem.problem import Problem
-from clia_asktell.problem.variables import Value
-from clia_asktell.sheets.cells import Cell, NotANumberError, Number, decimal_marks, read_number
-from clia_asktell.sheets.columns import letter
-from clia_asktell.sheets.sheet import Sheet
+from clia_asktell.problem.variables import OutOfBoundsError, Value
+from clia_asktell.sheets.cells import Cell, NotANumberError, Number, read_number
+from clia_asktell.sheets.columns import Columns, Headings, letter
+from clia_asktell.sheets.options import SheetOptions
+from clia_asktell.sheets.words import NO_VALUE, Markers, Outcome, placeholder_among, usual_outcome
 from clia_asktell.sheets.workbook import UNCOMPUTED
+from clia_asktell.text.wording import shell_word
 
 _Read = TypeVar("_Read")
-_FAILED = re.compile(r"fail(ed|ure)?|crash(ed)?|error|[+-]?(nan|inf|infinity)", re.IGNORECASE)
 _OUR_STATUSES = ("", "ok", "infeasible", "failed", "retracted")
 
 
@@ -24,79 +24,221 @@ class RowError(InputError):
     """Some cells of one row cannot be used. Each argument is a complaint that names its column."""
 
 
-@dataclass(frozen=True)
+@dataclass
 class Entry:
-    """One row. `x` has a choice as its index; `outputs` has none if it is still to be run."""
+    """One row.
 
-    id: int | None
-    x: dict[str, Number]
-    outputs: dict[str, Number]
-    failure: str | None
-    is_retracted: bool
-    folder: str | None
-    extras: dict[str, Value]
+    Attributes:
+        x: The variables that it gives, with a choice as its index.
+        outputs: None of them if it is still to be run, and NaN where a failed run has none.
+        printed: The numbers in the outputs' cells, even those that mark the run as failed.
+        unknown_status: The word in its status column, if nothing says what that means.
+        skip: Why it is not to be stored, if it is not.
+        remarks: What the user should know about how it was read.
+    """
+
+    id: int | None = None
+    x: dict[str, Number] = field(default_factory=dict)
+    outputs: dict[str, Number] = field(default_factory=dict)
+    printed: dict[str, Number] = field(default_factory=dict)
+    failure: str | None = None
+    status: str = ""
+    unknown_status: str = ""
+    folder: str | None = None
+    extras: dict[str, Value] = field(default_factory=dict)
+    skip: str = ""
+    remarks: list[str] = field(default_factory=list)
+
+    @property
+    def is_retracted(self) -> bool:
+        return self.status.casefold() == "retracted"
+
+    def result(self) -> dict[str, Value] | None:
+        """The outputs and extras, as `tell` takes them."""
+        if not self.outputs:
+            return None
+        reason = {"failure_reason": self.failure} if self.failure else {}
+        return self.extras | reason | {name: it.value for name, it in self.outputs.items()}
+
+
+def outside_bounds(
+    entry: Entry, problem: Problem, columns: Columns, options: SheetOptions
+) -> list[str]:
+    """A complaint for each value that keeps a row without an id from being added."""
+    if entry.outputs and options.keep_outside:
+        return []
+    hint = " To keep the run for the models only, pass --keep-outside." if entry.outputs else ""
+    complaints = []
+    for name, number in entry.x.items():
+        try:
+            problem.variables[name].number_of(problem.variables[name].value_of(number.value))
+        except OutOfBoundsError as error:
+            complaints.append(f"{columns.describe(name)}: {error}{hint}")
+    return complaints
 
 
 class EntryReader:
+    """Reads the rows under one header. `marks` gives the decimal marks that the sheet uses."""
+
     def __init__(
-        self, sheet: Sheet, problem: Problem, decimal: str | None, ignore_ids: bool
+        self,
+        columns: Columns,
+        headings: Headings,
+        options: SheetOptions,
+        marks: Callable[[], Set[str]],
     ) -> None:
-        self._columns, self._problem, self._ignore_ids = sheet.columns, problem, ignore_ids
-        self._is_mark_given = decimal is not None
-        self._marks = {decimal} if decimal else self._marks_in(sheet)
+        self.columns, self._problem, self._options = columns, headings.problem, options
+        self._marks, self.markers = marks, Markers(options, headings.names)
+        self._missing_variables = headings.missing_variables(columns)
         self._complaints: list[str] = []
         self._row: Sequence[Cell] = ()
-        has_outputs = any(name in self._columns.known for name in problem.output_names)
-        # With other columns there, the outputs may just be misspelt.
-        if (has_outputs or self._columns.other) and (
-            missing := self._columns.missing(problem.output_names)
-        ):
-            raise InputError(f"{missing} Give every output a column, even if it is empty.")
-        if ignore_ids or "id" not in self._columns.known:
-            self._need_variables()
 
     def read(self, row: Sequence[Cell]) -> Entry:
         self._row, self._complaints = row, []
-        has_id = not self._ignore_ids and self._cell("id") != ""
-        design_id = self._try("id", self._id) if has_id else None
-        if not has_id:
-            self._need_variables()
-        x = {}
-        for name in self._problem.variables:
-            is_given = not has_id or self._cell(name) != ""
-            if is_given and (number := self._try(name, self._given if has_id else self._allowed)):
-                x[name] = number
-        status = str(self._cell("status")).casefold()
-        failure = self._failure(status)
-        outputs = {} if status == "retracted" else self._outputs(failure is not None)
-        folder, extras = str(self._cell("folder")) or None, self._extras(status)
+        entry = Entry(status=str(self._cell("status")), folder=str(self._cell("folder")) or None)
+        has_id = not self._options.ignore_ids and self._cell("id") != ""
+        if not entry.is_retracted:
+            self._read_result(entry, has_id)
+        if has_id:
+            entry.id = self._try("id", self._id)
+        elif self._missing_variables:
+            raise RowError(f"as a whole: {self._missing_variables}")
+        elif self.columns.state is not None and not entry.printed and self._lacks_a_variable():
+            entry.skip = (
+                entry.skip or "it has no result, and not every variable"
+            )  # as Optuna leaves it
+        for name in () if entry.skip else self._problem.variables:
+            if (not has_id or self._cell(name) != "") and (number := self._try(name, self._given)):
+                entry.x[name] = number
+        entry.extras = self._extras(entry.status)
         if self._complaints:
-            raise RowError(*dict.fromkeys(self._complaints))
-        return Entry(design_id, x, outputs, failure, status == "retracted", folder, extras)
+            # Otherwise the bounds wait until it is clear that the study does not have the row.
+            outside = (
+                [] if has_id else outside_bounds(entry, self._problem, self.columns, self._options)
+            )
+            raise RowError(*outside, *dict.fromkeys(self._complaints))
+        return entry
 
-    def column(self, name: str) -> str:
-        return f"column {letter(self._columns.known[name][0])} ({name})"
+    def number_or_text(self, cell: Cell) -> Cell:
+        try:
+            return self._number(cell).value
+        except InputError:
+            return cell
 
-    def _need_variables(self) -> None:
-        if missing := self._columns.missing(list(self._problem.variables)):
-            raise InputError(f"{missing} A row without an id needs every variable.")
+    def _read_result(self, entry: Entry, has_id: bool) -> None:
+        cells = {name: self._cell(name) for name in self._problem.output_names}
+        marked: dict[str, Outcome | None] = {}
+        for name, cell in cells.items():
+            try:
+                entry.printed[name] = self._number(cell)
+                marked[name] = self.markers.outcome(name, cell)
+            except InputError:
+                usual = "failed" if NO_VALUE.fullmatch(str(cell)) else usual_outcome(cell)
+                marked[name] = self.markers.outcome(name, cell) or usual
+        word, outcome, is_declared = self._status(entry)
+        is_full = len(entry.printed) == len(cells)
+        failed = [str(cells[name]) for name in cells if marked[name] == "failed"]
+        unrun = [str(cells[name]) for name in cells if marked[name] in ("unrun", "unfinished")]
+        reason = str(self._cell("failure_reason"))
+        has_none = all(
+            cell == "" or marked[name] not in (None, "ok") for name, cell in cells.items()
+        )
+        if outcome in ("unrun", "unfinished") and (
+            has_none or is_declared or word.casefold() == "pruned"
+        ):
+            self._leave_unrun(entry, word, outcome, has_id)
+        elif failed or reason or outcome == "failed":
+            said = failed[0] if failed and outcome != "failed" else word.casefold()
+            entry.failure = reason or f"marked as {said} in a spreadsheet"
+            # Numbers beside a failure are kept, unless they would add up to a whole result.
+            kept = {} if is_full and not failed else entry.printed
+            for name in cells:
+                is_kept = name in kept and marked[name] != "failed"
+                entry.outputs[name] = kept[name] if is_kept else Number(math.nan, 0.0)
+            if is_full and not (failed or (is_declared and outcome == "failed")):
+                self._doubt_failure(entry, word, has_reason=bool(reason))
+        elif has_none:
+            self._leave_unrun(
+                entry, unrun[0] if unrun else "", usual_outcome(unrun[0]) if unrun else None, has_id
+            )
+        else:
+            entry.outputs = {
+                n: it
+                for n in cells
+                if (it := self._try(n, lambda n: self._output(n, entry, marked[n])))
+            }
+            if is_full:
+                self._doubt_result(entry, word, outcome)
 
-    def _marks_in(self, sheet: Sheet) -> set[str]:
-        variables = self._problem.variables
-        numeric = [name for name in variables if not variables[name].labels]
-        names = [*numeric, *self._problem.output_names]
-        places = [place for name in names for place in self._columns.known.get(name, ())]
-        marks = decimal_marks(row[place] for row in sheet.rows.values() for place in places)
-        return marks or ({"."} if sheet.delimiter == "," else set())
+    def _status(self, entry: Entry) -> tuple[str, Outcome | None, bool]:
+        """The status word, what it means, and whether the user has declared that."""
+        state = "" if self.columns.state is None else str(self._row[self.columns.state])
+        for word in filter(None, [entry.status, state]):
+            declared = self.markers.outcome("status", word)
+            if outcome := declared or usual_outcome(word):
+                return word, outcome, bool(declared)
+            if word is entry.status:
+                entry.unknown_status = word
+        return "", None, False
+
+    def _leave_unrun(self, entry: Entry, word: str, outcome: Outcome | None, has_id: bool) -> None:
+        entry.printed = {}
+        if outcome == "unfinished" and not has_id:
+            entry.skip = f"{word!r} says that the run has no final result"
+        elif word:
+            entry.remarks.append(f"{word!r} was read as not run yet")
+
+    def _doubt_failure(self, entry: Entry, word: str, *, has_reason: bool) -> None:
+        """Point out that a row with every output is marked as failed."""
+        # An export's own marks are easily left standing when a run is repeated.
+        if has_reason or entry.status.casefold() == "failed":
+            hint = "" if has_reason else " If the outputs mean nothing, pass --failed failed."
+            self._complain(
+                "failure_reason" if has_reason else "status",
+                "it says that the run failed, but every output is there. "
+                f"Clear one or the other.{hint}",
+            )
+        entry.remarks.append(
+            f"stored as failed, as the status is {word!r}. If such a run is good, "
+            f"tell the file again with --ok {shell_word(word)} --replace"
+        )
+
+    def _doubt_result(self, entry: Entry, word: str, outcome: Outcome | None) -> None:
+        """Point out the words that speak against a row that has every output."""
+        if outcome in ("unrun", "unfinished"):
+            doubt = f"the status is {word!r}, but every output is there"
+            fix = f"If they mean nothing, declare it with --unrun {shell_word(word)}"
+            if placeholder_among([it.value for it in entry.printed.values()]) is None:
+                entry.remarks.append(f"{doubt}, and was stored. {fix}")
+            else:
+                self._complaints.append(f"as a whole: {doubt}. {fix}, and otherwise with --ok.")
+        for heading, place in self.columns.other.items():
+            cell = self._row[place]
+            is_word = isinstance(cell, str) and cell.casefold() not in ("", "nan", "inf")
+            if (
+                is_word
+                and usual_outcome(cell) == "failed"
+                and not self.markers.outcome(heading, cell)
+            ):
+                entry.remarks.append(
+                    f"column {letter(place)} says {cell!r}, and was not read. If it is the run's "
+                    f"status, tell the file again with --column {shell_word(f'status={heading}')} "
+                    "--replace"
+                )
+
+    def _lacks_a_variable(self) -> bool:
+        return any(
+            str(self._cell(name)).casefold() in ("", "nan") for name in self._problem.variables
+        )
 
     def _cell(self, name: str) -> Cell:
-        cells = [self._row[p] for p in self._columns.known.get(name, ()) if self._row[p] != ""]
-        if len(set(cells)) > 1:
+        cells = [self._row[p] for p in self.columns.known.get(name, ()) if self._row[p] != ""]
+        if len(cells) > 1 and len(set(cells)) > 1:
             self._complain(name, f"another column of this name differs: {cells}. Remove one.")
         return cells[0] if cells else ""
 
     def _complain(self, name: str, message: str) -> None:
-        self._complaints.append(f"{self.column(name)}: {message}")
+        self._complaints.append(f"{self.columns.describe(name)}: {message}")
 
     def _try(self, name: str, read: Callable[[str], _Read]) -> _Read | None:
         try:
@@ -108,7 +250,7 @@ class EntryReader:
     def _number(self, cell: Cell) -> Number:
         if cell == UNCOMPUTED:
             raise InputError("its formula has no saved value. Open the workbook and save it.")
-        return read_number(cell, self._marks, marks_are_given=self._is_mark_given)
+        return read_number(cell, self._marks, marks_are_given=bool(self._options.decimal))
 
     def _id(self, name: str) -> int:
         try:
@@ -120,63 +262,39 @@ class EntryReader:
         variable, cell = self._problem.variables[name], self._cell(name)
         if cell == "":
             raise InputError("it is empty, and a row without an id needs every variable.")
-        index = variable.parse_label(cell, self._number_or_text)
-        return self._number(cell) if index is None else Number(index, 0.0)
+        if (index := variable.parse_label(cell, self.number_or_text)) is not None:
+            return Number(index, 0.0)
+        number = self._number(cell)
+        return Number(variable.unbounded_number_of(number.value), number.rounding)
 
-    def _allowed(self, name: str) -> Number:
-        variable, number = self._problem.variables[name], self._given(name)
-        if not variable.labels:
-            variable.number_of(number.value)
-        return number
-
-    def _number_or_text(self, cell: Cell) -> Cell:
-        try:
-            return self._number(cell).value
-        except InputError:
-            return cell
-
-    def _failure(self, status: str) -> str | None:
-        cells = [str(self._cell(name)) for name in self._problem.output_names]
-        reason = str(self._cell("failure_reason"))
-        marked = [cell for cell in cells if _FAILED.fullmatch(cell)]
-        if not (marked or reason or _FAILED.fullmatch(status)):
-            return None
-        if all(cells) and not marked:
-            self._complain(
-                "failure_reason" if reason else "status",
-                "it says that the run failed, but every output is there. Clear one or the other.",
+    def _output(self, name: str, entry: Entry, outcome: Outcome | None) -> Number:
+        cell = self._cell(name)
+        if cell == "" or outcome in ("unrun", "unfinished"):
+            state = f"marked as {cell!r}" if cell != "" else "empty"
+            raise InputError(
+                f"it is {state}, but other outputs of the row are not. "
+                "If the run gave no value, write failed."
             )
-        return reason or f"marked as {marked[0] if marked else status} in a spreadsheet"
-
-    def _outputs(self, has_failed: bool) -> dict[str, Number]:
-        names = self._problem.output_names
-        if has_failed:
-            read = {name: self._number_or_text(self._cell(name)) for name in names}
-            return {n: Number(math.nan if isinstance(v, str) else v, 0.0) for n, v in read.items()}
-        if all(self._cell(name) == "" for name in names):
-            return {}
-        return {name: number for name in names if (number := self._try(name, self._output))}
-
-    def _output(self, name: str) -> Number:
-        hint = "If the run gave no value, write failed."
-        if (cell := self._cell(name)) == "":
-            raise InputError(f"it is empty, but other outputs of the row are not. {hint}")
         try:
-            return self._number(cell)
+            return entry.printed.get(name) or self._number(cell)
         except NotANumberError as error:
-            raise InputError(f"{error} {hint}") from None
+            word = shell_word(str(cell)[:40])
+            raise InputError(
+                f"{error} If it marks a failed run, pass --failed {word}, and for one that is "
+                f"still to be run, --unrun {word}."
+            ) from None
 
     def _extras(self, status: str) -> dict[str, Value]:
-        cells = {heading: self._row[place] for heading, place in self._columns.other.items()}
-        if status not in _OUR_STATUSES:
+        cells = {heading: self._row[place] for heading, place in self.columns.other.items()}
+        if status.casefold() not in _OUR_STATUSES:
             cells["status"] = self._cell("status")
-        if self._ignore_ids:
+        if self._options.ignore_ids:
             cells["id"] = self._cell("id")
         return {heading: self._extra(cell) for heading, cell in cells.items() if cell != ""}
 
     def _extra(self, cell: Cell) -> Value:
         """A number only if it would be written the same again: 007 and 1.10 may be labels."""
-        number = self._number_or_text(cell)
+        number = self.number_or_text(cell)
         if not isinstance(cell, str) or isinstance(number, str):
             return cell
         spellings = {repr(number): number, repr(int(number)): int(number)}

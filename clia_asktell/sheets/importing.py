@@ -1,144 +1,145 @@
-"""Telling a study the rows of a spreadsheet: all of them, or none."""
+"""Telling an optimizer the rows of a sheet, and accounting for each of them."""
 
-from collections import Counter
-from typing import Literal
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cache
 
-from clia_asktell.engine.optimizer import Optimizer
-from clia_asktell.errors import InputError, UnknownIdError
-from clia_asktell.problem.variables import Value
-from clia_asktell.sheets.cells import Number
+import numpy as np
+
+from clia_asktell.engine.left_out import count_left_out, left_out_text
+from clia_asktell.engine.optimizer import Optimizer, ledger_of
+from clia_asktell.errors import InputError
+from clia_asktell.sheets.account import MOST_LINES, Account, Effect
+from clia_asktell.sheets.cells import decimal_marks
+from clia_asktell.sheets.columns import Columns, Headings, letter
+from clia_asktell.sheets.doubts import Doubts
 from clia_asktell.sheets.entries import Entry, EntryReader, RowError
-from clia_asktell.sheets.sheet import Sheet
-from clia_asktell.study.study import Study
-
-Effect = Literal["stored", "failed", "replaced", "retracted", "queued", "known", "blank"]
-
-_COMPLAINTS_SHOWN = 50
-_RESAVE_TOLERANCE = 1e-6  # a spreadsheet that is opened and saved keeps about ten digits
-_FOREIGN_IDS = "If the ids are not this study's, pass --ignore-ids."
+from clia_asktell.sheets.layout import Data, Header, Refused, Skipped, laid_out
+from clia_asktell.sheets.options import SheetOptions
+from clia_asktell.sheets.sheet import ALIGNED, Sheet
+from clia_asktell.sheets.summaries import Judged, Runs
+from clia_asktell.sheets.telling import Teller
+from clia_asktell.text.wording import one_line
 
 
 def import_sheet(
-    study: Study,
-    sheet: Sheet,
-    source: str,
-    *,
-    decimal: str | None = None,
-    ignore_ids: bool = False,
-    replace: bool = False,
-) -> Counter[Effect]:
-    """Store what the rows say, and count what came of them."""
+    optimizer: Optimizer, sheet: Sheet, options: SheetOptions, account: Account
+) -> None:
+    """Store what the rows say. It raises if any is in doubt, so call it in a transaction."""
     try:
-        reader = EntryReader(sheet, study.problem, decimal, ignore_ids)
-        with study.transaction():
-            return _RowImporter(study, reader, replace).tell_all(sheet)
+        # The study may hold its names and choices in another order than its file does today.
+        sheet = replace(sheet, headings=Headings(ledger_of(optimizer).problem, options))
+        _Import(optimizer, sheet, options, account).run()
+        if complaints := account.complaints:
+            shown = complaints[:MOST_LINES] + ["and more"] * (len(complaints) > MOST_LINES)
+            raise InputError("\n  ".join(["Correct these, and tell it again:", *shown]))
     except InputError as error:
-        raise InputError(f"Nothing was imported from {source}. {error}") from None
+        raise InputError(f"Nothing was imported from {sheet.source}. {error}") from None
 
 
-class _RowImporter:
-    def __init__(self, optimizer: Optimizer, reader: EntryReader, replace: bool) -> None:
-        self._optimizer, self._reader, self._replace = optimizer, reader, replace
-        self._problem = optimizer.problem
-        history = optimizer.history
-        self._stored = {
-            design_id: outputs
-            for design_id, outputs, status in zip(
-                history.ids.tolist(), history.outputs.tolist(), history.status, strict=True
+class _Import:
+    def __init__(
+        self, optimizer: Optimizer, sheet: Sheet, options: SheetOptions, account: Account
+    ) -> None:
+        self._sheet, self._options, self._account = sheet, options, account
+        self._ledger = ledger_of(optimizer)
+        self._teller, self._doubts = Teller(optimizer, options), Doubts(account)
+
+    def run(self) -> None:
+        account = self._account
+        for row in self._judged():
+            match row:
+                case Skipped(number, reason):
+                    account.count(number, "skipped", reason)
+                case Refused(number, complaint):
+                    account.refuse(number, complaint)
+                case number, entry:
+                    try:
+                        self._count(number, entry, self._teller.tell(number, entry))
+                    except RowError as error:
+                        self._count(number, entry, error)
+            if len(account.complaints) > MOST_LINES:
+                return
+        for correction in self._teller.corrections():
+            self._count(*correction)
+        self._doubts.settle()
+        self._count_infeasible()
+
+    def _judged(self) -> Iterator[Judged]:
+        runs, options = None, self._options
+        marks = cache(lambda: {options.decimal} if options.decimal else _marks_in(self._sheet))
+        for row in laid_out(self._sheet):
+            if isinstance(row, Header):
+                yield from runs.flush(at_end=True) if runs else ()
+                runs = Runs(EntryReader(row.columns, self._sheet.headings, options, marks))
+                self._teller.start_table(row.columns)
+                self._describe(row.number, row.columns)
+            elif not isinstance(row, Data):
+                yield row
+            elif runs:
+                yield from runs.read(row)
+        yield from runs.flush(at_end=True) if runs else ()
+
+    def _count(self, number: int, entry: Entry, effect: Effect | RowError | None) -> None:
+        account = self._account
+        if isinstance(effect, RowError):
+            for complaint in effect.args:
+                account.refuse(number, complaint)
+        elif effect:
+            account.count(
+                number, effect, entry.skip or (self._shown(entry) if account.on_row else "")
             )
-            if status in ("ok", "infeasible")
-        }
-        self._finished = set(history.ids.tolist())
+            self._doubts.see(number, entry, is_new=effect != "known")
+            for remark in entry.remarks:
+                account.remark(number, remark)
 
-    def tell_all(self, sheet: Sheet) -> Counter[Effect]:
-        effects, complaints = Counter[Effect](), []
-        for number, row in sheet.rows.items():
-            try:
-                effects[self.tell(self._reader.read(row))] += 1
-            except RowError as error:
-                complaints += [f"row {number}, {complaint}" for complaint in error.args]
-            if len(complaints) > _COMPLAINTS_SHOWN:
-                complaints[_COMPLAINTS_SHOWN:] = ["and more"]
-                break
-        if complaints:
-            raise InputError("\n  ".join(["Correct these, and tell it again:", *complaints]))
-        return effects
+    def _shown(self, entry: Entry) -> str:
+        variables = self._ledger.problem.variables
+        values: dict[str, object] = {"id": entry.id} if entry.id else {}
+        values |= {name: variables[name].value_of(it.value) for name, it in entry.x.items()}
+        values |= (
+            {"reason": entry.failure}
+            if entry.failure
+            else {n: it.value for n, it in entry.outputs.items()}
+        )
+        return ", ".join(f"{name}={value!r}" for name, value in values.items())
 
-    def tell(self, entry: Entry) -> Effect:
-        try:
-            return self._add(entry) if entry.id is None else self._tell(entry.id, entry)
-        except RowError:
-            raise
-        except UnknownIdError:
-            message = f"{entry.id} was never issued. {_FOREIGN_IDS}"
-            raise RowError(f"{self._reader.column('id')}: {message}") from None
-        except InputError as error:
-            raise RowError(f"as a whole: {error}") from None
-
-    def _add(self, entry: Entry) -> Effect:
-        if entry.is_retracted:
-            return "known"
-        variables, before = self._problem.variables, self._optimizer.counts
-        values = {name: variables[name].value_of(x.value) for name, x in entry.x.items()}
-        self._optimizer.add(values, _result(entry) or None, folder=entry.folder)
-        if self._optimizer.counts == before:
-            return "known"
-        return "failed" if entry.failure else "stored" if entry.outputs else "queued"
-
-    def _tell(self, design_id: int, entry: Entry) -> Effect:
-        self._check_design(design_id, entry)
-        if entry.is_retracted:
-            return self._retract(design_id)
-        if not entry.outputs:
-            return "known" if design_id in self._finished else "blank"
-        stored = self._stored.get(design_id)
-        pairs = zip(entry.outputs.items(), stored or (), strict=False)
-        changed = [(name, old) for (name, new), old in pairs if not _is_resaved(new, old)]
-        if stored and not changed:
-            return "known"
-        if changed and not self._replace:
-            name, old = changed[0]
-            raise RowError(
-                f"{self._reader.column(name)}: id {design_id} already has the result {old!r}. "
-                "To correct it, pass --replace."
+    def _describe(self, number: int, columns: Columns) -> None:
+        account, headings = self._account, self._sheet.headings
+        read = [(name, at, columns.header[at]) for name, it in columns.known.items() for at in it]
+        if account.on_row:
+            account.on_row(
+                number, f"header: {', '.join(f'{letter(at)} is {name}' for name, at, _ in read)}"
             )
-        if changed:
-            del self._stored[design_id]  # so a second row for this id is a conflict
-            self._optimizer.retract(design_id)
-        receipt = self._optimizer.tell(design_id, _result(entry), folder=entry.folder)
-        if receipt == "superseded":
-            raise InputError(f"an earlier row has another result for id {design_id}. Keep one.")
-        if receipt == "duplicate":
-            return "known"
-        return "replaced" if changed else "failed" if entry.failure else "stored"
+        if renamed := [f"{it!r} as {name}" for name, _, it in read if headings.plain(it) != name]:
+            account.notes[f"Columns read: {one_line(', '.join(renamed), 2000)}."] = None
+        if columns.other:
+            names = one_line(", ".join(map(repr, columns.other)), 2000)
+            account.notes[f"Not in the study file, and kept beside the results: {names}."] = None
 
-    def _retract(self, design_id: int) -> Effect:
-        # An old export must not take back a result that was corrected since.
-        before = self._optimizer.counts
-        if self._replace or design_id not in self._finished:
-            self._optimizer.retract(design_id)
-        elif design_id in self._stored:
-            column = self._reader.column("status")
-            raise RowError(f"{column}: id {design_id} has a result. To retract it, pass --replace.")
-        return "known" if self._optimizer.counts == before else "retracted"
-
-    def _check_design(self, design_id: int, entry: Entry) -> None:
-        issued = self._optimizer.designs(design_id)[0]
-        for name, x in zip(self._problem.variables, issued.x.tolist(), strict=True):
-            if name in entry.x and not entry.x[name].may_stand_for(x):
-                raise RowError(
-                    f"{self._reader.column(name)}: id {design_id} was issued with "
-                    f"{issued.values[name]!r}. If you ran another design, clear the row's id. "
-                    f"{_FOREIGN_IDS}"
-                )
+    def _count_infeasible(self) -> None:
+        ledger = self._ledger
+        rows = ledger.rows(np.unique(np.array(self._teller.stored_ids, dtype=np.int64)))
+        rows = rows[(rows >= 0) & np.isfinite(ledger.outputs[rows]).all(axis=1)]
+        counts = count_left_out(
+            ledger.problem, ledger.x[rows], ledger.outputs[rows], np.ones_like(rows)
+        )
+        why = left_out_text(counts, "Kept off the front")
+        self._account.infeasible = (
+            f"Among those stored, {sum(counts.values()):,} infeasible. {why}".rstrip()
+        )
 
 
-def _result(entry: Entry) -> dict[str, Value]:
-    if not entry.outputs:
-        return {}
-    reason = {"failure_reason": entry.failure} if entry.failure else {}
-    return entry.extras | reason | {name: number.value for name, number in entry.outputs.items()}
-
-
-def _is_resaved(new: Number, old: float) -> bool:
-    return new.may_stand_for(old) and abs(new.value - old) <= _RESAVE_TOLERANCE * abs(old)
+def _marks_in(sheet: Sheet) -> set[str]:
+    """The decimal marks in the study's columns. This reads the file again, so it waits for need."""
+    problem, marks, places = sheet.headings.problem, set(), []
+    names = [
+        *(name for name, it in problem.variables.items() if not it.labels),
+        *problem.output_names,
+    ]
+    for row in laid_out(sheet):
+        if isinstance(row, Header):
+            places = [at for name in names for at in row.columns.known.get(name, ())]
+        elif isinstance(row, Data):
+            marks |= decimal_marks(row.cells[at] for at in places)
+    return marks or ({"."} if sheet.delimiter in (",", ALIGNED) else set())

@@ -1,82 +1,123 @@
-"""Finding the table in a CSV file or a workbook: its delimiter, header and rows."""
+"""Opening a text file or a workbook as rows of cells, and finding its first header."""
 
-import csv
-import io
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import partial
 from itertools import islice
+from typing import IO
 
 from clia_asktell.errors import InputError, did_you_mean
 from clia_asktell.problem.problem import Problem
-from clia_asktell.sheets.cells import Cell
-from clia_asktell.sheets.columns import Columns, Headings
-from clia_asktell.sheets.workbook import MAX_ROWS, read_workbook
-from clia_asktell.text.csv_writer import unguarded
-from clia_asktell.text.encodings import decode_text
+from clia_asktell.sheets.cells import Cell, is_number
+from clia_asktell.sheets.columns import Columns, Headings, how_to_map
+from clia_asktell.sheets.options import SheetOptions
+from clia_asktell.sheets.splitting import aligned_rows, delimited_rows, tidy
+from clia_asktell.sheets.workbook import read_workbook
+from clia_asktell.text.encodings import TextLines
 
 ROWS_ABOVE_HEADER = 200
-MAX_CELL = 2**21
+ALIGNED = " "
 _DELIMITERS = ",;\t|"
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
-_END = "\0"  # no text holds it, so it shows whether the last quote was closed
+
+Rows = Callable[[], Iterator[list[Cell]]]
 
 
 @dataclass(frozen=True)
 class Sheet:
-    """`rows` are those with data, by their number in a spreadsheet. A workbook has no delimiter."""
+    """A file whose rows can be read as often as needed, without being held in memory.
 
-    columns: Columns
-    rows: dict[int, list[Cell]]
+    Attributes:
+        source: What messages call it.
+        top: The number of the row that is its first header, from 1.
+        delimiter: What stands between cells. A workbook has none.
+    """
+
+    source: str
+    rows: Rows
+    top: int
     delimiter: str | None
+    headings: Headings
 
 
-def read_sheet(
-    data: bytes,
-    source: str,
-    problem: Problem,
-    *,
-    encoding: str | None = None,
-    sheet: str | None = None,
-) -> Sheet:
-    headings = Headings(problem)
-    if data.startswith(_OLD_EXCEL):
+def read_sheet(stream: IO[bytes], source: str, problem: Problem, options: SheetOptions) -> Sheet:
+    headings = Headings(problem, options)
+    stream.seek(0)
+    if (start := stream.read(4)) == _OLD_EXCEL:
         raise InputError(f"{source} is an .xls or an encrypted workbook. Save it as .xlsx or CSV.")
-    if data.startswith(_ZIP):
-        rows = _chosen(read_workbook(data, source), sheet, headings, source)
-        return _table(list(map(_tidy, rows)), None, headings, source)
-    labels = [str(label) for variable in problem.variables.values() for label in variable.labels]
-    words = [*headings.names, *problem.units.values(), *labels]
-    text = decode_text(data, source, encoding=encoding, expected=words)
-    delimiter = max(_DELIMITERS, key=lambda d: _header(_split(text, d, source), headings)[0])
-    rows = list(islice(_split(f"{text}\n{_END}", delimiter, source), MAX_ROWS + 3))
-    if len(rows) > MAX_ROWS + 2:
-        raise InputError(f"{source} has over {MAX_ROWS:,} rows. Split it.")
-    if rows.pop() != [_END]:
-        raise InputError(f'{source}, row {len(rows) + 1}: a quote (") is opened and never closed.')
-    return _table(rows, delimiter, headings, source)
+    ways: dict[str | None, Rows]
+    if start == _ZIP:
+        cells = _chosen(
+            read_workbook(start + stream.read(), source), options.sheet, headings, source
+        )
+        ways = {None: lambda: map(tidy, cells)}
+    else:
+        labels = [str(label) for it in problem.variables.values() for label in it.labels]
+        words = [*headings.names, *problem.units.values(), *labels, *options.columns.values()]
+        lines = TextLines(stream, source, options.encoding, words)
+        first = list(islice(lines, 1))  # raises here what is wrong with the file as text
+        ways = {it: partial(delimited_rows, lines, it, source) for it in _DELIMITERS if first}
+        ways[ALIGNED] = partial(aligned_rows, lines, headings)
+    tops = {delimiter: _top_rows(rows(), headings) for delimiter, rows in ways.items()}
+    # Spaces also split a title into words, so they come last, and need two names.
+    for delimiters, least in ((_DELIMITERS, 2), (ALIGNED, 2), (_DELIMITERS, 1)):
+        found = [
+            (len(columns.known), -number, delimiter)
+            for delimiter in ways
+            if delimiter is None or delimiter in delimiters
+            for number, columns in enumerate(tops[delimiter], 1)
+            if len(columns.known) >= least and not headings.fault(columns)
+        ]
+        if found:
+            delimiter = max(found, key=lambda it: it[0])[2]
+            top = min(-number for _, number, other in found if other == delimiter)
+            return Sheet(source, ways[delimiter], top, delimiter, headings)
+    for rows in ways.values():
+        if not any(tops.values()):
+            next(rows(), None)  # raises why there is not even one row
+    raise InputError(f"Nothing was imported from {source}. {_why_no_header(tops, headings)}")
 
 
-def _split(text: str, delimiter: str, source: str) -> Iterator[list[Cell]]:
-    csv.field_size_limit(max(csv.field_size_limit(), MAX_CELL))
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+def check_mapped(sheet: Sheet, columns: Mapping[str, str]) -> None:
+    """Refuse a mapping whose heading is not there, lest a column of the name itself be read."""
+    headings = sheet.headings
+    found = [it for it in _top_rows(sheet.rows(), headings) if it.known]
+    mapped = {headings.mapped(heading) for it in found for heading in it.header}
+    for name, heading in columns.items():
+        if heading and headings.find(name) not in mapped:
+            header = headings.columns(next(islice(sheet.rows(), sheet.top - 1, None))).header
+            raise InputError(
+                f"{sheet.source} has no column {heading!r}. {how_to_map(header, name)}"
+            )
+
+
+def _top_rows(rows: Iterable[list[Cell]], headings: Headings) -> list[Columns]:
+    """The rows that may be the first header, each read as one."""
+    top = []
     try:
-        yield from map(_tidy, reader)
-    except csv.Error as error:
-        raise InputError(f"{source}, line {reader.line_num}: {error}. Check its quotes.") from None
+        for row in islice(rows, ROWS_ABOVE_HEADER + 1):
+            top.append(headings.columns(row))
+    except InputError:
+        pass  # The delimiter may be wrong. If it is right, reading the rows raises this again.
+    return top
 
 
-def _tidy(row: Iterable[Cell]) -> list[Cell]:
-    # Files that were joined keep a byte-order mark at each seam.
-    return [
-        unguarded(cell.strip("\ufeff\u200b").strip()) if isinstance(cell, str) else cell
-        for cell in row
-    ]
-
-
-def _header(rows: Iterable[list[Cell]], headings: Headings) -> tuple[int, int]:
-    """How many names the likeliest header has, and its place."""
-    counts = [headings.count_in(row) for row in islice(rows, ROWS_ABOVE_HEADER + 1)] or [0]
-    return max(counts), counts.index(max(counts))
+def _why_no_header(tops: dict[str | None, list[Columns]], headings: Headings) -> str:
+    problem = headings.problem
+    delimited = [columns for it, top in tops.items() if it != ALIGNED for columns in top]
+    every = [*delimited, *tops.get(ALIGNED, ())]
+    best = max(every, key=lambda columns: len(columns.known), default=None)
+    if best and (len(best.known) > 1 or (best.known and best in delimited)):
+        return headings.fault(best)
+    names = [*problem.variables, *problem.output_names]
+    message = f"It has no header row. It needs one with the names {', '.join(names)}."
+    for rows in (delimited, every):
+        wordy = [it for it in rows if len(it.other) > 1 and not any(map(is_number, it.other))]
+        if wordy:
+            return (
+                f"{message} {how_to_map(max(wordy, key=lambda it: len(it.other)).header, names[0])}"
+            )
+    return message
 
 
 def _chosen(
@@ -86,43 +127,11 @@ def _chosen(
         if wanted not in sheets:
             raise InputError(f"{source} has no sheet {wanted!r}.{did_you_mean(wanted, sheets)}")
         return sheets[wanted]
-    tables = [name for name, rows in sheets.items() if _header(map(_tidy, rows), headings)[0] > 1]
+    tables = [
+        name
+        for name, rows in sheets.items()
+        if any(len(columns.known) > 1 for columns in _top_rows(map(tidy, rows), headings))
+    ]
     if len(tables) > 1:
         raise InputError(f"{source} has tables on the sheets {tables}. Name one with --sheet.")
-    return sheets[tables[0]] if tables else next(iter(sheets.values()), [])
-
-
-def _table(rows: list[list[Cell]], delimiter: str | None, headings: Headings, source: str) -> Sheet:
-    found, top = _header(rows, headings)
-    if not found:
-        problem = headings.problem
-        names = ", ".join([*problem.variables, *problem.output_names])
-        raise InputError(f"{source} has no header row. It needs one with the names {names}.")
-    header = rows[top]
-    try:
-        columns = Columns.of(header, headings)
-    except InputError as error:
-        raise InputError(f"{source}, row {top + 1}: {error}") from None
-    table = {}
-    for number, row in enumerate(rows[top + 1 :], top + 2):
-        if _is_filler(row, header, columns, headings.problem):
-            continue
-        if delimiter and any(cell != "" for cell in row[len(header) :]):
-            raise InputError(
-                f"{source}, row {number} has {len(row)} cells, and the header {len(header)}. "
-                f"Put quotes around a cell that holds {delimiter!r}, or add the missing heading."
-            )
-        table[number] = row + [""] * (len(header) - len(row))
-    return Sheet(columns, table, delimiter)
-
-
-def _is_filler(row: list[Cell], header: list[Cell], columns: Columns, problem: Problem) -> bool:
-    """An empty row, a comment, the header again, or the study's units beneath it."""
-    if row == header or (row and str(row[0]).startswith("# ")):
-        return True
-    return all(
-        str(row[place]).strip("[]()") in ("", problem.units.get(name))
-        for name, places in columns.known.items()
-        for place in places
-        if place < len(row)
-    ) and (len(row) > 1 or not any(row))
+    return sheets[tables[0]] if tables else next(filter(None, sheets.values()), [])

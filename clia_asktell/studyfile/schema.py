@@ -11,10 +11,19 @@ from clia_asktell.problem.constraints import AtLeast, AtMost, Between, Constrain
 from clia_asktell.problem.numbers import finite, whole
 from clia_asktell.problem.problem import Problem
 from clia_asktell.problem.variables import KINDS, Variable
+from clia_asktell.sheets.options import SheetOptions
 from clia_asktell.simulators.spec import SimulatorSpec
 
 _Number = Annotated[float, BeforeValidator(lambda value: finite(value, "it"))]
 _Count = Annotated[int, BeforeValidator(lambda value: whole(value, "it", least=1))]
+
+
+def _as_words(given: object) -> object:
+    listed = given if isinstance(given, list) else [given]
+    return [str(marker) if isinstance(marker, int | float) else marker for marker in listed]
+
+
+_Markers = Annotated[list[str], BeforeValidator(_as_words)]
 
 
 class _Table(BaseModel):
@@ -83,6 +92,17 @@ _SETTINGS: dict[str, Any] = {it.name: (it.type, it.default) for it in fields(Set
 SettingsTable = create_model("SettingsTable", __base__=_Table, **_SETTINGS)
 
 
+class SheetsTable(_Table):
+    columns: dict[str, str] = {}
+    failed: _Markers = []
+    unrun: _Markers = []
+    ok: _Markers = []
+    keep_outside: bool = False
+
+    def options(self) -> SheetOptions:
+        return SheetOptions(**self.model_dump())
+
+
 class StudyTable(_Table):
     budget: _Count
     seed: int | None = None
@@ -93,6 +113,7 @@ class StudyTable(_Table):
     objectives: dict[str, ObjectiveTable]
     constraints: dict[str, ConstraintTable] = {}
     simulator: SimulatorSpec | None = None
+    sheets: SheetsTable = SheetsTable()
 
     def problem(self) -> Problem:
         return Problem(

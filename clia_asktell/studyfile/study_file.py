@@ -11,6 +11,7 @@ from pydantic import ValidationError
 from clia_asktell.algorithm.settings import Settings
 from clia_asktell.errors import InputError
 from clia_asktell.problem.revision import revised
+from clia_asktell.sheets.options import SheetOptions
 from clia_asktell.simulators.spec import SimulatorSpec
 from clia_asktell.study.errors import StudyError
 from clia_asktell.study.resume import Plan
@@ -31,6 +32,7 @@ class StudyFile(Plan):
     path: Path
     budget: int
     simulator: SimulatorSpec | None
+    sheets: SheetOptions
 
     @property
     def store_path(self) -> Path:
@@ -65,6 +67,7 @@ def load_study_file(path: Path) -> StudyFile:
             population_size=table.population_size,
             settings=Settings(**dict(table.settings)),
             simulator=table.simulator,
+            sheets=table.sheets.options(),
         )
         file.new_optimizer()  # for what only it checks, such as impossible rules
     except ValidationError as error:

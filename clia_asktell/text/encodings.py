@@ -1,10 +1,14 @@
 """Reading users' text files, however an editor or a spreadsheet saved them."""
 
+import codecs
+import io
 import logging
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from os import PathLike
 from pathlib import Path
+from typing import IO
 
 from clia_asktell.errors import InputError
 
@@ -15,6 +19,7 @@ BYTE_ORDER_MARK = "\ufeff"
 # UTF-32 comes first because its little-endian mark starts with that of UTF-16.
 _MARKED = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be", "utf-8")
 _SAMPLE_BYTES = 4096  # Enough to reach some ASCII in a file that starts in another script.
+_BLOCK_BYTES = 2**20
 _WESTERN = "cp1252"
 _CODE_PAGES = [
     *(_WESTERN, "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp874"),
@@ -35,9 +40,66 @@ def read_bytes(path: str | PathLike[str], *, max_bytes: int = MAX_FILE_BYTES) ->
             data = stream.read(max_bytes + 1)
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from error
-    if len(data) > max_bytes:
-        raise InputError(f"{path} is larger than the limit of {max_bytes / 2**20:g} MiB.")
+    check_size(len(data), str(path), max_bytes)
     return data
+
+
+def check_size(size: int, source: str, max_bytes: int = MAX_FILE_BYTES) -> None:
+    if size > max_bytes:
+        raise InputError(f"{source} is larger than the limit of {max_bytes / 2**20:g} MiB.")
+
+
+class TextLines:
+    """The lines of a seekable stream, as `decode_text` gives them, in memory that does not grow.
+
+    They can be iterated again, also in the middle of another iteration.
+    """
+
+    def __init__(
+        self, stream: IO[bytes], source: str, encoding: str | None, expected: Iterable[str]
+    ) -> None:
+        self._stream, self._source = stream, source
+        stream.seek(0)
+        self._encoding = (
+            encoding or marked_encoding(stream.read(_SAMPLE_BYTES)) or self._guess(expected)
+        )
+
+    def __iter__(self) -> Iterator[str]:
+        with _decoding(self._source, self._encoding):
+            "".encode(self._encoding)  # refuses a codec that is not for text
+            decoder = codecs.getincrementaldecoder(self._encoding)()
+            decode = io.IncrementalNewlineDecoder(decoder, translate=True).decode
+            position, rest, data = 0, "", b"?"
+            while data:
+                self._stream.seek(position)
+                position += len(data := self._stream.read(_BLOCK_BYTES))
+                if "\0" in (text := decode(data, final=not data)):
+                    raise InputError(f"{self._source} is not a text file.")
+                *lines, last = text.split("\n")
+                for line in lines:
+                    yield (rest + line).lstrip(BYTE_ORDER_MARK) + "\n"
+                    rest = ""
+                rest += last
+        if rest := plain_lines(rest):
+            yield rest + "\n"
+
+    def _guess(self, expected: Iterable[str]) -> str:
+        """UTF-8, or else the code page of the first block of lines that is not."""
+        self._stream.seek(0)
+        while block := self._stream.read(_BLOCK_BYTES) + self._stream.readline():
+            if not decodes(block, "utf-8") or 0 in block:
+                return _guessed_encoding(block, self._source, expected)
+        return "utf-8"
+
+
+@contextmanager
+def _decoding(source: str, encoding: str) -> Iterator[None]:
+    try:
+        yield
+    except LookupError:
+        raise InputError(f"{encoding!r} is not an encoding. Try utf-8 or cp1252.") from None
+    except UnicodeError as error:
+        raise InputError(f"{source} is not {encoding} text ({error}). Save it as UTF-8.") from None
 
 
 def decode_text(
@@ -45,12 +107,8 @@ def decode_text(
 ) -> str:
     """Decode the content of `source`. Words `expected` in it tell legacy code pages apart."""
     encoding = encoding or marked_encoding(data) or _guessed_encoding(data, source, expected)
-    try:
+    with _decoding(source, encoding):
         text = data.decode(encoding)
-    except LookupError:
-        raise InputError(f"{encoding!r} is not an encoding. Try utf-8 or cp1252.") from None
-    except UnicodeError as error:
-        raise InputError(f"{source} is not {encoding} text ({error}). Save it as UTF-8.") from None
     if "\0" in text:
         raise InputError(f"{source} is not a text file.")
     return plain_lines(text)

@@ -1,5 +1,7 @@
 """Counts, quantities, durations and users' text as messages and reports word them."""
 
+import shlex
+
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
@@ -31,6 +33,11 @@ def printable(text: str) -> str:
 
 def printable_lines(text: str) -> str:
     return "\n".join(map(printable, text.split("\n")))
+
+
+def shell_word(text: str) -> str:
+    """The text as the value of a flag in a message, ready to be pasted."""
+    return shlex.quote(printable(text))
 
 
 def duration(seconds: float) -> str:

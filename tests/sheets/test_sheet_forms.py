@@ -125,7 +125,7 @@ def test_a_doubtful_decimal_mark_must_be_named(tmp_path):
         ("2,4,steel,1,5,2,3", "row 4 has 7 cells, and the header 6"),
         ('2,4,"steel,1,2,3\n3,4,steel,1,2,3', 'row 4: a quote (") is opened'),
         ("2,4,steel,1", "row 4, column E (stiffness): it is empty"),
-        ("Mean,,,1,2,3", "row 4, column A (wall_thickness)"),
+        ("thin,4,steel,1,2,3", "row 4, column A (wall_thickness)"),
     ],
 )
 def test_a_bad_row_is_named_and_nothing_is_imported(lab, row, complaint):

@@ -1,0 +1,119 @@
+"""Telling a row such as "Average" or "Best" from a run that has such a word beside it."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from clia_asktell.sheets.cells import Cell
+from clia_asktell.sheets.entries import Entry, EntryReader, RowError
+from clia_asktell.sheets.layout import Data, Refused, Skipped
+from clia_asktell.sheets.words import STATISTIC, summary_word
+from clia_asktell.text.wording import one_line, shell_word
+
+Judged = tuple[int, Entry] | Skipped | Refused
+_CATEGORIES = ("min", "max", "minimum", "maximum")  # as in the corners min, typical and max
+
+
+class Runs:
+    """The entries of one table, without its summary rows.
+
+    A labelled row is a summary if it cannot be a run, if its outputs are statistics of the runs
+    above it, if the label leads the row, or if it closes the table. To know the last of these,
+    labelled rows are held back until a run follows or the table ends.
+    """
+
+    def __init__(self, reader: EntryReader) -> None:
+        self._reader, columns = reader, reader.columns
+        self._first_known = min(at for it in columns.known.values() for at in it)
+        labels = {*columns.known.get("id", ()), *columns.known.get("status", ())}
+        known = {at for places in columns.known.values() for at in places}
+        self._label_places = [
+            at for at in range(len(columns.header)) if at in labels or at not in known
+        ]
+        self._held: list[tuple[int, Entry, int, str]] = []
+        self._outputs = _Statistics()
+        self._categories: set[int] = set()  # columns in which runs have such words
+        self._is_after_summary = False
+
+    def read(self, row: Data) -> Iterator[Judged]:
+        try:
+            entry = self._reader.read(row.cells)
+        except RowError as error:
+            # A label may also stand where a variable belongs, but not in a row that has an id.
+            label = next((c for c in row.cells[: self._first_known + 1] if self._is_label(c)), None)
+            yield from self.flush(at_end=label is not None)
+            if label is None:
+                yield from (Refused(row.number, complaint) for complaint in error.args)
+            else:
+                yield self._summary(row.number, str(label))
+            return
+        places = [at for at in self._label_places if self._is_label(row.cells[at])]
+        if places and entry.id is None and not entry.skip:
+            self._held.append((row.number, entry, places[0], str(row.cells[places[0]])))
+        else:
+            yield from self.flush(at_end=False)
+            yield self._run(row.number, entry)
+
+    def flush(self, *, at_end: bool) -> Iterator[Judged]:
+        held, self._held = self._held, []
+        # A table whose every row has such a word is a list of cases, unless they are statistics.
+        at_end &= bool(self._outputs.count)
+        for number, entry, place, label in held:
+            word, leads = summary_word(label), place <= self._first_known
+            is_plain = " ".join(label.split()).casefold().strip("#%:. ") == word
+            if place in self._categories and not STATISTIC.fullmatch(word):
+                is_summary = False
+            elif self._is_after_summary or self._outputs.explain(entry):
+                is_summary = True
+            elif leads:
+                is_summary = at_end or (is_plain and word not in _CATEGORIES)
+            else:
+                is_summary = at_end and is_plain and bool(STATISTIC.fullmatch(word))
+            if is_summary:
+                yield self._summary(number, label)
+            elif at_end and is_plain and place not in self._categories:
+                fix = f"Delete a summary, or declare a run with --ok {shell_word(label)}."
+                yield Refused(number, f"as a whole: {label!r} may mark a summary or a run. {fix}")
+            else:
+                self._categories.add(place)
+                entry.remarks.append(f"read as a run, though it says {one_line(label, 60)!r}")
+                yield self._run(number, entry)
+
+    def _is_label(self, cell: Cell) -> bool:
+        return bool(summary_word(cell)) and self._reader.markers.outcome("", cell) != "ok"
+
+    def _summary(self, number: int, label: str) -> Skipped:
+        self._is_after_summary, label = True, one_line(label, 60)
+        return Skipped(
+            number, f"{label!r} marks a summary. If it is a run, pass --ok {shell_word(label)}"
+        )
+
+    def _run(self, number: int, entry: Entry) -> Judged:
+        if self._is_after_summary:  # A group of runs may have a summary of its own.
+            self._is_after_summary, self._outputs = False, _Statistics()
+        if entry.outputs and not entry.failure:
+            self._outputs.add(entry)
+        return Skipped(number, entry.skip) if entry.skip else (number, entry)
+
+
+class _Statistics:
+    """The least, greatest and summed value of each output, over the runs so far."""
+
+    def __init__(self) -> None:
+        self.count = 0
+
+    @np.errstate(over="ignore")
+    def add(self, entry: Entry) -> None:
+        values = np.array([number.value for number in entry.outputs.values()])
+        if not self.count:
+            self._least, self._most, self._sum = values, values, np.zeros(len(values))
+        self._least, self._most = np.minimum(self._least, values), np.maximum(self._most, values)
+        self._sum, self.count = self._sum + values, self.count + 1
+
+    def explain(self, entry: Entry) -> bool:
+        """Whether each of the row's outputs is one of these statistics, or the mean."""
+        if not (self.count and entry.outputs):
+            return False
+        columns = zip(self._least, self._most, self._sum, self._sum / self.count, strict=True)
+        pairs = zip(entry.outputs.values(), columns, strict=True)
+        return all(any(map(number.may_stand_for, known)) for number, known in pairs)
