@@ -41,6 +41,7 @@ nav:
   - Glossary: docs/glossary.md
   - Tasks:
       - docs/couple-your-simulator.md
+      - docs/cluster.md
       - docs/spreadsheets.md
       - docs/service.md
       - docs/decide.md

@@ -17,7 +17,7 @@ from clia_asktell.studyfile.study_file import load_study_file
 def command(
     study_file: Path, pairs: tuple[str, ...], connect: str | None, keys: Path | None
 ) -> None:
-    """Add a design to try next, and print its id. A running server takes it at once.
+    """Add a design to try next, and print its id. A run or server takes it at once.
 
     Give every variable. Give every output too, and it is stored as a result from elsewhere.
 

@@ -17,7 +17,7 @@ from clia_asktell.studyfile.study_file import load_study_file
 def command(study_file: Path, total: int, connect: str | None, keys: Path | None) -> None:
     """Raise the budget to TOTAL designs, those already issued included.
 
-    A running server takes it at once. It holds until the budget in the study file is edited.
+    A run or server takes it at once. It holds until the budget in the study file is edited.
     """
     with study_or_its_server(load_study_file(study_file), connect, keys) as study:
         before = study.budget

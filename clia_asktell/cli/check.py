@@ -7,14 +7,18 @@ import click
 
 from clia_asktell.analysis.phrases import limit_text
 from clia_asktell.analysis.trial_design import trial_design
-from clia_asktell.cli.simulation import simulator_of
+from clia_asktell.cli.simulation import say, simulator_of
 from clia_asktell.errors import CliaError
 from clia_asktell.problem.pairs import read_pairs
 from clia_asktell.problem.problem import Problem
 from clia_asktell.problem.revision import revised
 from clia_asktell.problem.variables import Value
 from clia_asktell.running.signals import stop_signals
+from clia_asktell.running.single_job import run_one_job
+from clia_asktell.simulators.batch_queue import BatchQueue
 from clia_asktell.simulators.command import CommandSimulator, Run
+from clia_asktell.simulators.job_script import SCRIPT
+from clia_asktell.simulators.schedulers import SchedulerError
 from clia_asktell.study.store import holds_data
 from clia_asktell.studyfile.study_file import load_study_file
 from clia_asktell.text.tables import aligned
@@ -36,8 +40,8 @@ def command(study_file: Path, pairs: tuple[str, ...], no_run: bool) -> None:
     """Validate a study, simulate one design, and show what was filled in and what was read.
 
     The design is the middle of each range and the first of each choice, unless you give values.
-    It costs no budget and is not stored. The exit code is 1 if the study is wrong or the run
-    fails; a broken constraint is no error.
+    With a [simulator.queue] table it runs as one real job. It costs no budget and is not stored.
+    The exit code is 1 if the study is wrong or the run fails; a broken constraint is no error.
 
     \b
       clia check beam.toml
@@ -50,6 +54,7 @@ def command(study_file: Path, pairs: tuple[str, ...], no_run: bool) -> None:
         with file.open(read_only=True) as study:
             revised(study.problem, problem)  # Raises if the results would change their meaning.
     simulator = simulator_of(file) if file.simulator else None
+    queue = BatchQueue(simulator) if simulator and simulator.spec.queue and not no_run else None
     click.echo(
         f"{study_file}: {counted(len(problem.variables), 'variable')}, "
         f"{counted(len(problem.objectives), 'objective')}, "
@@ -60,7 +65,7 @@ def command(study_file: Path, pairs: tuple[str, ...], no_run: bool) -> None:
     elif not no_run:
         _show("Design", aligned([[name, _value(problem, name, v)] for name, v in values.items()]))
         with stop_signals(deferred=False), simulator:
-            run = simulator.run(0, values, "check")
+            run = _as_job(simulator, queue, values) if queue else simulator.run(0, values, "check")
         _show_run(simulator, problem, run)
         if run.error:
             advice = _WHERE_OUTPUTS_ARE if run.is_unread else ""
@@ -68,6 +73,17 @@ def command(study_file: Path, pairs: tuple[str, ...], no_run: bool) -> None:
         click.echo(
             f"\nThe simulator works. Next: clia run {shlex.quote(str(study_file))}", err=True
         )
+
+
+def _as_job(simulator: CommandSimulator, queue: BatchQueue, values: dict[str, Value]) -> Run:
+    run = simulator.prepare(0, values, "check")
+    try:
+        return run_one_job(simulator, queue, run, say)
+    except SchedulerError as error:
+        raise CliaError(
+            f"The scheduler did not take the job: {error}.\nCheck [simulator.queue]. "
+            f"The job's script is {run.folder / SCRIPT}"
+        ) from None
 
 
 def _show_run(simulator: CommandSimulator, problem: Problem, run: Run) -> None:
@@ -81,14 +97,15 @@ def _show_run(simulator: CommandSimulator, problem: Problem, run: Run) -> None:
         name = simulator.spec.parameters_file
         lines = simulator.parameters_text(0, run.values).splitlines()
         _show(f"Wrote {name}", _numbered(dict(enumerate(lines, start=1))))
-    _show(f"Ran for {run.seconds:.2f} s in {run.folder}", [f"  {shlex.join(run.arguments)}"])
+    seconds = f"{run.seconds:.2f}".removesuffix(".00")  # A batch job counts whole seconds.
+    _show(f"Ran for {seconds} s in {run.folder}", [f"  {shlex.join(run.arguments)}"])
     rows = [
         [name, _value(problem, name, read.value), _role(problem, name, read.value), read.source]
         for name, read in run.readings.items()
     ]
     _show("Read", aligned(rows))
     if run.error:
-        files = sorted(path.name for path in run.folder.glob("*"))
+        files = sorted(path.name for path in run.folder.glob("[!.]*"))
         _show("The folder holds", [f"  {one_line(', '.join(files), 600)}"])
 
 

@@ -51,6 +51,13 @@ def server_address(study_file: "StudyFile", connect: str | None) -> str:
     return server.address if server else DEFAULT_ADDRESS
 
 
+def open_to_change(study_file: "StudyFile") -> "Study":
+    """The study, open for writing. A `clia run` that holds it lends it, and then goes on."""
+    from clia_asktell.study.inbox import borrow
+
+    return borrow(study_file.store_path, study_file.open, lambda text: click.echo(text, err=True))
+
+
 @contextmanager
 def study_or_its_server(
     study_file: "StudyFile", connect: str | None, keys: Path | None
@@ -60,7 +67,7 @@ def study_or_its_server(
         connect = server.address
         keys = (keys or Path(server.keys)) if server.keys else None
     if not connect:
-        with study_file.open() as study:
+        with open_to_change(study_file) as study:
             yield study
         return
     from clia_asktell.remote.client import Client

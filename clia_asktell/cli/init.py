@@ -40,13 +40,18 @@ retries = 1
 # templates = ["panel.inp"]
 # link = ["mesh.dat"]       # or copy = [...], for files that the solver changes
 # results = "stdout.log"    # any file of "mass = 2.5" lines, or a .csv or .json file
-# dakota = "standard"       # for an existing Dakota driver; or "aprepro"
+# dakota = "standard"       # for an existing Dakota driver; or "aprepro" or "json"
 
 # Outputs that need more than their name to be found:
 # [simulator.outputs]
 # stress = { file = "panel.out", pattern = 'MAX STRESS +(\\S+)' }
 # stiffness = { file = "history.csv", column = "k", take = "last" }
 # cost = { formula = "4 * mass + 2 * ribs" }
+
+# On a cluster, to run each design as a batch job:
+# [simulator.queue]
+# scheduler = "slurm"
+# options = ["--time=4:00:00", "--cpus-per-task=16"]
 """
 _SIMULATOR = '''\
 """A stand-in for your simulator: a ribbed panel, 1 m by 0.4 m, with 2 kN at its middle."""

@@ -12,6 +12,7 @@ from clia_asktell.remote.address import DEFAULT_ADDRESS
 from clia_asktell.remote.server import ATTEMPTS, LEASE_SECONDS, SHORTEST_LEASE, serve
 from clia_asktell.remote.status import Status
 from clia_asktell.running.progress import Progress
+from clia_asktell.running.queue_loop import jobs_out
 from clia_asktell.studyfile.study_file import load_study_file
 from clia_asktell.text.wording import counted
 
@@ -81,6 +82,11 @@ def command(
         progress.update(counted(len(status.workers), "worker"))
 
     with load_study_file(study_file).open() as study:
+        if jobs := len(jobs_out(study)):
+            _say(
+                f"Warning: `clia run` has left {counted(jobs, 'job')} in a batch queue. Only it "
+                "collects them, and this server will hand their designs out again."
+            )
         progress = Progress(study)
         try:
             with ExitStack() as shown:

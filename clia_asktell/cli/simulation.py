@@ -1,13 +1,8 @@
 """What the commands that run the study's simulator have in common."""
 
-from collections.abc import Callable
-
 import click
 
-from clia_asktell.engine.batch import Candidate
-from clia_asktell.engine.result import Result
 from clia_asktell.errors import InputError
-from clia_asktell.running.circuit_breaker import PROBE_ATTEMPT
 from clia_asktell.simulators.command import CommandSimulator
 from clia_asktell.studyfile.study_file import StudyFile
 
@@ -20,7 +15,7 @@ workers_option = click.option(
     default=1,
     show_default=True,
     metavar="N",
-    help="How many simulations to run at once.",
+    help="How many simulations to run at once, or jobs to keep in the queue.",
 )
 
 
@@ -37,18 +32,5 @@ def simulator_of(file: StudyFile) -> CommandSimulator:
     return simulator
 
 
-class Evaluator:
-    """Simulates a design, and speaks of a failed run at once: its verdict may be hours away."""
-
-    def __init__(self, simulator: CommandSimulator, say: Callable[[str], object]) -> None:
-        self._simulator, self._say = simulator, say
-        self._last_error = ""
-
-    def __call__(self, candidate: Candidate) -> Result:
-        name = f"{candidate.id:04d}-probe" if candidate.attempt == PROBE_ATTEMPT else None
-        run = self._simulator.run(candidate.id, candidate.values, name)
-        if run.error and not self._simulator.stopped:
-            why = " the same way." if run.error == self._last_error else f": {run.error}"
-            self._last_error = run.error
-            self._say(f"Run {run.folder.name} failed{why}")
-        return Result(None if run.error else run.outputs, run.error, folder=str(run.folder))
+def say(text: str) -> None:
+    click.echo(text, err=True)

@@ -4,6 +4,7 @@ import json
 import time
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
@@ -12,7 +13,10 @@ from clia_asktell.cli.connection import keys_option
 from clia_asktell.errors import CliaError
 from clia_asktell.remote.status import WorkerStatus
 from clia_asktell.text.tables import aligned
-from clia_asktell.text.wording import counted, duration, one_line, quantity
+from clia_asktell.text.wording import counted, duration, one_line, printable, quantity
+
+if TYPE_CHECKING:
+    from clia_asktell.running.activity import RunningDesign
 
 _PATIENCE_SECONDS = 15
 _FAILURES_SHOWN = 8
@@ -31,6 +35,7 @@ class _Activity:
     workers: tuple[WorkerStatus, ...] = ()
     writer: str | None = None
     changed_at: float | None = None
+    running: "tuple[RunningDesign, ...]" = ()
 
 
 @click.command()
@@ -39,7 +44,7 @@ class _Activity:
 @keys_option
 @click.option("--json", "as_json", is_flag=True, help="Print JSON, for scripts.")
 def command(study_file: Path | None, connect: str | None, keys: Path | None, as_json: bool) -> None:
-    """Show progress, whether the front still improves, live workers and failures.
+    """Show progress, whether the front still improves, running designs, workers and failures.
 
     It only reads, so it works while a run or a server holds the study.
     """
@@ -57,7 +62,7 @@ def command(study_file: Path | None, connect: str | None, keys: Path | None, as_
         return
     workers = _workers(activity.workers, with_silence=bool(connect))
     who = _who(summary, activity) + workers
-    parts = [summary.sentences(), _best(summary), who, _failures(summary)]
+    parts = [summary.sentences(), _best(summary), who, _running(activity), _failures(summary)]
     click.echo("\n\n".join("\n".join(lines) for lines in parts if lines))
 
 
@@ -73,6 +78,7 @@ def _from_server(address: str, keys: Path | None) -> tuple[Summary, _Activity]:
 
 def _from_file(path: Path) -> tuple[Summary, _Activity]:
     from clia_asktell.remote.presence import find_server
+    from clia_asktell.running.activity import running_designs
     from clia_asktell.study.lock import current_writer
     from clia_asktell.study.store import holds_data
     from clia_asktell.studyfile.study_file import STORE_SUFFIX, load_study_file, open_for_reading
@@ -82,6 +88,11 @@ def _from_file(path: Path) -> tuple[Summary, _Activity]:
         return summarise(load_study_file(path).new_optimizer()), _Activity()
     with open_for_reading(path) as study:
         activity = _Activity(writer=current_writer(study.path), changed_at=study.changed_at)
+        has_table = study.counts.pending and path.suffix.lower() != STORE_SUFFIX
+        simulator = load_study_file(path).simulator if has_table else None
+        runs = path.absolute().with_suffix(".runs")
+        running = running_designs(study, runs, simulator.queue if simulator else None)
+        activity = replace(activity, running=tuple(running))
         if server := find_server(study):
             activity = replace(activity, server=server.address, workers=server.workers)
         return summarise(study), activity
@@ -117,6 +128,15 @@ def _workers(workers: tuple[WorkerStatus, ...], *, with_silence: bool) -> list[s
     unlisted = len(workers) - _WORKERS_SHOWN
     more = [f"  and {unlisted:,} more, which --json lists"] if unlisted > 0 else []
     return aligned(rows) + more if workers else []
+
+
+def _running(activity: _Activity) -> list[str]:
+    rows = [["design", "job", "state", "age", "folder"]]
+    for it in activity.running:
+        job, folder = one_line(it.job or "local", 40), printable(it.folder)
+        state = f"{it.state} ({it.reason})" if it.reason else it.state
+        rows.append([str(it.id), job, state, duration(it.age_seconds), folder])
+    return aligned(rows) if activity.running else []
 
 
 def _failures(summary: Summary) -> list[str]:

@@ -9,6 +9,7 @@ from typing import IO, Any
 
 import click
 
+from clia_asktell.cli.connection import open_to_change
 from clia_asktell.engine.optimizer import Optimizer
 from clia_asktell.errors import InputError
 from clia_asktell.sheets.account import Account
@@ -86,7 +87,7 @@ def command(
             account = Account(lambda number, text: click.echo(printable(f"row {number}: {text}")))
             import_sheet(optimizer, sheet, options, account)
         else:
-            optimizer, account = (study := stack.enter_context(file.open())), Account()
+            optimizer, account = (study := stack.enter_context(open_to_change(file))), Account()
             with study.transaction():
                 import_sheet(study, sheet, options, account)
     lines = account.lines(source)

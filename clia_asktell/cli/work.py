@@ -8,12 +8,13 @@ from pathlib import Path
 import click
 
 from clia_asktell.cli.connection import connect_option, keys_option, server_address, show_messages
-from clia_asktell.cli.simulation import Evaluator, simulator_of, workers_option
+from clia_asktell.cli.simulation import say, simulator_of, workers_option
 from clia_asktell.engine.batch import Candidate
 from clia_asktell.engine.result import Result
 from clia_asktell.problem.problem import Problem
 from clia_asktell.remote.client import TIMEOUT
 from clia_asktell.remote.worker import work_on
+from clia_asktell.running.evaluator import Evaluator
 from clia_asktell.running.limits import make_room
 from clia_asktell.running.signals import stop_signals
 from clia_asktell.simulators.processes import FILES_PER_RUN, TASKS_PER_RUN
@@ -67,12 +68,13 @@ def command(
         files_each=FILES_PER_RUN + _FILES_PER_CLIENT,
         tasks_each=TASKS_PER_RUN + _THREADS_PER_CLIENT,
     )
-    evaluator = Evaluator(simulator, _say)
+    evaluator = Evaluator(simulator, say)
     stop, delivered = threading.Event(), []
 
     def report(candidate: Candidate, outcome: Result) -> None:
+        evaluator.settle(candidate, outcome)
         delivered.append(candidate.id)
-        _say(_described(file.problem, candidate, outcome))
+        say(_described(file.problem, candidate, outcome))
 
     def work(number: int) -> None:
         work_on(
@@ -88,10 +90,12 @@ def command(
         )
 
     show_messages()
-    _say(f"Working for {address}, in {simulator.runs_folder}")
+    if simulator.spec.queue:
+        say("A worker simulates on its own machine: [simulator.queue] is for clia run.")
+    say(f"Working for {address}, in {simulator.runs_folder}")
     with stop_signals(deferred=False), ThreadPoolExecutor(workers) as threads, simulator:
         _until_all_end(threads, work, workers, stop)
-    _say(f"The study is done. This worker ran {counted(len(delivered), 'design')}.")
+    say(f"The study is done. This worker ran {counted(len(delivered), 'design')}.")
 
 
 def _until_all_end(
@@ -114,7 +118,3 @@ def _described(problem: Problem, candidate: Candidate, outcome: Result) -> str:
         return f"Design {candidate.id} is recorded as failed."
     values = (f"{name} {quantity(outcome.outputs[name])}" for name in problem.output_names)
     return f"Design {candidate.id}: {one_line(', '.join(values))}"
-
-
-def _say(text: str) -> None:
-    click.echo(text, err=True)

@@ -1,1 +1,1 @@
-"""Keeping an executor's workers busy."""
+"""Keeping an executor's workers busy, or a batch queue full."""

@@ -8,13 +8,14 @@ opens: no new design is started, and a design that once worked is run again as a
 pattern's half-open state). If the probe succeeds the breaker closes. If it fails, the run stops
 with `SimulatorError`, and the designs that were held back stay pending.
 
-The breaker runs nothing and reads no clock. `running.loop` and `remote.worker` both drive it:
+The breaker runs nothing and reads no clock. The two loops and `remote.worker` all drive it:
 they `add` designs, run each job that `start` gives, and pass its result to `finish`.
 """
 
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 from clia_asktell.engine.batch import Candidate
 from clia_asktell.engine.optimizer import Optimizer
@@ -28,6 +29,9 @@ _MAX_PATIENCE = 8 * PATIENCE  # However many designs are suspect, a dead simulat
 PROBE_ATTEMPT = 0  # Real attempts count from 1, so this number marks a probe.
 # After this many failed runs in a row beyond one design's retries, retries wait for a success.
 _SPARE_RETRIES = 2
+# What is stored between the rounds of a batch queue. The names are part of that format.
+_JOB_FIELDS = ("failures", "at_fault", "started")
+_COUNTERS = ("patience", "finished", "failed_runs", "failed_designs", "probing")
 
 
 class SimulatorError(CliaError):
@@ -55,12 +59,29 @@ class Job:
     def is_probe(self) -> bool:
         return self.candidate.attempt == PROBE_ATTEMPT
 
+    def state(self) -> dict[str, Any]:
+        design = {"id": self.candidate.id, "attempt": self.candidate.attempt}
+        return design | {name: getattr(self, name) for name in _JOB_FIELDS}
+
+    @classmethod
+    def from_state(cls, state: Mapping[str, Any], optimizer: Optimizer) -> "Job":
+        candidate = replace(optimizer.designs(state["id"])[0], attempt=state["attempt"])
+        return cls(candidate, **{name: state[name] for name in _JOB_FIELDS})
+
 
 @dataclass(frozen=True)
 class _Failure:
     job: Job
     result: Result
     finished: int  # how many runs had finished, this one included
+
+    def state(self) -> list[Any]:
+        return [self.job.state(), self.result.error, self.result.folder, self.finished]
+
+    @classmethod
+    def from_state(cls, state: list[Any], optimizer: Optimizer) -> "_Failure":
+        job, error, folder, finished = state
+        return cls(Job.from_state(job, optimizer), Result(error=error, folder=folder), finished)
 
 
 class CircuitBreaker:
@@ -96,6 +117,37 @@ class CircuitBreaker:
     @property
     def holds_failures(self) -> bool:
         return bool(self._held)
+
+    @property
+    def jobs(self) -> list[Job]:
+        """Those that are waiting to start, or held back."""
+        return [*self.queue, *(failure.job for failure in self._held)]
+
+    def state(self) -> dict[str, Any]:
+        return {name: getattr(self, f"_{name}") for name in _COUNTERS} | {
+            "queue": [job.state() for job in self.queue],
+            "held": [failure.state() for failure in self._held],
+            "failed_probe": self._failed_probe and self._failed_probe.state(),
+        }
+
+    def restore(self, state: Mapping[str, Any], optimizer: Optimizer) -> None:
+        for name in _COUNTERS:
+            setattr(self, f"_{name}", state[name])
+        self.queue = deque(Job.from_state(job, optimizer) for job in state["queue"])
+        self._held = [_Failure.from_state(failure, optimizer) for failure in state["held"]]
+        probe = state["failed_probe"]
+        self._failed_probe = _Failure.from_state(probe, optimizer) if probe else None
+
+    def keep_only(self, pending: Collection[int]) -> None:
+        """Forget the designs that were told or withdrawn by other means."""
+        self.queue = deque(job for job in self.queue if job.is_probe or job.candidate.id in pending)
+        held = [failure for failure in self._held if failure.job.candidate.id in pending]
+        self._failed_designs = max(0, self._failed_designs - len(self._held) + len(held))
+        self._held = held
+
+    def put_back(self, job: Job) -> None:
+        """Have a job that was cancelled start again first, without counting a failure."""
+        self.queue.appendleft(replace(_retry(job), failures=job.failures))
 
     def expect_failures(self, count: int) -> None:
         """Allow for designs that may have stopped an earlier run, so as to reach some new ones."""

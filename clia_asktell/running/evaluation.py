@@ -1,5 +1,6 @@
 """Running a simulator on one design, checking its result, and telling that result."""
 
+import logging
 import traceback
 from collections.abc import Callable
 from dataclasses import replace
@@ -7,9 +8,12 @@ from typing import Any, Protocol
 
 from clia_asktell.engine.arguments import read_results
 from clia_asktell.engine.batch import Candidate
+from clia_asktell.engine.optimizer import Optimizer
 from clia_asktell.engine.result import Result, options_of
-from clia_asktell.errors import InputError
+from clia_asktell.errors import ConflictError, InputError
 from clia_asktell.problem.problem import Problem
+
+logger = logging.getLogger(__name__)
 
 Evaluate = Callable[[Candidate], Result]
 OnResult = Callable[[Candidate, Result], object]
@@ -48,6 +52,15 @@ def tell_result(receiver: _Receiver, candidate: Candidate, result: Result) -> No
         receiver.fail(candidate.id, result.error, **options_of(result))
     else:
         receiver.tell(candidate.id, result.outputs, **options_of(result))
+
+
+def store_result(optimizer: Optimizer, candidate: Candidate, result: Result) -> None:
+    """Tell a result, unless the user has told another for that design while it ran."""
+    try:
+        tell_result(optimizer, candidate, result)
+    except ConflictError:
+        where = f" Its own run is in {result.folder}." if result.folder else ""
+        logger.warning("Design %d keeps the result that was told for it.%s", candidate.id, where)
 
 
 def describe_exception(error: BaseException) -> str:

@@ -2,6 +2,7 @@
 
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import suppress
+from typing import TYPE_CHECKING
 
 from clia_asktell.engine.batch import Candidate
 from clia_asktell.engine.optimizer import Optimizer
@@ -9,8 +10,11 @@ from clia_asktell.engine.result import Result
 from clia_asktell.errors import CliaError
 from clia_asktell.problem.numbers import whole
 from clia_asktell.running.circuit_breaker import CircuitBreaker, Job, SimulatorError
-from clia_asktell.running.evaluation import Evaluate, OnResult, checked, tell_result
+from clia_asktell.running.evaluation import Evaluate, OnResult, checked, store_result
 from clia_asktell.running.pools import Pool
+
+if TYPE_CHECKING:  # `optimize` has no use for study files, and need not load their schema.
+    from clia_asktell.running.control import Control
 
 _WAKE_SECONDS = 0.5  # to see a cluster grow, and Ctrl-C on Windows
 
@@ -21,6 +25,7 @@ class Loop:
     Args:
         in_order: Take results in the order that their runs began, whichever ends first.
         on_result: Hears of each result or failure, once it is stored.
+        control: Brings changes and requests to stop from other processes.
     """
 
     def __init__(
@@ -32,9 +37,10 @@ class Loop:
         retries: int,
         in_order: bool = False,
         on_result: OnResult = lambda *_: None,
+        control: "Control | None" = None,
     ) -> None:
         self._optimizer, self._evaluate, self._pool = optimizer, evaluate, pool
-        self._on_result = on_result
+        self._on_result, self._control = on_result, control
         self._fixed_size = pool.fixed_size() if in_order else None
         self._running: dict[Future[Result], Job] = {}
         retries = whole(retries, "retries", 0)
@@ -48,6 +54,7 @@ class Loop:
         try:
             while self._step():
                 pass
+            self._keep_finished()
         except BaseException as error:
             self._keep_finished()
             if isinstance(error, SimulatorError):
@@ -57,11 +64,18 @@ class Loop:
             self._pool.close()
 
     def _step(self) -> bool:
-        self._fill()
+        if control := self._control:
+            control.check()
+            if control.cancelling:
+                return False
+            self._breaker.keep_only(set(self._optimizer.pending.ids.tolist()))
+        is_stopping = control is not None and control.stopping
+        if not is_stopping:
+            self._fill()
         if self._running:
             self._collect()
             return True
-        return self._breaker.resolve()
+        return not is_stopping and self._breaker.resolve()
 
     def _fill(self) -> None:
         size = self._fixed_size or self._pool.size()
@@ -91,7 +105,7 @@ class Loop:
         return result and checked(result, self._optimizer.problem, self._running[future].candidate)
 
     def _store(self, candidate: Candidate, result: Result) -> None:
-        tell_result(self._optimizer, candidate, result)
+        store_result(self._optimizer, candidate, result)
         self._on_result(candidate, result)
 
     def _keep_finished(self) -> None:

@@ -4,7 +4,8 @@ import json
 import os
 import sys
 import time
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Self
@@ -12,15 +13,17 @@ from typing import Self
 from clia_asktell.errors import InputError
 from clia_asktell.problem.problem import Problem
 from clia_asktell.problem.variables import Value
-from clia_asktell.simulators import dakota, logs, programs
+from clia_asktell.simulators import dakota, logs, programs, records
 from clia_asktell.simulators.derived import DerivedValues
 from clia_asktell.simulators.errors import RunError
-from clia_asktell.simulators.folders import SupportFiles, discard, new_folder
+from clia_asktell.simulators.folders import SupportFiles, discard, latest_folder, new_folder
 from clia_asktell.simulators.outputs import OutputReader, Reading
 from clia_asktell.simulators.processes import STDERR, STDOUT, Ending, Processes
 from clia_asktell.simulators.shells import words_read_by_shell
 from clia_asktell.simulators.spec import SimulatorSpec
 from clia_asktell.simulators.templates import Template, TemplateFile
+
+_HIGHEST_PLAIN_CODE = 128  # In a job script's record, a higher exit code may stand for a signal.
 
 
 @dataclass
@@ -30,6 +33,8 @@ class Run:
     folder: Path
     values: dict[str, Value] = field(default_factory=dict)
     arguments: list[str] = field(default_factory=list)
+    environment: dict[str, str] = field(default_factory=dict)  # what the study adds
+    options: list[str] = field(default_factory=list)  # for the scheduler
     seconds: float = 0.0
     readings: dict[str, Reading] = field(default_factory=dict)
     error: str | None = None
@@ -38,6 +43,16 @@ class Run:
     @property
     def outputs(self) -> dict[str, Value]:
         return {name: reading.value for name, reading in self.readings.items()}
+
+    @contextmanager
+    def failing(self) -> Iterator[None]:
+        """Trouble in the block becomes this run's error."""
+        try:
+            yield
+        except RunError as error:
+            self.error = str(error)
+        except OSError as error:
+            self.error = f"the folder could not be used: {error}"
 
 
 class CommandSimulator:
@@ -49,11 +64,11 @@ class CommandSimulator:
 
     def __init__(self, spec: SimulatorSpec, problem: Problem, study_path: Path) -> None:
         self.spec, self._problem = spec, problem
-        self._study_folder = study_path.absolute().parent
+        self.study_folder = study_path.absolute().parent
         self.runs_folder = study_path.absolute().with_suffix(".runs")
         self._derived = DerivedValues(spec.derived, problem)
         self._fixed: dict[str, Value] = {
-            "study_dir": str(self._study_folder),
+            "study_dir": str(self.study_folder),
             "python": sys.executable,
         }
         names = ["id", *self._fixed, *self._derived.labels]
@@ -71,8 +86,12 @@ class CommandSimulator:
             name: Template(str(text), f"the environment's {name}", names)
             for name, text in spec.environment.items()
         }
+        self._options = [
+            Template(word, "[simulator.queue] options", names)
+            for word in (spec.queue.options if spec.queue else ())
+        ]
         self.templates = [
-            TemplateFile(self._study_folder / source, target, names, spec.encoding)
+            TemplateFile(self.study_folder / source, target, names, spec.encoding)
             for target, source in spec.templates.items()
         ]
         self._reader = OutputReader(spec, problem, self._derived.numeric_names)
@@ -83,18 +102,29 @@ class CommandSimulator:
                 "that did nothing could pass for a result. Give the two files different names."
             )
         own = {*written, *self._reader.files, STDOUT, STDERR}
-        self._support = SupportFiles(self._study_folder, spec.copied, spec.linked, own)
+        self._support = SupportFiles(self.study_folder, spec.copied, spec.linked, own)
         if spec.dakota:
             self._support.also_by_base_name()
         if spec.stdin and spec.stdin not in written and not self._support.source_of(spec.stdin):
             raise InputError(f"[simulator] stdin: list {spec.stdin} in templates, copy or link.")
-        self._check_labels()
+        self._check_labels(self._derived)
         self._check_program()
         self._processes = Processes()
 
+    def revise(self, problem: Problem) -> None:
+        """Take new bounds, limits or choices. Raises InputError, and then changes nothing."""
+        derived = DerivedValues(self.spec.derived, problem)
+        self._check_labels(derived)
+        self._problem, self._derived = problem, derived
+
+    @property
+    def files_read(self) -> list[str]:
+        """The files in a run's folder on which its result depends."""
+        return sorted({*self._reader.files, STDOUT, STDERR})
+
     @property
     def _texts(self) -> list[Template]:
-        return [*self.templates, *self._command, *self._environment.values()]
+        return [*self.templates, *self._command, *self._environment.values(), *self._options]
 
     @property
     def warnings(self) -> list[str]:
@@ -120,8 +150,8 @@ class CommandSimulator:
             )
         return found
 
-    def _check_labels(self) -> None:
-        labels = {name: (value,) for name, value in self._fixed.items()} | self._derived.labels
+    def _check_labels(self, derived: DerivedValues) -> None:
+        labels = {name: (value,) for name, value in self._fixed.items()} | derived.labels
         try:
             for template in self._texts:
                 for placeholder in template.fields:
@@ -137,15 +167,31 @@ class CommandSimulator:
         word = self._command[0].fill(self._fixed)
         place = Path(word).as_posix()
         source = self.spec.templates.get(place) or self._support.source_of(place)
-        path = self._search_path(self._study_folder, self._fixed)
-        found = programs.find_program(str(source or word), [self._study_folder], path)
-        programs.require_runnable(word, found)
-
-    def _search_path(self, folder: Path, values: Mapping[str, Value]) -> str:
         given = self._environment.get("PATH")
-        path = given.fill(values) if given else os.environ.get("PATH", os.defpath)
-        nearby = [str(folder), str(self._study_folder)] if self.spec.dakota else []
-        return os.pathsep.join([*nearby, path])
+        path = self._search_path(self.study_folder, given.fill(self._fixed) if given else None)
+        found = programs.find_program(str(source or word), [self.study_folder], path)
+        if found or not self.spec.queue:  # A cluster's nodes may have what its login node lacks.
+            programs.require_runnable(word, found)
+
+    def path_first(self, folder: Path) -> list[str]:
+        """The folders that lead PATH, as Dakota has it."""
+        return [str(folder), str(self.study_folder)] if self.spec.dakota else []
+
+    def _search_path(self, folder: Path, given: str | None) -> str:
+        path = os.environ.get("PATH", os.defpath) if given is None else given
+        return os.pathsep.join([*self.path_first(folder), path])
+
+    def _program(self, run: Run) -> str:
+        word, path = run.arguments[0], self._search_path(run.folder, run.environment.get("PATH"))
+        return programs.find_program(word, [run.folder, self.study_folder], path) or word
+
+    def program_on_node(self, run: Run) -> str:
+        """A file of the study by its full path. Any other name is left to the node's PATH."""
+        word, found = run.arguments[0], self._program(run)
+        return found if Path(found) in (run.folder / word, self.study_folder / word) else word
+
+    def queue_options(self, run: Run) -> list[str]:
+        return [word.fill(run.values) for word in self._options]
 
     def __enter__(self) -> Self:
         return self
@@ -162,19 +208,74 @@ class CommandSimulator:
         return self._processes.stopped
 
     def run(self, design_id: int, values: Mapping[str, Value], name: str | None = None) -> Run:
-        """Simulate one design in a new folder, called after its id unless a name is given."""
-        run = Run(new_folder(self.runs_folder, name or f"{design_id:04d}"))
-        try:
-            run.values = {"id": design_id, **self._fixed, **self._derived.added_to(values)}
-            self._prepare(run.folder, design_id, run.values)
-            self._simulate(run)
-        except RunError as error:
-            run.error = str(error)
-        except OSError as error:
-            run.error = f"the folder could not be used: {error}"
-        else:
-            discard(run.folder, self.spec.discard)
+        """Prepare, execute and settle, for a result that is not going to be stored."""
+        run = self.prepare(design_id, values, name)
+        self.execute(run)
+        self.settle(run.folder, succeeded=run.error is None)
         return run
+
+    def prepare(self, design_id: int, values: Mapping[str, Value], name: str | None = None) -> Run:
+        """Stock a new folder for one design, called after its id unless a name is given."""
+        run = Run(new_folder(self.runs_folder, name or f"{design_id:04d}"))
+        with run.failing():
+            records.write_start(run.folder, design_id, values, self.files_read)
+            run.values = self._all_values(design_id, values)
+            self._write_inputs(run.folder, design_id, run.values)
+            self._fill_command(run)
+        return run
+
+    def execute(self, run: Run) -> None:
+        """Run a prepared design on this machine, and read its outputs."""
+        if run.error:
+            return
+        path = self._search_path(run.folder, run.environment.get("PATH"))
+        started = time.monotonic()
+        with run.failing():
+            ending = self._processes.run(
+                [self._program(run), *run.arguments[1:]],
+                run.folder,
+                environment={**os.environ, **run.environment, "PATH": path, "PWD": str(run.folder)},
+                stdin=self.spec.stdin,
+                timeout=self.spec.timeout,
+                files=self.files_read,
+            )
+            run.seconds = time.monotonic() - started
+            self.conclude(run, ending)
+
+    def reopen(self, folder: Path) -> Run:
+        """The run that was prepared in a folder, perhaps by another process, and not yet read."""
+        run = Run(folder)
+        with run.failing():
+            if not (start := records.read_start(folder)):
+                raise RunError(f"the run's record in {folder / records.RECORDS} is gone")
+            run.values = self._all_values(start.id, start.values)
+            self._fill_command(run)
+        return run
+
+    def conclude(self, run: Run, ending: Ending) -> None:
+        """Judge how the command ended, and read the outputs into the run."""
+        with run.failing():
+            self._read(run, ending)
+
+    def unstored_run(self, design_id: int, values: Mapping[str, Value]) -> Run | None:
+        """The design's latest run, if it succeeded, is whole, and its result was never stored."""
+        folder = latest_folder(self.runs_folder, f"{design_id:04d}")
+        if not folder or records.is_stored(folder):
+            return None
+        start, ended = records.read_start(folder), records.read_exit(folder)
+        if not (start and ended) or start.values != values or ended.code > _HIGHEST_PLAIN_CODE:
+            return None
+        run = self.reopen(folder)
+        if run.error or records.incomplete_files(folder, start, ended):
+            return None
+        self.conclude(run, Ending("exited", ended.code))
+        return None if run.error else run
+
+    def settle(self, folder: Path, *, succeeded: bool) -> None:
+        """The run's result is safe elsewhere: never collect it again, and delete what is bulky."""
+        records.mark_stored(folder)
+        if succeeded:
+            discard(folder, self.spec.discard)
 
     def parameters_text(self, design_id: int, values: Mapping[str, Value]) -> str:
         if self.spec.dakota == "json":
@@ -184,7 +285,7 @@ class CommandSimulator:
             return dakota.parameters_text(self._problem, values, design_id, aprepro=aprepro)
         return json.dumps({name: values[name] for name in self._problem.variables}, indent=2) + "\n"
 
-    def _prepare(self, folder: Path, design_id: int, values: Mapping[str, Value]) -> None:
+    def _write_inputs(self, folder: Path, design_id: int, values: Mapping[str, Value]) -> None:
         self._support.place(folder)
         for name in (self.spec.parameters_file, *self._reader.files):
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
@@ -193,24 +294,18 @@ class CommandSimulator:
         for template in self.templates:
             template.write(folder, values)
 
-    def _simulate(self, run: Run) -> None:
-        spec, path = self.spec, self._search_path(run.folder, run.values)
+    def _all_values(self, design_id: int, values: Mapping[str, Value]) -> dict[str, Value]:
+        return {"id": design_id, **self._fixed, **self._derived.added_to(values)}
+
+    def _fill_command(self, run: Run) -> None:
         run.arguments = [word.fill(run.values) for word in self._command]
-        environment = {name: text.fill(run.values) for name, text in self._environment.items()}
-        environment |= {"PATH": path, "PWD": str(run.folder)}
-        if spec.dakota:
-            environment["DAKOTA_PARAMETERS_FILE"] = spec.parameters_file
-            environment["DAKOTA_RESULTS_FILE"] = spec.results_file
-        program = programs.find_program(run.arguments[0], [run.folder, self._study_folder], path)
-        started = time.monotonic()
-        ending = self._processes.run(
-            [program or run.arguments[0], *run.arguments[1:]],
-            run.folder,
-            environment={**os.environ, **environment},
-            stdin=spec.stdin,
-            timeout=spec.timeout,
-        )
-        run.seconds = time.monotonic() - started
+        run.environment = {name: text.fill(run.values) for name, text in self._environment.items()}
+        if self.spec.dakota:
+            run.environment["DAKOTA_PARAMETERS_FILE"] = self.spec.parameters_file
+            run.environment["DAKOTA_RESULTS_FILE"] = self.spec.results_file
+
+    def _read(self, run: Run, ending: Ending) -> None:
+        spec = self.spec
         if not self._acceptable(ending):
             raise RunError(self._explained(f"the command {ending.describe(spec.timeout)}", run))
         if spec.fail_on:
@@ -233,5 +328,5 @@ class CommandSimulator:
 
     def _explained(self, reason: str, run: Run) -> str:
         said = logs.last_words(run.folder, self.spec.encoding)
-        reason += programs.left_behind(run.arguments, said, self._study_folder, run.folder)
+        reason += programs.left_behind(run.arguments, said, self.study_folder, run.folder)
         return f"{reason}{'' if reason.endswith('?') else '.'} It said: {said}" if said else reason

@@ -6,7 +6,7 @@ import logging
 import os
 import re
 import shutil
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path, PurePosixPath
 
 from clia_asktell.errors import InputError
@@ -19,6 +19,16 @@ _LARGEST_SEARCHED = 2**20  # A larger file is a mesh or a program, and slow to s
 _STUDY_DATA = ("*.runs", "*.clia", "*.clia[-.]*")
 
 
+def _attempt_names(name: str) -> Iterator[str]:
+    return itertools.chain([name], (f"{name}-{number}" for number in itertools.count(2)))
+
+
+def latest_folder(parent: Path, name: str) -> Path | None:
+    """The folder that `new_folder` made last for this name."""
+    made = list(itertools.takewhile(Path.exists, map(parent.joinpath, _attempt_names(name))))
+    return made[-1] if made else None
+
+
 def new_folder(parent: Path, name: str) -> Path:
     """A folder that never existed: `name`, or else `name-2` and so on.
 
@@ -26,7 +36,7 @@ def new_folder(parent: Path, name: str) -> Path:
     pass for a new result, and workers that share a disk never collide.
     """
     parent.mkdir(parents=True, exist_ok=True)
-    names = itertools.chain([name], (f"{name}-{number}" for number in itertools.count(2)))
+    names = _attempt_names(name)
     while True:
         folder = parent / next(names)
         try:

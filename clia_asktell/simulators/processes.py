@@ -12,6 +12,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Literal
 
+from clia_asktell.simulators import records
+
 STDOUT = "stdout.log"
 STDERR = "stderr.log"
 FILES_PER_RUN = 2  # The two pipes to its supervisor, or a file and its copy.
@@ -54,8 +56,12 @@ class Processes:
         environment: Mapping[str, str],
         stdin: str | None = None,
         timeout: float | None = None,
+        files: Sequence[str] = (),
     ) -> Ending:
-        """Run a command in a folder, without a shell, and keep its output there in two logs."""
+        """Run a command in a folder, without a shell, and keep its output there in two logs.
+
+        If it ends by itself, that is recorded in the folder, with the sizes of `files`.
+        """
         job = {
             "arguments": list(arguments),
             "folder": str(folder),
@@ -64,6 +70,9 @@ class Processes:
             "stdout": str(folder / STDOUT),
             "stderr": str(folder / STDERR),
             "timeout": timeout,
+            "files": [str(folder / name) for name in files],
+            "record": str(folder / records.EXIT),
+            "version": records.VERSION,
         }
         with self._changed:
             if self.stopped:

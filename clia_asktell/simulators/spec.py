@@ -19,6 +19,11 @@ Take = Literal["first", "last", "min", "max", "max_abs", "mean", "sum"]
 _SHELL_OPERATOR = re.compile(r"\|\|?|&&?|.*;|[12&]?>.*|<.*")
 _TYPOGRAPHY = re.compile(r"[\u00a0\u2009\u202f\u3000\u2018\u201c]|(?<!\S)[\u2013\u2014\u2212]")
 _SPACED_PLACEHOLDER = re.compile(r"\{\{\s*([^{}]*?)\s*\}\}")
+_NOT_ONE_JOB = {
+    "slurm": r"-[aD].*|-W|--(?:array|wrap|wait|test-only|chdir)(?:=.*)?",
+    "pbs": r"-[IJt]",
+    "lsf": r"-(?:I[a-zA-Z]*|K|cwd)",
+}
 
 
 def split_command(line: str, *, windows: bool = os.name == "nt") -> list[str]:
@@ -54,6 +59,16 @@ def _as_words(command: object) -> object:
 
 def _as_list(names: object) -> object:
     return [names] if isinstance(names, str) else names
+
+
+def _as_options(options: list[str]) -> list[str]:
+    """Each is one word, except that "-p short" is split as a shell would split it."""
+    is_several = re.compile(r"\s*-[\w-]+\s|\S+\s+--?[a-zA-Z]").match
+    spaced = (_SPACED_PLACEHOLDER.sub(r"{{\1}}", option) for option in options if option.strip())
+    words = [word for it in spaced for word in (shlex.split(it) if is_several(it) else [it])]
+    if words and not words[0].startswith("-"):
+        raise ValueError(f'{words[0]!r} is not an option. Write each like "--time=4:00:00"')
+    return words
 
 
 def _inside_folder(name: str) -> str:
@@ -102,6 +117,7 @@ def _known_encoding(name: str) -> str:
 
 _LocalFile = Annotated[str, AfterValidator(_inside_folder)]
 _Pattern = Annotated[str, Field(min_length=1), AfterValidator(_valid_pattern)]
+_Command = Annotated[list[str], BeforeValidator(_as_words)]
 _Names = Annotated[list[Annotated[str, Field(min_length=1)]], BeforeValidator(_as_list)]
 
 
@@ -151,10 +167,43 @@ class Lookup(_Table):
     values: dict[str, int | float | str]
 
 
+class QueueSpec(_Table):
+    """The batch queue in which each design runs as a job."""
+
+    scheduler: Literal["slurm", "pbs", "lsf", "custom"] = "custom"
+    options: Annotated[list[str], BeforeValidator(_as_list), AfterValidator(_as_options)] = []
+    setup: _Names = []
+    submit: _Command | None = None
+    status: _Command | None = None
+    cancel: _Command | None = None
+    poll: Annotated[float, Field(ge=0.1, le=86_400)] = 30  # As often as most sites allow.
+    file_delay: Annotated[float, Field(ge=0, le=86_400)] = 75  # NFS caches for up to a minute.
+
+    @model_validator(mode="after")
+    def _fits_scheduler(self) -> Self:
+        commands = [self.submit, self.status, self.cancel]
+        if self.scheduler != "custom" and any(commands):
+            raise ValueError('with your own submit, status and cancel, set scheduler = "custom"')
+        if self.scheduler == "custom" and not all(commands):
+            raise ValueError(
+                'set scheduler to "slurm", "pbs" or "lsf", or give all three of the commands '
+                "submit, status and cancel"
+            )
+        if self.scheduler == "custom" and self.options:
+            raise ValueError("write the options in the submit command")
+        for option in self.options:
+            if re.fullmatch(_NOT_ONE_JOB.get(self.scheduler, ""), option):
+                raise ValueError(
+                    f"the option {option!r} cannot be used: clia submits one job for each design, "
+                    "in that design's folder, and follows it itself"
+                )
+        return self
+
+
 class SimulatorSpec(_Table):
     """How to run the simulator for one design, and how to read what it found."""
 
-    command: Annotated[list[str], BeforeValidator(_as_words)]
+    command: _Command
     templates: Annotated[dict[_LocalFile, str], BeforeValidator(_as_targets)] = {}
     copied: _Names = Field(default=[], alias="copy")
     linked: _Names = Field(default=[], alias="link")
@@ -173,9 +222,13 @@ class SimulatorSpec(_Table):
     timeout: Annotated[float, Field(gt=0, le=1e8)] | None = None
     retries: Annotated[int, Field(ge=0, le=100)] = 1
     discard: Annotated[list[_LocalFile], BeforeValidator(_as_list)] = []
+    queue: QueueSpec | None = None
 
     @model_validator(mode="after")
-    def _verbatim_is_dakotas(self) -> Self:
+    def _keys_agree(self) -> Self:
+        for name in self.environment if self.queue else ():
+            if not (name.isascii() and name.isidentifier()):
+                raise ValueError(f"a job script cannot set the environment variable {name!r}")
         if self.verbatim and not self.dakota:
             raise ValueError("verbatim is for Dakota drivers: set dakota too, or remove it")
         return self

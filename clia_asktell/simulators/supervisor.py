@@ -113,6 +113,24 @@ def _end_tree(child: "subprocess.Popen[bytes]") -> None:
         time.sleep(0.05)
 
 
+def _synced_size(name: str) -> int:
+    if not os.path.isfile(name):  # noqa: PTH113
+        return -1
+    with open(name, "rb") as file:  # noqa: PTH123
+        with contextlib.suppress(OSError):
+            os.fsync(file.fileno())
+        return os.fstat(file.fileno()).st_size
+
+
+def _record_exit(job: dict[str, Any], code: object, seconds: float) -> None:
+    """Write what `records.Exit` reads. The outputs reach the disk first, in case power fails."""
+    with contextlib.suppress(OSError):
+        sizes = [_synced_size(name) for name in job["files"]]
+        record = {"version": job["version"], "code": code, "seconds": seconds, "sizes": sizes}
+        with open(job["record"], "w", encoding="utf-8") as file:  # noqa: PTH123
+            json.dump(record, file)
+
+
 def main() -> None:
     job = json.loads(sys.stdin.buffer.readline())
     endings: list[dict[str, object]] = []
@@ -130,6 +148,7 @@ def main() -> None:
 
     signal.signal(signal.SIGTERM, lambda *_: finish({"how": "stopped"}))
     _adopt_orphans()
+    began = time.monotonic()
     try:
         child = _start(job)
     except (OSError, ValueError) as error:
@@ -144,6 +163,8 @@ def main() -> None:
         # Background jobs go too. After a normal exit, a daemon in its own session is left alone:
         # it may be a licence manager that other runs share.
         _kill_group(child)
+        if endings[0]["how"] == "exited":
+            _record_exit(job, endings[0]["code"], time.monotonic() - began)
     with contextlib.suppress(OSError):
         os.write(1, json.dumps(endings[0]).encode())
 

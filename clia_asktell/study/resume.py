@@ -40,16 +40,19 @@ class Plan:
         else:
             study = Study.create(path, self.problem, self._first_budget(), **self._options())
         try:
-            with study.transaction():
-                # A budget raised by other means holds until the plan's own is edited.
-                is_edited = study.note(*_BUDGET_NOTE) != self.budget
-                self.impose_on(study, with_budget=is_edited)
-                if is_edited and self.budget is not None:
-                    study.set_note(*_BUDGET_NOTE, self.budget)
+            self.update(study)
         except BaseException:
             study.close()
             raise
         return study
+
+    def update(self, study: Study) -> None:
+        with study.transaction():
+            # A budget raised by other means holds until the plan's own is edited.
+            is_edited = study.note(*_BUDGET_NOTE) != self.budget
+            self.impose_on(study, with_budget=is_edited)
+            if is_edited and self.budget is not None:
+                study.set_note(*_BUDGET_NOTE, self.budget)
 
     def impose_on(self, optimizer: Optimizer, *, with_budget: bool = True) -> None:
         optimizer.revise(self.problem)

@@ -192,6 +192,16 @@ class Study(Optimizer):
             data = self._file.note(kind, key)
         return None if data is None else unpack(data)
 
+    def reopen(self) -> None:
+        """Open a closed study for writing again, with what others have stored. Not public."""
+        store = Store(self.path)
+        try:
+            self._attach(store, read_only=False)
+        except BaseException:
+            self._is_closed = True
+            store.close()
+            raise
+
     def set_note(self, kind: str, key: str, value: Any) -> None:
         self._check_writable()
         with self.transaction():

@@ -11,7 +11,7 @@ from support.simulators import results, shell
 from clia_asktell.problem.problem import Problem
 from clia_asktell.problem.variables import Choice, Real
 from clia_asktell.simulators.command import CommandSimulator
-from clia_asktell.simulators.spec import OutputSpec, SimulatorSpec
+from clia_asktell.simulators.spec import OutputSpec, QueueSpec, SimulatorSpec
 from clia_asktell.simulators.templates import Template
 
 GUIDE = (Path(__file__).parents[2] / "docs" / "couple-your-simulator.md").read_text("utf-8")
@@ -69,3 +69,8 @@ def test_the_placeholders_give_what_their_table_says():
 def test_every_key_is_in_the_reference():
     for name, field in (SimulatorSpec.model_fields | OutputSpec.model_fields).items():
         assert f"\n| `{field.alias or name}` |" in GUIDE
+    cluster = (Path(__file__).parents[2] / "docs" / "cluster.md").read_text("utf-8")
+    for name in QueueSpec.model_fields:
+        assert f"\n| `{name}` |" in cluster
+    for table in re.findall(r"(?ms)^```toml\n(.*?)^```", cluster):
+        assert QueueSpec.model_validate(tomllib.loads(table)["simulator"]["queue"])

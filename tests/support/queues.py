@@ -1,0 +1,51 @@
+"""Studies whose simulator runs in a batch queue, and stand-ins for a scheduler's commands."""
+
+import json
+import os
+
+from click.testing import CliRunner
+from support.simulators import write_study
+
+from clia_asktell.cli.main import main
+from clia_asktell.running.queue_loop import jobs_out
+from clia_asktell.study.store import holds_data
+from clia_asktell.study.study import Study
+
+LOG = 'echo $id >> "$home/simulated"\n'
+GATE = 'until [ -e "$home/go" ]; do sleep 0.1; done\n'
+
+
+def queue_study(folder, script="", budget=2, table=(), **queue):
+    """The simulator notes each start in the file `simulated`, and then runs the script."""
+    study = write_study(folder, LOG + script, budget, **dict(table))
+    keys = {"scheduler": "slurm", "poll": 0.5} | queue
+    lines = [f"{key} = {json.dumps(value)}" for key, value in keys.items()]
+    study.write_text("\n".join([study.read_text(), "[simulator.queue]", *lines, ""]))
+    return study
+
+
+def simulated(folder):
+    log = folder / "simulated"
+    return sorted(map(int, log.read_text().split())) if log.exists() else []
+
+
+def jobs(study_file):
+    store = study_file.with_suffix(".clia")
+    if not holds_data(store):
+        return []
+    with Study.open(store, read_only=True) as study:
+        return [job for _, job in jobs_out(study)]
+
+
+def put_on_path(monkeypatch, folder, **scripts):
+    """Shell scripts that stand before any program of their name. They get the folder as $home."""
+    (folder / "bin").mkdir(exist_ok=True)
+    for name, script in scripts.items():
+        (folder / "bin" / name).write_text(f"#!/bin/sh\nhome='{folder}'\n{script}\n")
+        (folder / "bin" / name).chmod(0o755)
+    monkeypatch.setenv("PATH", f"{folder / 'bin'}{os.pathsep}{os.environ['PATH']}")
+
+
+def run_here(*arguments):
+    """The clia command in this process, which saves starting one."""
+    return CliRunner().invoke(main, list(map(str, arguments)), catch_exceptions=False)
