@@ -1,9 +1,11 @@
 """One suite for the three things that can be asked and told: Optimizer, Study and Client."""
 
+import inspect
 import math
 from contextlib import ExitStack
 
 import numpy as np
+import pandas as pd
 import pytest
 from support.engine import BEAM, PLAIN, beam, beam_optimizer, box, plane, run, run_arrays, tell_all
 from support.service import serving
@@ -15,6 +17,7 @@ from clia_asktell import (
     Integer,
     Optimizer,
     Problem,
+    Real,
     ResultError,
     Study,
     UnknownIdError,
@@ -172,3 +175,72 @@ def test_a_wrong_count_is_refused(make, n):
     it, _ = make()
     with pytest.raises(InputError, match="number of designs"):
         it.ask(n)
+
+
+SHARED = {
+    "ask": ["n"],
+    "tell": ["ids", "outputs", "x", "folder"],
+    "fail": ["id", "reason", "folder"],
+    "add": ["values", "outputs", "folder"],
+    "front": ["size"],
+    "budget": None,
+    "done": None,
+    "problem": None,
+}
+
+
+def test_this_suite_knows_every_shared_member_and_argument():
+    assert {name for name in dir(Client) if name[0] != "_" and hasattr(Study, name)} == {
+        *SHARED,
+        "close",
+    }
+    for name, arguments in SHARED.items():
+        for kind in (Optimizer, Study, Client) if arguments else ():
+            ours, theirs = (
+                inspect.signature(getattr(it, name)).parameters for it in (Optimizer, kind)
+            )
+            assert list(theirs) == ["self", *arguments]
+            assert [(p.kind, p.default) for p in theirs.values()] == [
+                (p.kind, p.default) for p in ours.values()
+            ]
+
+
+def test_every_argument_is_taken_by_name(make, tmp_path):
+    it, stored = make()
+    assert len(it.ask(n=3)) == 3
+    designs = [DESIGN, DESIGN | {"ribs": 5}]
+    outputs = [beam(**design) for design in designs]
+    assert it.tell(ids=[1, 2], outputs=outputs, x=designs, folder=["a", None]) == ["stored"] * 2
+    assert it.fail(id=3, reason="no mesh", folder="c") == "stored"
+    other = pd.Series(DESIGN | {"ribs": 6})
+    assert [it.add(values=other, outputs=beam(**other), folder=tmp_path) for _ in "12"] == [4, 4]
+    history = stored().history
+    assert (history.folders, history.values[:2]) == (["a", None, "c", str(tmp_path)], designs)
+    assert len(it.front(size=2)) == 2
+    for call in (
+        lambda: it.front(size=0),
+        lambda: it.add(DESIGN, outputs[0], folder=3),
+        lambda: it.fail([1, 2]),
+    ):
+        with pytest.raises(InputError):
+            call()
+
+
+def test_an_output_named_failure_reason_is_kept(make):
+    it, stored = make()
+    it.ask(2)
+    failed = beam(**DESIGN) | {"mass": pd.NA, "failure_reason": "no mesh", "steps": 3}
+    it.tell([1, 2], [failed, beam(**DESIGN) | {"failure_reason": "none"}])
+    it.add(DESIGN, failed | {"failure_reason": "no licence"})
+    assert stored().history.errors == ["no mesh", None, "no licence"]
+    assert stored().history.extras == [{"steps": 3}, {"failure_reason": "none"}, {"steps": 3}]
+
+
+def test_the_front_pools_repeats_and_a_design_to_try_is_on_a_step(make):
+    it, _ = make(problem=Problem({"t": Real(0, 5, step=0.5)}, {"gain": "max"}))
+    for t, gain in [(1, 19), (1, 5), (2, 14), (2, 16)]:
+        it.add({"t": t}, [gain])
+    [row] = it.front()
+    assert (row["id"], row.get("outputs", row)["gain"], row["repeats"]) == (3, 15, 2)
+    with pytest.raises(InputError, match=r"2\.0 or 2\.5"):
+        it.add({"t": 2.37})

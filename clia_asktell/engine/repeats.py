@@ -32,15 +32,21 @@ def unpooled(rows: Ints, outputs: Floats) -> Pooled:
     return Pooled(rows, outputs, np.ones(len(rows), np.int64), np.zeros(outputs.shape))
 
 
-@np.errstate(over="ignore")
+@np.errstate(over="ignore", invalid="ignore")
 def pool(rows: Ints, keys: Ints, outputs: Floats) -> Pooled:
     """Pool the runs in these rows of `outputs`. Runs of one design have one of the `keys`."""
     _, first, design, repeats = np.unique(keys[rows], True, True, True)
-    values, count = outputs[rows], repeats[design, None]
-    mean, variance = values[first], np.zeros((len(first), values.shape[1]))
-    # As a correction to the first run, so that equal runs have exactly their value as the mean.
-    np.add.at(mean, design, values / count - mean[design] / count)
-    np.add.at(variance, design, (values - mean[design]) ** 2 / np.maximum(count - 1, 1))
+    values, count = outputs[rows], repeats[:, None]
+
+    def summed(terms: Floats) -> Floats:
+        np.add.at(totals := np.zeros((len(first), values.shape[1])), design, terms)
+        return totals
+
+    mean = summed(values) / count
+    mean = np.where(np.isfinite(mean), mean, summed(values / count[design]))
+    # Equal runs have exactly their value as the mean, whatever the rounding of their sum.
+    mean = np.where(summed(1.0 * (values != values[first][design])) > 0, mean, values[first])
+    variance = summed((values - mean[design]) ** 2) / np.maximum(count - 1, 1)
     spread = np.sqrt(np.minimum(variance, np.finfo(float).max))
     return Pooled(rows[first], mean, repeats, spread).take(np.argsort(first))
 

@@ -12,9 +12,9 @@ from clia_asktell.text.numbers import parse_number
 Cell = str | int | float
 
 _LONGEST_NUMBER = 400  # Room for the largest float written without an exponent.
-_RESAVE_TOLERANCE = 1e-6  # A spreadsheet that is opened and saved keeps about ten digits.
 SIX_DIGITS = 5e-6  # The largest relative error of C's %g, and of Excel for very small numbers.
 _LOOKALIKES = str.maketrans("\u2212\u2013\u00a0\u2009\u202f\u2019", "--   '")
+_LOOKALIKES |= {ord(sign) + 0xFEE0: ord(sign) for sign in "0123456789+-."}  # their full-width forms
 _PLAIN = re.compile(r"[+-]?(?:\d+(?P<mark>[.,])?\d*|(?P<leading>[.,])\d+)(?:[ed][+-]?\d+)?", re.A)
 _GROUPED = re.compile(
     r"[+-]?[1-9]\d{0,2}(?P<group>[., '])\d{3}(?:(?P=group)\d{3})*"
@@ -45,7 +45,7 @@ class Number:
         off, size = abs(self.value - stored), abs(stored)
         if self.may_stand_for(stored):
             # A round 2.5 agrees to its digits with 2.46, and is another measurement all the same.
-            return off <= _RESAVE_TOLERANCE * size or self.rounding <= SIX_DIGITS * size
+            return off <= SIX_DIGITS * size
         return off <= 1e-8 * size and any(
             float(f"{self.value:.{n}g}") == stored for n in range(9, 15)
         )

@@ -278,6 +278,8 @@ class EntryReader:
         try:
             return entry.printed.get(name) or self._number(cell)
         except NotANumberError as error:
+            if any(map(str.isdigit, str(cell))) and not str(cell).startswith("#"):
+                raise InputError(f"{error} Write it as 2.5 or -1e-3, with no unit.") from None
             word = shell_word(str(cell)[:40])
             raise InputError(
                 f"{error} If it marks a failed run, pass --failed {word}, and for one that is "

@@ -7,7 +7,7 @@ import numpy as np
 from clia_asktell.sheets.cells import Cell
 from clia_asktell.sheets.entries import Entry, EntryReader, RowError
 from clia_asktell.sheets.layout import Data, Refused, Skipped
-from clia_asktell.sheets.words import STATISTIC, summary_word
+from clia_asktell.sheets.words import STATISTIC, plain_word, summary_word
 from clia_asktell.text.wording import one_line, shell_word
 
 Judged = tuple[int, Entry] | Skipped | Refused
@@ -33,7 +33,7 @@ class Runs:
         self._held: list[tuple[int, Entry, int, str]] = []
         self._outputs = _Statistics()
         self._categories: set[int] = set()  # columns in which runs have such words
-        self._is_after_summary = False
+        self._has_runs = self._is_after_summary = False
 
     def read(self, row: Data) -> Iterator[Judged]:
         try:
@@ -49,34 +49,40 @@ class Runs:
             return
         places = [at for at in self._label_places if self._is_label(row.cells[at])]
         if places and entry.id is None and not entry.skip:
-            self._held.append((row.number, entry, places[0], str(row.cells[places[0]])))
-        else:
-            yield from self.flush(at_end=False)
-            yield self._run(row.number, entry)
+            place, label = places[0], str(row.cells[places[0]])
+            is_remark = place > self._first_known and not _is_plain(label) and not self._held
+            if not is_remark or self._outputs.explain(entry):
+                self._held.append((row.number, entry, place, label))
+                return
+            entry.remarks.append(_read_as_run(label))
+        yield from self.flush(at_end=False)
+        yield self._run(row.number, entry)
 
     def flush(self, *, at_end: bool) -> Iterator[Judged]:
         held, self._held = self._held, []
         # A table whose every row has such a word is a list of cases, unless they are statistics.
-        at_end &= bool(self._outputs.count)
-        for number, entry, place, label in held:
+        at_end &= self._has_runs
+        for at, (number, entry, place, label) in enumerate(held):
             word, leads = summary_word(label), place <= self._first_known
-            is_plain = " ".join(label.split()).casefold().strip("#%:. ") == word
+            is_plain = _is_plain(label)
+            # A remark on a run may follow, and then this row does not close the table.
+            is_last = at_end and all(it[2] <= self._first_known or _is_plain(it[3]) or self._outputs.explain(it[1]) for it in held[at:])
             if place in self._categories and not STATISTIC.fullmatch(word):
                 is_summary = False
             elif self._is_after_summary or self._outputs.explain(entry):
                 is_summary = True
             elif leads:
-                is_summary = at_end or (is_plain and word not in _CATEGORIES)
+                is_summary = is_plain and (is_last or word not in _CATEGORIES)
             else:
-                is_summary = at_end and is_plain and bool(STATISTIC.fullmatch(word))
+                is_summary = is_last and is_plain and bool(STATISTIC.fullmatch(word))
             if is_summary:
                 yield self._summary(number, label)
-            elif at_end and is_plain and place not in self._categories:
+            elif is_last and place not in self._categories:
                 fix = f"Delete a summary, or declare a run with --ok {shell_word(label)}."
                 yield Refused(number, f"as a whole: {label!r} may mark a summary or a run. {fix}")
             else:
                 self._categories.add(place)
-                entry.remarks.append(f"read as a run, though it says {one_line(label, 60)!r}")
+                entry.remarks.append(_read_as_run(label))
                 yield self._run(number, entry)
 
     def _is_label(self, cell: Cell) -> bool:
@@ -91,9 +97,19 @@ class Runs:
     def _run(self, number: int, entry: Entry) -> Judged:
         if self._is_after_summary:  # A group of runs may have a summary of its own.
             self._is_after_summary, self._outputs = False, _Statistics()
+        self._has_runs = True
         if entry.outputs and not entry.failure:
             self._outputs.add(entry)
         return Skipped(number, entry.skip) if entry.skip else (number, entry)
+
+
+def _is_plain(label: str) -> bool:
+    """Whether the label is the word alone."""
+    return plain_word(label.lstrip("#% ")) == summary_word(label)
+
+
+def _read_as_run(label: str) -> str:
+    return f"read as a run, though it says {one_line(label, 60)!r}"
 
 
 class _Statistics:

@@ -77,7 +77,7 @@ class Teller:
                     elif ids:
                         raise InputError(
                             f"its design has results under the ids {list(ids)} that the file "
-                            "lacks, and it is unclear which this row replaces. Give the row that id."
+                            "lacks. To say which this row replaces, give it that id."
                         )
                     else:
                         yield number, entry, self._add_uncorrected(entry, in_sheet)

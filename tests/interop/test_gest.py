@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from gest_api import Generator
 from gest_api.vocs import VOCS, ContinuousVariable
@@ -138,3 +139,20 @@ def test_a_real_libensemble_run_finishes_with_failures_among_its_results(tmp_pat
     front = list(csv.DictReader((tmp_path / "front.csv").read_text().splitlines()))
     assert len(front) > 5
     assert all(float(row["mass"]) > 0 and float(row["stress"]) < 150e6 for row in front)
+
+
+def test_xopt_s_earlier_results_are_taken_whatever_their_ids_and_bounds(caplog):
+    earlier, made = generator(), generator()
+    own = evaluated(made.generate(1)[0])
+    foreign = [evaluated(point) for point in earlier.suggest(4)[1:]]
+    outside = evaluated(DESIGN | {"a": -0.5})
+    made.suggest(1)  # Its id 2 is the same design as the earlier run's, and 3 and 4 are unknown.
+    data = pd.DataFrame([own, *foreign, outside, DESIGN | {"xopt_error": True}])
+    for _ in range(2):
+        made.add_data(data)
+        assert (made.optimizer.counts.succeeded, made.optimizer.counts.failed) == (5, 1)
+    assert made.optimizer.history.values[0] == {name: own[name] for name in DESIGN}
+    assert -0.5 not in made.optimizer.front().x[:, 0]
+    assert "1 result outside the bounds" in caplog.text
+    with pytest.raises(ValueError, match="no column for mass"):
+        made.add_data(data.drop(columns="mass"))

@@ -41,7 +41,7 @@ def test_the_example_means_what_the_reference_says(load):
 
 
 def test_every_key_is_in_the_reference():
-    for table in ("Study", "Variable", "Objective", "Constraint", "Settings"):
+    for table in ("Study", "Variable", "Objective", "Constraint", "Settings", "Sheets"):
         for key in getattr(schema, f"{table}Table").model_fields:
             assert f"`{key}`" in REFERENCE or f"`[{key}]`" in REFERENCE
 

@@ -40,7 +40,7 @@ class Lab:
     def clia(self, name, *arguments, code=0, stdin=None):
         line = [name, str(self.file), *map(str, arguments)]
         result = CliRunner().invoke(main, line, input=stdin, catch_exceptions=False)
-        assert result.exit_code == code, result.stderr
+        assert code is None or result.exit_code == code, result.stderr
         return result
 
     def tell(self, content, *flags, code=0):
