@@ -66,7 +66,10 @@ class Runs:
             word, leads = summary_word(label), place <= self._first_known
             is_plain = _is_plain(label)
             # A remark on a run may follow, and then this row does not close the table.
-            is_last = at_end and all(it[2] <= self._first_known or _is_plain(it[3]) or self._outputs.explain(it[1]) for it in held[at:])
+            is_last = at_end and all(
+                it[2] <= self._first_known or _is_plain(it[3]) or self._outputs.explain(it[1])
+                for it in held[at:]
+            )
             if place in self._categories and not STATISTIC.fullmatch(word):
                 is_summary = False
             elif self._is_after_summary or self._outputs.explain(entry):

@@ -27,7 +27,10 @@ posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX permissions, 
 def sound(tmp_path_factory):
     """A study's bytes, and its results by id."""
     path = tmp_path_factory.mktemp("sound") / "beam.clia"
-    with Study.create(path, BEAM, 70, seed=1, population_size=10, settings=PLAIN) as study, study.transaction():
+    with (
+        Study.create(path, BEAM, 70, seed=1, population_size=10, settings=PLAIN) as study,
+        study.transaction(),
+    ):
         run(study)
     return path.read_bytes(), {row["id"]: row for row in study.history}
 
@@ -230,7 +233,10 @@ def test_a_host_name_with_only_an_ipv6_address_is_reached(monkeypatch):
 
     monkeypatch.setattr(socket, "getaddrinfo", resolve)
     assert parse_server_address("both.test:1").text == "tcp://both.test:1"
-    with serving(beam_optimizer(7), bind="tcp://six.test:*") as address, Client(address.replace("[::1]", "six.test"), timeout=20) as client:
+    with (
+        serving(beam_optimizer(7), bind="tcp://six.test:*") as address,
+        Client(address.replace("[::1]", "six.test"), timeout=20) as client,
+    ):
         assert client.budget == 7
 
 
