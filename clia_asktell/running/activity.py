@@ -51,8 +51,13 @@ def running_designs(study: Study, runs: Path, queue: QueueSpec | None) -> list[R
         )
         for design_id, job in out
     ]
-    others = set(study.pending.ids.tolist()) - {design_id for design_id, _ in out}
-    found += filter(None, (_local(study, runs, design_id) for design_id in others))
+    pending = set(study.pending.ids.tolist()) - {design_id for design_id, _ in out}
+    latest = (latest_folder(runs, f"{design_id:04d}") for design_id in pending)
+    folders = set(filter(None, latest))
+    if not queue and not out and inbox.current_run(study.path):
+        # Probes run too, and designs that were told or withdrawn after they had started.
+        folders |= {it for it in runs.glob("*") if not (it / records.EXIT).exists()}
+    found += filter(None, (_local(study, folder) for folder in folders))
     return sorted(found, key=lambda design: design.id)
 
 
@@ -86,9 +91,8 @@ def _refresh(jobs: Sequence[BatchJob], queue: QueueSpec, study_folder: Path) -> 
             job.misses = int(entry is None or has_ended(entry.state))
 
 
-def _local(study: Study, runs: Path, design_id: int) -> RunningDesign | None:
-    folder = latest_folder(runs, f"{design_id:04d}")
-    if not folder or not (start := records.read_start(folder)) or records.is_stored(folder):
+def _local(study: Study, folder: Path) -> RunningDesign | None:
+    if not (start := records.read_start(folder)) or records.is_stored(folder):
         return None
     if ended := records.read_exit(folder):
         state = "finished" if ended.code == 0 else f"exited with {ended.code}"
@@ -96,4 +100,4 @@ def _local(study: Study, runs: Path, design_id: int) -> RunningDesign | None:
         state = "running"
     else:
         return None
-    return RunningDesign(design_id, None, state, time.time() - start.time, str(folder))
+    return RunningDesign(start.id, None, state, time.time() - start.time, str(folder))

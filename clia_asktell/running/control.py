@@ -10,6 +10,7 @@ from clia_asktell.simulators.command import CommandSimulator
 from clia_asktell.study import inbox
 from clia_asktell.study.study import Study
 from clia_asktell.studyfile.study_file import StudyFile, load_study_file
+from clia_asktell.text.wording import counted
 
 _CHECK_SECONDS = 0.25
 _SETTLE_SECONDS = 1.0  # An editor may still be writing a file that has changed more recently.
@@ -59,7 +60,11 @@ class Control:
         problem, before = study.problem, (study.counts, study.budget)
         inbox.lend(study, borrowers, self._say)
         if (study.counts, study.budget) != before:
-            self._say("Took up a change that another command made.")
+            results = counted(study.counts.succeeded, "result")
+            self._say(
+                f"Took up a change by another command: the budget is {study.budget:,}, with "
+                f"{results} and {study.counts.queued:,} to try next."
+            )
         if study.problem != problem:  # That command has applied an edited study file.
             try:
                 self._simulator.revise(study.problem)

@@ -204,6 +204,7 @@ class _Custom(Scheduler):
         self._status = self._words("status", spec.status, [])
         self._cancel = self._words("cancel", spec.cancel, ["job", "name"])
         firsts = (words[:1] for words in (self._submit, self._status, self._cancel))
+        # Every name is given, as the program itself could be a placeholder.
         self._programs = tuple(
             self._filled(it, script="", name="", folder="", job="")[0] for it in firsts
         )

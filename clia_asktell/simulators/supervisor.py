@@ -122,10 +122,12 @@ def _synced_size(name: str) -> int:
         return os.fstat(file.fileno()).st_size
 
 
-def _record_exit(job: dict[str, Any], code: object, seconds: float) -> None:
+def _record_exit(job: dict[str, Any], endings: list[dict[str, object]], seconds: float) -> None:
     """Write what `records.Exit` reads. The outputs reach the disk first, in case power fails."""
     with contextlib.suppress(OSError):
         sizes = [_synced_size(name) for name in job["files"]]
+        if (code := endings[0].get("code")) is None:
+            return  # A signal came meanwhile.
         record = {"version": job["version"], "code": code, "seconds": seconds, "sizes": sizes}
         with open(job["record"], "w", encoding="utf-8") as file:  # noqa: PTH123
             json.dump(record, file)
@@ -146,7 +148,15 @@ def main() -> None:
         os.read(0, 1)
         finish({"how": "stopped"})
 
-    signal.signal(signal.SIGTERM, lambda *_: finish({"how": "stopped"}))
+    def on_signal(*_: object) -> None:
+        # A shutdown signals every process. The command may be the first to react, and exit with 0
+        # over half-written output, so its exit counts for nothing from now on.
+        endings.insert(0, {"how": "stopped"})
+        finish(endings[0])
+        with contextlib.suppress(OSError):
+            os.unlink(job["record"])  # noqa: PTH108
+
+    signal.signal(signal.SIGTERM, on_signal)
     _adopt_orphans()
     began = time.monotonic()
     try:
@@ -164,7 +174,7 @@ def main() -> None:
         # it may be a licence manager that other runs share.
         _kill_group(child)
         if endings[0]["how"] == "exited":
-            _record_exit(job, endings[0]["code"], time.monotonic() - began)
+            _record_exit(job, endings, time.monotonic() - began)
     with contextlib.suppress(OSError):
         os.write(1, json.dumps(endings[0]).encode())
 

@@ -166,7 +166,6 @@ def _execute(path: Path, statement: str, *values: object) -> list[Any]:
         with closing(
             sqlite3.connect(address, _BUSY_SECONDS, isolation_level=None, uri=True)
         ) as sql:
-            sql.execute("PRAGMA journal_mode = PERSIST")  # As the writer has it.
             return sql.execute(statement, values).fetchall()
     except sqlite3.Error as error:
         raise StudyError(

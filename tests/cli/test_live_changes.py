@@ -32,6 +32,8 @@ def test_add_budget_tell_and_an_edited_limit_reach_a_running_study(tmp_path):
         wait_until(lambda: simulated(tmp_path) == [1, 2])
         for command in (["tell", tmp_path / "told.csv"], ["add", "x=1.5"], ["budget", 3]):
             assert run_here(command[0], study, *command[1:]).exit_code == 0
+        shown = json.loads(run_here("status", study, "--json").stdout)["running"]
+        assert [it["id"] for it in shown] == [1, 2]
         study.write_text(text.replace("max = 9", "max = "))
         assert any("not taken up" in line for line in run.stderr)
         study.write_text(text.replace("max = 9", "max = 5"))

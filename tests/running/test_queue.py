@@ -1,8 +1,10 @@
 """A batch queue's mishaps, with stand-in schedulers that run a job only when a test says so."""
 
+import json
 import os
 import shutil
 import subprocess
+from pathlib import Path
 
 import pytest
 from pydantic import ValidationError
@@ -10,6 +12,7 @@ from support.queues import jobs, put_on_path, queue_study, run_here, simulated
 from support.service import wait_until
 from support.simulators import counts, results, started, write_study
 
+from clia_asktell import Study
 from clia_asktell.problem.problem import Problem
 from clia_asktell.problem.variables import Choice
 from clia_asktell.simulators.batch_queue import BatchQueue
@@ -216,12 +219,43 @@ def test_the_job_of_a_design_that_is_told_meanwhile_never_starts(slurm, tmp_path
     assert (simulated(tmp_path), (tmp_path / "cancelled").read_text()) == ([], f"{job.id}\n")
 
 
+def test_jobs_that_were_recorded_in_version_1_are_collected(slurm, tmp_path):
+    sample = Path(__file__).parents[1] / "data" / "queue-v1"
+    study = queue_study(tmp_path, budget=3)
+    for x in (1.25, 1.5, 1.75):
+        run_here("add", study, f"x={x}")
+    shutil.copytree(sample / "0001", tmp_path / "beam.runs" / "0001")
+    with Study.open(study.with_suffix(".clia")) as opened:
+        opened.ask(3)
+        opened.set_note("queue", "state", json.loads((sample / "note.json").read_text()))
+    assert "Collected 1 job and submitted 2." in once(study, 3)
+    assert [(row["x"], row["f"]) for row in results(study)] == [(1.25, 1.25)]
+
+
 def test_without_its_queue_a_study_still_collects_what_has_finished(slurm, tmp_path):
     once(queue_study(tmp_path), 2)
     slurm.execute("0001")
     run = run_here("run", study := write_study(tmp_path, 'echo $id >> "$home/simulated"', 2))
     assert "no longer followed" in run.stderr
     assert (counts(study).succeeded, simulated(tmp_path)) == (2, [1, 2])
+
+
+def test_a_dakota_driver_finds_its_helpers_in_a_job(slurm, tmp_path):
+    for name, text in {
+        "driver": 'helper > "$DAKOTA_RESULTS_FILE"; exit 2',
+        "helper": "echo 3",
+    }.items():
+        (tmp_path / name).write_text(text)
+        (tmp_path / name).chmod(0o755)
+    table = {"command": "driver", "dakota": "standard", "queue": {"scheduler": "slurm"}}
+    problem = Problem({"alloy": Choice(["a", "b"])}, {"f": "min"})
+    simulator = CommandSimulator(
+        SimulatorSpec.model_validate(table), problem, tmp_path / "beam.toml"
+    )
+    queue = BatchQueue(simulator)
+    job = queue.new_job(simulator.prepare(1, {"alloy": "a"}))
+    slurm.execute("0001")
+    assert queue.outcome(job).outputs == {"f": 3}
 
 
 def test_the_studys_time_out_holds_in_a_job(slurm, tmp_path):
