@@ -9,6 +9,7 @@ from clia_asktell.analysis.phrases import limit_text
 from clia_asktell.analysis.trial_design import trial_design
 from clia_asktell.cli.simulation import say, simulator_of
 from clia_asktell.errors import CliaError
+from clia_asktell.problem.constraints import meets
 from clia_asktell.problem.pairs import read_pairs
 from clia_asktell.problem.problem import Problem
 from clia_asktell.problem.revision import revised
@@ -117,7 +118,7 @@ def _value(problem: Problem, name: str, value: Value) -> str:
 def _role(problem: Problem, name: str, value: Value) -> str:
     roles = [f"{problem.objectives[name]}imise"] if name in problem.objectives else []
     if limit := problem.constraints.get(name):
-        met = limit.lower <= float(value) <= limit.upper
+        met = meets(limit, float(value))
         roles.append(f"{limit_text(limit)}: {'met' if met else 'not met'}")
     return ", ".join(roles) or "extra"
 
@@ -134,4 +135,4 @@ def _numbered(lines: dict[int, str]) -> list[str]:
 
 def _show(title: str, lines: list[str]) -> None:
     if lines:
-        click.echo("\n".join(["", f"{title}:", *lines]))
+        click.echo("\n".join(["", f"{title}:", *map(printable, lines)]))

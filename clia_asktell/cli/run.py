@@ -10,6 +10,7 @@ import click
 from clia_asktell.analysis.phrases import labelled
 from clia_asktell.cli.simulation import say, simulator_of, workers_option
 from clia_asktell.engine.batch import Candidate
+from clia_asktell.engine.left_out import left_out_text
 from clia_asktell.engine.optimizer import Optimizer
 from clia_asktell.engine.result import Result
 from clia_asktell.engine.table import Table
@@ -167,7 +168,7 @@ def _standing(study: Optimizer) -> str:
 
 
 def _show_front(study: Optimizer) -> None:
-    size = len(study.front())
+    size = len(front := study.front())
     if size:
         shown = study.front(_DESIGNS_SHOWN)
         some = f" These {len(shown)} span it:" if len(shown) < size else ""
@@ -176,6 +177,8 @@ def _show_front(study: Optimizer) -> None:
         shown = study.least_violating(_DESIGNS_SHOWN)
         say("No design meets the constraints, so the front is empty. The nearest are:")
     click.echo("\n".join(_lines(shown)))
+    if left_out := left_out_text(front.left_out):
+        say(left_out)
 
 
 def _lines(table: Table) -> list[str]:

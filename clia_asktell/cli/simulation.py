@@ -5,6 +5,7 @@ import click
 from clia_asktell.errors import InputError
 from clia_asktell.simulators.command import CommandSimulator
 from clia_asktell.studyfile.study_file import StudyFile
+from clia_asktell.text.wording import printable_lines
 
 _MOST_WORKERS = 1024
 
@@ -33,4 +34,4 @@ def simulator_of(file: StudyFile) -> CommandSimulator:
 
 
 def say(text: str) -> None:
-    click.echo(text, err=True)
+    click.echo(printable_lines(text), err=True)

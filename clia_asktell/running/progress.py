@@ -9,7 +9,7 @@ from rich.progress import BarColumn, TextColumn, TimeElapsedColumn
 from rich.progress import Progress as Bar
 
 from clia_asktell.engine.optimizer import Optimizer
-from clia_asktell.text.wording import duration
+from clia_asktell.text.wording import duration, printable_lines
 
 _SECONDS_BETWEEN_LINES = 30.0  # This keeps the log of a long run readable.
 _SECONDS_BETWEEN_REDRAWS = 0.2  # This is often enough to look live.
@@ -54,7 +54,7 @@ class Progress:
 
     def say(self, text: str) -> None:
         """Print a line above the bar."""
-        self._console.print(text, soft_wrap=True)
+        self._console.print(printable_lines(text), soft_wrap=True)
 
     @property
     def _finished(self) -> int:

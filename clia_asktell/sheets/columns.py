@@ -18,7 +18,7 @@ _WITH_UNIT = re.compile(r"(?P<name>[^(\[]{1,400})[(\[](?P<unit>.{0,200})[)\]]")
 _OPTUNA = re.compile(r"(?:params|values?|user_attrs)_(?P<name>.+)", re.IGNORECASE)
 # Other tools' names for the status. They may mean something else, so only known words count.
 _OTHER_STATUS = re.compile(r"state|outcome|(run|trial|job|solver|exit)_(status|state)")
-_NO_UNIT = ("", "-", "--", "1", "\u2013", "\u2014")
+_NO_UNIT = ("", "-", "--", "1", "\u2013", "\u2014", "n/a", "none")
 
 
 @dataclass(frozen=True)
@@ -26,6 +26,7 @@ class Columns:
     """One header: the places of the study's names, which may each stand twice, and of the others.
 
     `state` is the place of another tool's status column, which is among the `other` ones.
+    `is_commented` is whether the header stands behind a # or %, as programs write it.
     """
 
     header: list[str]
@@ -33,6 +34,7 @@ class Columns:
     other: dict[str, int]
     units: dict[int, str]
     state: int | None
+    is_commented: bool
 
     def describe(self, name: str) -> str:
         return f"column {letter(self.known[name][0])} ({name})"
@@ -98,7 +100,7 @@ class Headings:
                 other[f"{heading} {letter(place)}" if is_taken else heading] = place
                 if _OTHER_STATUS.fullmatch(_loosely(heading)) and "status" not in self._unwanted:
                     state = place
-        return Columns(header, known, other, units, state)
+        return Columns(header, known, other, units, state, bool(row) and header[0] != str(row[0]))
 
     def fault(self, columns: Columns) -> str:
         """Why no row under this header can be read, or ''."""

@@ -1,6 +1,7 @@
 """Doubts that need the whole sheet: unknown status words, and numbers that may be markers."""
 
 from clia_asktell.sheets.account import MOST_LINES, Account
+from clia_asktell.sheets.cells import is_number
 from clia_asktell.sheets.entries import Entry
 from clia_asktell.sheets.words import SUCCESS, hints_at_trouble, placeholder_among, plain_word
 from clia_asktell.text.wording import one_line, shell_word
@@ -42,7 +43,7 @@ class Doubts:
             if self._has_success_words:  # Other runs are called good, and this one is not.
                 self._refuse(number, word)
             else:
-                again = _if_failed(shell_word(word))
+                again = _if_failed(_as_marker(word))
                 self._account.remark(
                     number, f"{_unknown(word)}, and was read as a good run. {again}"
                 )
@@ -60,8 +61,13 @@ def _unknown(word: str) -> str:
     return f"the status {word!r} is not known"
 
 
+def _as_marker(status: str) -> str:
+    """An exit code is declared for the status alone, as an output may well have that value."""
+    return shell_word(f"status={status}" if is_number(status) else status)
+
+
 def _declare(word: str) -> str:
-    word = shell_word(word)
+    word = _as_marker(word)
     return f"Declare it with --failed {word}, --unrun {word} or --ok {word}"
 
 

@@ -9,10 +9,18 @@ from clia_asktell.errors import InputError
 from clia_asktell.problem.numbers import whole
 from clia_asktell.problem.problem import Problem
 from clia_asktell.problem.variables import OutOfBoundsError, Value
-from clia_asktell.sheets.cells import Cell, NotANumberError, Number, read_number
+from clia_asktell.sheets.cells import Cell, NotANumberError, Number, is_number, read_number
 from clia_asktell.sheets.columns import Columns, Headings, letter
 from clia_asktell.sheets.options import SheetOptions
-from clia_asktell.sheets.words import NO_VALUE, Markers, Outcome, placeholder_among, usual_outcome
+from clia_asktell.sheets.words import (
+    NO_VALUE,
+    SUCCESS,
+    Markers,
+    Outcome,
+    placeholder_among,
+    plain_word,
+    usual_outcome,
+)
 from clia_asktell.sheets.workbook import UNCOMPUTED
 from clia_asktell.text.wording import shell_word
 
@@ -90,6 +98,8 @@ class EntryReader:
         self.columns, self._problem, self._options = columns, headings.problem, options
         self._marks, self.markers = marks, Markers(options, headings.names)
         self._missing_variables = headings.missing_variables(columns)
+        numeric = [name for name, it in self._problem.variables.items() if not it.labels]
+        self.variable_places = [at for name in numeric for at in columns.known.get(name, ())]
         self._complaints: list[str] = []
         self._row: Sequence[Cell] = ()
 
@@ -214,16 +224,18 @@ class EntryReader:
                 self._complaints.append(f"as a whole: {doubt}. {fix}, and otherwise with --ok.")
         for heading, place in self.columns.other.items():
             cell = self._row[place]
-            is_word = isinstance(cell, str) and cell.casefold() not in ("", "nan", "inf")
             if (
-                is_word
-                and usual_outcome(cell) == "failed"
-                and not self.markers.outcome(heading, cell)
+                not isinstance(cell, str)
+                or is_number(cell)
+                or cell.casefold() in ("", "nan", "inf")
             ):
+                continue
+            denies = SUCCESS.fullmatch(plain_word(heading)) and plain_word(cell) in ("false", "no")
+            if (denies or usual_outcome(cell) == "failed") and not self.markers.outcome("", cell):
+                flags = f"--column {shell_word(f'status={heading}')} --failed {shell_word(cell)}"
                 entry.remarks.append(
-                    f"column {letter(place)} says {cell!r}, and was not read. If it is the run's "
-                    f"status, tell the file again with --column {shell_word(f'status={heading}')} "
-                    "--replace"
+                    f"column {letter(place)} ({heading}) says {cell!r}, and was not read. If that "
+                    f"marks a failed run, tell the file again with {flags} --replace"
                 )
 
     def _lacks_a_variable(self) -> bool:

@@ -132,6 +132,7 @@ class _Import:
 
 def _marks_in(sheet: Sheet) -> set[str]:
     """The decimal marks in the study's columns. This reads the file again, so it waits for need."""
+    is_from_a_program = sheet.delimiter in (",", ALIGNED)
     problem, marks, places = sheet.headings.problem, set(), []
     names = [
         *(name for name, it in problem.variables.items() if not it.labels),
@@ -139,7 +140,8 @@ def _marks_in(sheet: Sheet) -> set[str]:
     ]
     for row in laid_out(sheet):
         if isinstance(row, Header):
+            is_from_a_program |= row.columns.is_commented and sheet.delimiter != ";"
             places = [at for name in names for at in row.columns.known.get(name, ())]
         elif isinstance(row, Data):
             marks |= decimal_marks(row.cells[at] for at in places)
-    return marks or ({"."} if sheet.delimiter in (",", ALIGNED) else set())
+    return marks or ({"."} if is_from_a_program else set())

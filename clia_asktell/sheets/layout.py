@@ -8,6 +8,7 @@ from clia_asktell.errors import InputError
 from clia_asktell.sheets.cells import Cell, is_number
 from clia_asktell.sheets.columns import COMMENT, Columns, check_unit
 from clia_asktell.sheets.sheet import ALIGNED, Sheet
+from clia_asktell.sheets.splitting import tidy
 from clia_asktell.sheets.words import NO_VALUE, summary_word, usual_outcome
 from clia_asktell.sheets.workbook import MAX_ROWS, UNCOMPUTED
 from clia_asktell.text.matching import normalised
@@ -20,6 +21,10 @@ _TYPE = re.compile(
     r"variable|parameter|objective|response|constraint|m(in|ax)imi[sz]e)(8|16|32|64)?>?",
     re.IGNORECASE,
 )
+_EXCEL_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])|#{4,}")
+_PROSE = re.compile(
+    r"[^\W\d]{3,} [^\W\d]{2,} ?[^\W\d]{2,}"
+)  # as in "Wall thickness", and in no unit
 _MEASURED = re.compile(r"[+-]?[.,]?\d(?!/|0\^)")  # how "2.5mm" starts, and "1/s" or "10^3" do not
 
 
@@ -101,6 +106,8 @@ class _Table:
 
     def read(self, number: int, row: list[Cell]) -> Iterator[Row]:
         width, delimiter = len(self.columns.header), self._sheet.delimiter
+        if len(row) == 1 and width > 1:
+            row = _split_otherwise(str(row[0]), width) or row
         cells = row + [""] * (width - len(row))
         values = [at for at in self._places if self._is_value(at, cells[at])]
         if not self._has_data and self._has_unit_one(cells, values):
@@ -108,13 +115,14 @@ class _Table:
         is_marked = (
             COMMENT.match(str(row[0]))
             and 0 not in values
-            and not str(row[0]).endswith(("!", "?", "N/A"))
+            and not _EXCEL_ERROR.fullmatch(str(row[0]))
         )
         if (
             is_marked
             and cells[0] != UNCOMPUTED
             and (0 in self._places or len(values) < min(2, len(self._places)))
         ):
+            yield from self._commented_unit_faults(number, row)
             yield Skipped(number, f"a comment ({_shown(row)})")
         elif not values and (verdict := self._without_values(number, cells)) is not None:
             yield from verdict
@@ -139,6 +147,15 @@ class _Table:
                 )
             except InputError as error:
                 yield Refused(number, f"{self.columns.describe(self._names[at])}: {error}")
+
+    def _commented_unit_faults(self, number: int, row: list[Cell]) -> Iterator[Refused]:
+        """A header that is written as a comment may have its units in the next one."""
+        first = COMMENT.sub("", str(row[0]), count=1)
+        words = [first, *map(str, row[1:])] if len(row) > 1 else first.split()
+        if not self._has_data and len(words) == len(self.columns.header):
+            units = {at: words[at].strip("[]() ") for at in self._places}
+            if any(it == "-" or it in self._problem.units.values() for it in units.values()):
+                yield from self.unit_faults(number, units)
 
     def _is_value(self, at: int, cell: Cell) -> bool:
         return is_number(cell) or normalised(cell) in self._labels.get(at, ())
@@ -182,16 +199,29 @@ class _Table:
             (_MEASURED.match(it) and it != "1")
             or NO_VALUE.fullmatch(it)
             or usual_outcome(it)
-            or it.startswith("#")
+            or _EXCEL_ERROR.fullmatch(it)
+            or it == UNCOMPUTED
             for it in units.values()
         ):
             return None
         units = {at: unit for at, unit in units.items() if not _TYPE.fullmatch(unit)}
-        if set(units.values()) <= {"min", "max"} and "max" in units.values():
-            units = {}  # goals, not minutes
+        are_goals = set(units.values()) <= {"min", "max"} and "max" in units.values()
+        if are_goals or sum(bool(_PROSE.search(it)) for it in units.values()) > 1:
+            units = {}
         return [*self.unit_faults(number, units)] or [
             Skipped(number, f"units or types ({_shown(cells)})")
         ]
+
+
+def _split_otherwise(line: str, width: int) -> list[Cell] | None:
+    """NumPy writes a header as it is given, whatever it puts between the numbers."""
+    for delimiter in (None, ";", ","):
+        cells = tidy(line.split(delimiter))
+        if len(cells) == width and all(
+            is_number(it) or NO_VALUE.fullmatch(str(it)) for it in cells
+        ):
+            return cells
+    return None
 
 
 def _is_mostly_numbers(cells: list[Cell]) -> bool:

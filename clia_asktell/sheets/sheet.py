@@ -72,9 +72,8 @@ def read_sheet(stream: IO[bytes], source: str, problem: Problem, options: SheetO
             delimiter = max(found, key=lambda it: it[0])[2]
             top = min(-number for _, number, other in found if other == delimiter)
             return Sheet(source, ways[delimiter], top, delimiter, headings)
-    for rows in ways.values():
-        if not any(tops.values()):
-            next(rows(), None)  # raises why there is not even one row
+    if not tops.get(",", True):
+        next(ways[","](), None)  # raises why there is not even one row
     raise InputError(f"Nothing was imported from {source}. {_why_no_header(tops, headings)}")
 
 
@@ -110,7 +109,12 @@ def _why_no_header(tops: dict[str | None, list[Columns]], headings: Headings) ->
     if best and (len(best.known) > 1 or (best.known and best in delimited)):
         return headings.fault(best)
     names = [*problem.variables, *problem.output_names]
-    message = f"It has no header row. It needs one with the names {', '.join(names)}."
+    where = (
+        f" in its first {ROWS_ABOVE_HEADER} rows"
+        if len(every) > ROWS_ABOVE_HEADER * len(tops)
+        else ""
+    )
+    message = f"It has no header row{where}. It needs one with the names {', '.join(names)}."
     for rows in (delimited, every):
         wordy = [it for it in rows if len(it.other) > 1 and not any(map(is_number, it.other))]
         if wordy:

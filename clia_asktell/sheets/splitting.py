@@ -16,6 +16,7 @@ _END = "\0"  # No text holds it, so it shows whether the last quote was closed.
 _WORD = re.compile(r'"[^"]*"(?!\S)|\S+')
 _PHRASE = re.compile(r"\S+(?: \S+)*")  # words with single spaces between them
 _UNIT = re.compile(r"[(\[].*[)\]]")
+_TECPLOT = re.compile(r'^\s*VARIABLES\s*=|(?<="),(?=\s+")', re.IGNORECASE)  # around its headings
 _MOST_WORDS = 6  # in a name or heading that is written with spaces
 
 
@@ -51,7 +52,7 @@ def aligned_rows(lines: Iterable[str], headings: Headings) -> Iterator[list[Cell
     """A line that does not fit the columns of the header above it comes as one cell."""
     header: list[_Span] = []
     for line in lines:
-        line = line.expandtabs()
+        line = _TECPLOT.sub(lambda it: " " * len(it[0]), line.expandtabs())
         words = _spans(_WORD, line)
         if not (header and any(is_number(word.text) for word in words)):
             spans = _headings_in(line, headings)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from clia_asktell.sheets.cells import Cell
+from clia_asktell.sheets.cells import Cell, Number, is_number
 from clia_asktell.sheets.entries import Entry, EntryReader, RowError
 from clia_asktell.sheets.layout import Data, Refused, Skipped
 from clia_asktell.sheets.words import STATISTIC, plain_word, summary_word
@@ -30,6 +30,10 @@ class Runs:
         self._label_places = [
             at for at in range(len(columns.header)) if at in labels or at not in known
         ]
+        # A row that is no run may also have its label where a variable belongs.
+        self._places = sorted({*range(self._first_known + 1), *reader.variable_places})
+        self._numbered = set(range(self._first_known))  # columns with no text beside any run
+        self._designs = _Statistics()
         self._held: list[tuple[int, Entry, int, str]] = []
         self._outputs = _Statistics()
         self._categories: set[int] = set()  # columns in which runs have such words
@@ -39,8 +43,16 @@ class Runs:
         try:
             entry = self._reader.read(row.cells)
         except RowError as error:
-            # A label may also stand where a variable belongs, but not in a row that has an id.
-            label = next((c for c in row.cells[: self._first_known + 1] if self._is_label(c)), None)
+            label = next(
+                (row.cells[at] for at in self._places if self._is_label(row.cells[at])), None
+            )
+            if (
+                label is not None
+                and not _is_plain(str(label))
+                and len(error.args) == 1
+                and label not in [row.cells[at] for at in self._reader.variable_places]
+            ):
+                label = None  # A run called "max load" has one bad cell.
             yield from self.flush(at_end=label is not None)
             if label is None:
                 yield from (Refused(row.number, complaint) for complaint in error.args)
@@ -55,6 +67,21 @@ class Runs:
                 self._held.append((row.number, entry, place, label))
                 return
             entry.remarks.append(_read_as_run(label))
+        texts = {
+            at for at in self._numbered if row.cells[at] != "" and not is_number(row.cells[at])
+        }
+        if (
+            entry.id is None
+            and self._designs.is_mean(entry.x)
+            and self._outputs.is_mean(entry.outputs)
+        ):
+            # This finds an average in any language, and one with no label.
+            if texts and self._reader.markers.outcome("", row.cells[min(texts)]) != "ok":
+                yield from self.flush(at_end=True)
+                yield self._summary(row.number, str(row.cells[min(texts)]))
+                return
+            entry.remarks.append("read as a run, though it is the mean of the rows above it")
+        self._numbered -= texts
         yield from self.flush(at_end=False)
         yield self._run(row.number, entry)
 
@@ -99,10 +126,16 @@ class Runs:
 
     def _run(self, number: int, entry: Entry) -> Judged:
         if self._is_after_summary:  # A group of runs may have a summary of its own.
-            self._is_after_summary, self._outputs = False, _Statistics()
+            self._is_after_summary, self._designs, self._outputs = (
+                False,
+                _Statistics(),
+                _Statistics(),
+            )
         self._has_runs = True
         if entry.outputs and not entry.failure:
-            self._outputs.add(entry)
+            self._outputs.add(entry.outputs)
+            if entry.id is None:
+                self._designs.add(entry.x)
         return Skipped(number, entry.skip) if entry.skip else (number, entry)
 
 
@@ -116,18 +149,23 @@ def _read_as_run(label: str) -> str:
 
 
 class _Statistics:
-    """The least, greatest and summed value of each output, over the runs so far."""
+    """The least, greatest and summed value of some columns, over the runs so far."""
 
     def __init__(self) -> None:
         self.count = 0
 
     @np.errstate(over="ignore")
-    def add(self, entry: Entry) -> None:
-        values = np.array([number.value for number in entry.outputs.values()])
+    def add(self, numbers: dict[str, Number]) -> None:
+        values = np.array([number.value for number in numbers.values()])
         if not self.count:
             self._least, self._most, self._sum = values, values, np.zeros(len(values))
         self._least, self._most = np.minimum(self._least, values), np.maximum(self._most, values)
         self._sum, self.count = self._sum + values, self.count + 1
+
+    def is_mean(self, numbers: dict[str, Number]) -> bool:
+        if self.count < 2 or len(numbers) != len(self._sum) or (self._least == self._most).all():
+            return False
+        return all(map(Number.may_stand_for, numbers.values(), (self._sum / self.count).tolist()))
 
     def explain(self, entry: Entry) -> bool:
         """Whether each of the row's outputs is one of these statistics, or the mean."""

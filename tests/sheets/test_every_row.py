@@ -63,6 +63,12 @@ FORMS = {
     "NumPy with three decimals": saved(
         header=f"mass and stiffness\n{H.replace(',', ' ')}", fmt="%9.3f", footer="end"
     ),
+    "NumPy with another header": saved(header=H),
+    "NumPy with tabs": saved(header=H.replace(",", "\t"), delimiter="\t", fmt="%.3f"),
+    "Tecplot": 'VARIABLES = "thickness", "ribs", "mass", "stiffness"\nZONE T="all"\n' + saved(),
+    "descriptions": PLAIN.replace(
+        "\n", "\nWall thickness,Number of ribs,Total mass,k\nmm,#,kg,\n", 1
+    ),
     "Dakota": "%eval_id interface thickness ribs mass stiffness \n"
     + "".join(
         f"{n:<8} NO_ID {run.replace(',', '      ')} \n" for n, run in enumerate([A, B, C], 1)
@@ -127,6 +133,8 @@ def test_a_choice_may_start_like_a_comment(tmp_path):
             f"{H},note\n{A},\n{B},\n{C},\n\n2.5,2,1.5,70,Best of each\n2,2,1,1,Std dev\n",
             ["row 6", "row 7"],
         ),
+        (f"n,{H}\n1,{A}\n2,{B}\n3,{C}\nPromedio,3.33,4,2.5,50\n", ["'Promedio'"]),
+        (f"{PLAIN},Sum,7.5,150\n", ["'Sum'"]),
         (f"{PLAIN}Total:,,7.5,150\n", ["'Total:'"]),
         (f",{H}\nMedian,3,4,2.5,50\n,{A}\n,{B}\nmin,2.5,4,1.5,30\n,{C}\n", ["'Median'", "'min'"]),
         (f"{PLAIN}# 2,2,1,1\n", ["row 5: skipped: a comment (# 2, 2, 1, 1)"]),
@@ -173,8 +181,10 @@ def test_a_refusal_names_the_flag_that_settles_it(lab, content, complaint, flags
             "row 2, under a header that cannot be read",
         ),
         (f"{PLAIN}thickness,ribs,weight\n2,2,1\n", "row 6, under a header that cannot be read"),
-        (f"{PLAIN}2;2;1;1\n", "row 5, as a whole: its cells are not separated like"),
+        (f"{PLAIN}2;2;1\n", "row 5, as a whole: its cells are not separated like"),
         (saved(header=H.replace(",", " ")) + "2.25000000000 2.00000 1.5\n", "do not line up"),
+        (saved(header=f"{H.replace(',', ' ')}\nmm - g N/mm"), "'mass' is in g"),
+        (f"{H}\n####,2,1,1\n", "'####' is not a number"),
         (f"{H}\n2mm,2x,1kg,1N\n", "'2mm' is not a number"),
     ],
 )
