@@ -106,7 +106,7 @@ class _Table:
 
     def read(self, number: int, row: list[Cell]) -> Iterator[Row]:
         width, delimiter = len(self.columns.header), self._sheet.delimiter
-        if len(row) == 1 and width > 1:
+        if width > 1 and not any(cell != "" for cell in row[1:]):
             row = _split_otherwise(str(row[0]), width) or row
         cells = row + [""] * (width - len(row))
         values = [at for at in self._places if self._is_value(at, cells[at])]

@@ -179,9 +179,14 @@ class Store:
             self._sql.execute("INSERT INTO log VALUES (0, NULL, NULL, ?)", (origin,))
 
     def _check_format(self) -> None:
-        if _pragma(self._sql, "application_id") != APPLICATION_ID:
+        wrong_bits = (_pragma(self._sql, "application_id") ^ APPLICATION_ID) & 0xFFFFFFFF
+        version = _pragma(self._sql, "user_version")
+        # No other program has a name one bit from ours, and no release will have such a version.
+        if wrong_bits.bit_count() == 1 or not (wrong_bits or 0 < version < 100):
+            raise self._damaged("its header")
+        if wrong_bits:
             raise StudyError(f"{self.path} is another program's SQLite database, not a study.")
-        if (version := _pragma(self._sql, "user_version")) > FORMAT_VERSION:
+        if version > FORMAT_VERSION:
             raise StudyError(
                 f"{self.path} has the newer format {version}, and this version reads up to "
                 f"{FORMAT_VERSION}: upgrade clia-asktell."

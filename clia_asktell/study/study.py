@@ -284,6 +284,11 @@ class Study(Optimizer):
         self._checkpoint_seconds = time.perf_counter() - started
 
 
+def preview_revision(reader: Study, problem: Problem) -> None:
+    """Revise a reader's snapshot. Nothing is stored, and no design is withdrawn."""
+    reader._state.apply(events.Revised(problem.to_dict()))
+
+
 _Study = TypeVar("_Study", bound=Study)
 
 

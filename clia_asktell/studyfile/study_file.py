@@ -16,7 +16,7 @@ from clia_asktell.simulators.spec import SimulatorSpec
 from clia_asktell.study.errors import StudyError
 from clia_asktell.study.resume import Plan
 from clia_asktell.study.store import holds_data
-from clia_asktell.study.study import Study
+from clia_asktell.study.study import Study, preview_revision
 from clia_asktell.studyfile.messages import about_keys, about_syntax
 from clia_asktell.studyfile.schema import StudyTable
 from clia_asktell.text.encodings import read_text
@@ -78,17 +78,22 @@ def load_study_file(path: Path) -> StudyFile:
 
 
 def open_for_reading(path: Path) -> Study:
-    """The stored results of a study file, or of a store that is named itself."""
+    """The stored results of a study file, or of a store that is named itself.
+
+    They are judged by the file's bounds, rules and limits, even if no writer has stored those yet.
+    """
     if path.suffix.lower() == STORE_SUFFIX:
         return Study.open(path, read_only=True)
     file = load_study_file(path)
     study = file.open(read_only=True)
     try:
-        is_current = revised(study.problem, file.problem) == study.problem
+        problem = revised(study.problem, file.problem)
     except InputError:
-        is_current = False
-    if not is_current:
         logger.warning("%s has changed since it last ran. This shows the study as it was.", path)
+        return study
+    if problem != study.problem:
+        logger.warning("%s has changed since it last ran. Results are judged as it is now.", path)
+        preview_revision(study, problem)
     return study
 
 

@@ -64,6 +64,7 @@ FORMS = {
         header=f"mass and stiffness\n{H.replace(',', ' ')}", fmt="%9.3f", footer="end"
     ),
     "NumPy with another header": saved(header=H),
+    "NumPy with other rows": saved(header=H.replace(",", " "), delimiter=",", fmt="%g"),
     "NumPy with tabs": saved(header=H.replace(",", "\t"), delimiter="\t", fmt="%.3f"),
     "Tecplot": 'VARIABLES = "thickness", "ribs", "mass", "stiffness"\nZONE T="all"\n' + saved(),
     "descriptions": PLAIN.replace(
@@ -384,3 +385,22 @@ def test_random_sheets_are_stored_exactly_or_refused_whole(tmp_path):
         headers = sum("ribs" in line.lower() for line in lines)
         assert account.effects.total() == sum(bool(line.strip()) for line in lines) - headers, seed
     assert refused < 15
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "why"),
+    [
+        ("max = 5", "max = 2.5", "outside the bounds"),
+        ("budget", 'rules = ["thickness < 3"]\nbudget', "against a rule"),
+    ],
+)
+def test_an_edit_of_the_study_file_holds_for_readers_and_writers_alike(lab, old, new, why, caplog):
+    lab.tell(f"{PLAIN}4.9,2,,\n")
+    Lab(lab.folder, STUDY.replace(old, new))
+    for _ in ("before any writer", "after one"):
+        assert [row["thickness"] for row in lab.rows("export", "--front")] == ["2.5"]
+        for command in (["pick"], ["status"], ["export", "--front"]):
+            assert f"Left out: 2 results {why}." in lab.clia(*command).output
+        assert float(lab.rows("ask")[0]["thickness"]) < 3
+    assert caplog.text.count("1 design (id 4)") == 1
+    assert "3 already known" in lab.tell(PLAIN)
