@@ -25,6 +25,7 @@ from clia_asktell.study.study import Study
 NOTE = "queue", "state"
 _VERSION = 1
 _PAUSE_SECONDS = 0.25
+_DOUBT_SECONDS = 2.0  # Time for a job to appear. It doubles with each refusal, up to `poll`.
 _SECONDS_PER_FOLDER = 0.02  # Looks at 50 folders a second at most, to spare a shared file system.
 _REFUSALS = 3  # In a row, with no job out and no sign of an outage, mean that an option is wrong.
 
@@ -151,13 +152,13 @@ class QueueLoop:
         else:
             self.trouble = None
         self._next_look = 0.0
-        # A submission in doubt is looked for again soon, as it may hold up all the others.
-        is_in_doubt = not self.trouble and not all(job.id for job in self.jobs)
-        self._poll_after(2.0 * 2 ** min(self._refusals, 10) if is_in_doubt else None)
+        self._plan_poll(soon=not self.trouble and not all(job.id for job in self.jobs))
 
-    def _poll_after(self, seconds: float | None) -> None:
+    def _plan_poll(self, *, soon: bool) -> None:
+        """A submission in doubt is looked for soon, as it may hold up all the others."""
         usual = self._queue.spec.poll
-        self._next_poll = time.monotonic() + min(usual, seconds or usual)
+        backoff = _DOUBT_SECONDS * 2 ** min(self._refusals, 16)
+        self._next_poll = time.monotonic() + (min(usual, backoff) if soon else usual)
 
     def _report(self, error: SchedulerError, what: str, consequence: str) -> None:
         self.trouble = error
@@ -171,6 +172,7 @@ class QueueLoop:
             for entry in list(self._out):
                 job, batch = entry
                 if self._queue.remove_if_unsubmitted(batch):
+                    self._refusals += self._refusal is not None  # Only now is it certain.
                     self._breaker.queue.appendleft(job)
                 elif run := self._queue.outcome(batch):
                     self.collected += 1
@@ -242,10 +244,10 @@ class QueueLoop:
         try:
             self._queue.submit(batch, run)
         except SchedulerError as error:
-            self._refusal, self._refusals = error, self._refusals + 1
+            self._refusal = error
             what = "The scheduler did not confirm a job"
             self._report(error, what, "It is looked for before it is submitted again")
-            self._poll_after(2.0 ** min(self._refusals, 10))
+            self._plan_poll(soon=True)
         else:
             self._refusal, self._refusals, self._said = None, 0, ""
             self.submitted += 1

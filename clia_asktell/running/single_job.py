@@ -22,7 +22,7 @@ def run_one_job(
     try:
         _submit(queue, job, run)
         say(f"\nSubmitted job {job.id}. Waiting for it; Ctrl-C cancels it.")
-        finished = _wait(queue, job, say)
+        finished = _wait(queue, job, simulator.files_read, say)
     except (KeyboardInterrupt, SystemExit):
         queue.revoke(job)
         with suppress(SchedulerError):
@@ -45,7 +45,7 @@ def _submit(queue: BatchQueue, job: BatchJob, run: Run) -> None:
         job.id = job.id or job.name
 
 
-def _wait(queue: BatchQueue, job: BatchJob, say: Callable[[str], object]) -> Run:
+def _wait(queue: BatchQueue, job: BatchJob, files: list[str], say: Callable[[str], object]) -> Run:
     next_poll, said = 0.0, ""
     while not (finished := queue.outcome(job)):
         if time.monotonic() >= next_poll:
@@ -58,7 +58,11 @@ def _wait(queue: BatchQueue, job: BatchJob, say: Callable[[str], object]) -> Run
         if reason := waiting_reason(job, queue.folder_of(job)):
             state = f"{state} ({reason})"
         if job.late_since:
-            state = f"finished; waiting up to {queue.spec.file_delay:g} s for its files"
+            missing = [name for name in files if not (queue.folder_of(job) / name).exists()]
+            state = (
+                f"finished, but {', '.join(missing) or 'some output'} is not there. Waiting "
+                f"{queue.spec.file_delay:g} s, in case the shared file system is late."
+            )
         if state != said:
             said = state
             say(f"  {state}")

@@ -24,7 +24,8 @@ from clia_asktell.text.wording import one_line
 PATIENCE_SECONDS = 120  # For one command. Slurm's own give up on a dead controller before that.
 _TRANSIENT = re.compile(
     r"timed? ?out|no answer|temporar|try again|unable to contact|connect|not respond|is down"
-    r"|busy|MaxSubmit|SubmitJob|would exceed|threshold reached|job submit limit",
+    r"|busy|MaxSubmit|SubmitJob|would exceed|threshold reached|job submit limit"
+    r"|inactive or drain|submissions disabled",
     re.IGNORECASE,
 )
 _ID = r"\w[\w.@\[\]-]*"

@@ -183,6 +183,14 @@ def test_a_kill_in_the_middle_of_submitting_submits_nothing_twice(
     assert slurm.count("listed") == 1
 
 
+def test_submissions_that_are_accepted_are_no_refusals_whatever_they_print(slurm, tmp_path):
+    accept = f"({SBATCH}) > /dev/null; sh .clia-run/job.sh 2> /dev/null\n"
+    slurm.use(sbatch=accept + "echo 'Unexpected message received' >&2; exit 1")
+    run = run_here("run", queue_study(tmp_path, budget=5, poll=0.1))
+    assert run.exit_code == 0, run.stderr
+    assert (slurm.count("listed"), simulated(tmp_path)) == (5, [1, 2, 3, 4, 5])
+
+
 def test_a_folder_is_run_by_one_job_which_starts_clean_if_requeued(slurm, tmp_path):
     study = queue_study(tmp_path, "echo 'extra = 1' >> more.txt", 1)
     study.write_text(study.read_text().replace("{} }", '{}, extra = { file = "more.txt" } }'))
