@@ -37,6 +37,7 @@ _SCHEMA = (
     "CREATE TABLE checkpoints (position INTEGER PRIMARY KEY, state BLOB)",
     "CREATE TABLE notes (kind TEXT, key TEXT, value BLOB, PRIMARY KEY (kind, key)) WITHOUT ROWID",
 )
+_READ_NOTES = "SELECT 'ok', count(kind), count(key), count(value) FROM notes"
 _ADVICE = {
     sqlite3.SQLITE_FULL: "Free some disk space and try again.",
     sqlite3.SQLITE_IOERR: "Check the disk and its quota, and try again.",
@@ -147,9 +148,9 @@ class Store:
 
     def note(self, kind: str, key: str) -> bytes | None:
         with _explained("read", self.path):
-            query = "SELECT value FROM notes WHERE kind = ? AND key = ?"
+            query = "SELECT CAST(value AS BLOB) FROM notes WHERE kind = ? AND key = ?"
             rows = self._sql.execute(query, (kind, key)).fetchall()
-        return bytes(rows[0][0]) if rows else None
+        return bytes(rows[0][0] or b"") if rows else None
 
     def time_of_last_call(self) -> float | None:
         query = "SELECT time FROM log WHERE position > 0 ORDER BY position DESC LIMIT 1"
@@ -197,7 +198,7 @@ class Store:
         if any((it.encode(),) not in stored for it in _SCHEMA if it.startswith("CREATE")):
             raise self._damaged("its schema")
         # Writing would spread the damage. A reader needs only the pages that it reads.
-        check = "SELECT 'ok', count(*) FROM notes" if self._read_only else "PRAGMA quick_check(1)"
+        check = _READ_NOTES if self._read_only else "PRAGMA quick_check(1)"
         if self._sql.execute(check).fetchall()[0][0] != "ok":
             raise self._damaged("one of its pages")
 
@@ -228,7 +229,9 @@ def readable_notes(path: Path) -> NoteChanges:
     notes = {}
     with suppress(StudyError), _explained("read", path), closing(_connect(path)) as connection:
         connection.execute("PRAGMA writable_schema = ON")  # which reads on in a file that is cut
-        for kind, key, value in connection.execute("SELECT kind, key, value FROM notes"):
+        for kind, key, value in connection.execute(
+            "SELECT kind, key, CAST(value AS BLOB) FROM notes"
+        ):
             notes[kind, key] = value
     return notes
 

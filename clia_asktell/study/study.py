@@ -1,5 +1,6 @@
 """An optimizer whose every call is on the disk before it returns."""
 
+import logging
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -17,6 +18,8 @@ from clia_asktell.problem.problem import Problem
 from clia_asktell.study.errors import DamagedError, StudyError
 from clia_asktell.study.recovery import Origin, recovered
 from clia_asktell.study.store import Store
+
+logger = logging.getLogger(__name__)
 
 # A checkpoint is due when replaying the log would take this long, and several times as long as
 # writing one: so opening stays quick, and checkpoints take a fixed share of the time at any size.
@@ -190,7 +193,11 @@ class Study(Optimizer):
             data = self._unwritten_notes[kind, key]
         else:
             data = self._file.note(kind, key)
-        return None if data is None else unpack(data)
+        try:
+            return None if data is None else unpack(data)
+        except (TypeError, ValueError):  # Notes hold no results, and are written anew.
+            logger.warning("%s has a damaged note on its %s, which is ignored.", self.path, kind)
+            return None
 
     def reopen(self) -> None:
         """Open a closed study for writing again, with what others have stored. Not public."""
