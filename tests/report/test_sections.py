@@ -22,7 +22,7 @@ def test_variables_show_what_the_front_uses_and_the_bounds_it_presses_against():
     problem = Problem(variables, {"a": "min", "b": "max"}, units={"wall": "mm"})
     optimizer = Optimizer(problem, 10, settings=PLAIN)
     assert cells(variables_section(optimizer.front()))[1] == ["wall [mm]", "1 to 5"]
-    for i, (wall, ribs) in enumerate([(1, 8), (1.01, 8), (1, 8), (4, 8)]):
+    for i, (wall, ribs) in enumerate([(1, 8), (1.01, 8), (1.02, 8), (4, 8)]):
         design = {"wall": wall, "gap": 1e-3, "ribs": ribs, "load": 3, "alloy": "<steel>"}
         optimizer.add(design, {"a": i, "b": i})
     assert cells(variables_section(optimizer.front()))[1:] == [
