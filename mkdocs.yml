@@ -64,5 +64,6 @@ nav:
       - docs/few-simulations.md
       - docs/architecture.md
   - Benchmarks:
+      - docs/benchmarks-models.md
       - docs/benchmarks.md
       - docs/benchmarks-running.md

@@ -8,7 +8,12 @@ from clia_asktell.algorithm.settings import Settings
 from clia_asktell.engine import checkpoint, events
 from clia_asktell.engine.front import Front, archive_rows
 from clia_asktell.engine.ledger import Ledger, Stage
-from clia_asktell.engine.proposers.chain import DEFAULT_PARTS, ProposerChain, SearchParts
+from clia_asktell.engine.proposers.chain import (
+    DEFAULT_PARTS,
+    ProposerChain,
+    SearchParts,
+    proposers_for,
+)
 from clia_asktell.engine.selector import Selector, Setup
 from clia_asktell.problem.problem import Problem, detached
 
@@ -26,8 +31,7 @@ class State:
         self.ledger = Ledger(problem)
         self.front = Front(self.ledger)
         self.shown_problem = detached(problem)  # what callers get, and may edit to revise it
-        proposers = parts.proposers(problem, setup.settings, self.budget, setup.seed, setup.history)
-        self.proposer = ProposerChain(proposers, setup.seed)
+        self.proposer = ProposerChain(proposers_for(problem, setup, parts.surrogate), setup.seed)
         self.selector = Selector(len(problem.objectives), setup, parts.additions)
 
     @property

@@ -6,7 +6,8 @@ import pytest
 from scipy.spatial.distance import cdist, pdist
 from support.engine import BEAM, PLAIN, beam, box, plane, run, tell_all
 
-from clia_asktell import AtMost, Between, Optimizer, Problem, Real, Settings
+from clia_asktell import AtMost, Between, Integer, Optimizer, Problem, Real, Settings
+from clia_asktell.testproblems.dtlz import dtlz2
 
 pytestmark = pytest.mark.filterwarnings("error")
 LINE = np.linspace([0, 1], [1, 0], 101)
@@ -118,14 +119,39 @@ def test_noise_is_not_chased():
     assert distance(optimizer) < 0.05
 
 
-def test_outputs_that_no_model_can_follow_lead_to_breeding_from_real_results():
-    def inherited_share(outputs_of):
-        x, optimizer = np.random.default_rng(1).random((60, 6)), Optimizer(box(2, 6), 20, seed=1)
-        add_all(optimizer, x, outputs_of(x))
-        return np.isclose(optimizer.ask(20).x[:, None], x, rtol=1e-12).any(axis=1).mean()
+def test_among_ten_objectives_the_search_approaches_the_front_and_not_the_corners():
+    """The front has radius 1, random designs lie at 1.5, and the space's corners at 2.5."""
+    benchmark, radii = dtlz2(10), []
 
-    assert inherited_share(lambda x: np.sin(1e5 * x[:, :2])) > 0.4
-    assert inherited_share(line) < 0.15
+    def simulate(x):
+        return benchmark.evaluate(np.hstack([x, np.full((len(x), 4), 0.5)]))
+
+    for seed in (1, 2, 3):
+        objectives = finish(Optimizer(box(10, 15), 120, seed=seed), simulate).history.objectives
+        radii.append(np.median(np.linalg.norm(objectives[-40:], axis=1)))
+    assert np.median(radii) < 1.1
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+@pytest.mark.parametrize(("kind", "fixed"), [(Real, 90), (Integer, 90), (Real, 30)])
+def test_the_models_keep_a_fixed_variable_on_which_the_results_differ(kind, fixed, seed):
+    """The best dose is a hundredth of the temperature."""
+
+    def problem(low, high):
+        return Problem({"T": kind(low, high), "dose": Real(0, 1)}, {"loss": "min"})
+
+    optimizer, rng = Optimizer(problem(20, 100), 10, seed=seed), np.random.default_rng(seed)
+    x = np.column_stack([rng.integers(20, 101, 40), rng.random(40)])
+    add_all(optimizer, x, (x[:, 1] - x[:, 0] / 100) ** 2)
+    optimizer.revise(problem(fixed, fixed))
+    assert optimizer.ask(1).values[0] == {"T": fixed, "dose": pytest.approx(fixed / 100, abs=0.03)}
+
+
+def test_results_outside_narrowed_bounds_still_teach_the_models():
+    x, optimizer = np.random.default_rng(1).random((40, 2)), Optimizer(box(1, 2), 10, seed=1)
+    add_all(optimizer, x, (x[:, 1] - x[:, 0]) ** 2)
+    optimizer.revise(Problem({"x1": Real(0.8, 0.801), "x2": Real(0, 1)}, {"f1": "min"}))
+    assert optimizer.ask(1).x[0, 1] == pytest.approx(0.8, abs=0.03)
 
 
 @pytest.mark.parametrize("n_objectives", [1, 2])
@@ -184,7 +210,7 @@ def test_the_budget_decides_unless_the_setting_does(variables, budget, surrogate
 def test_a_budget_raised_far_goes_on_without_models_and_loses_nothing(monkeypatch):
     optimizer = finish(Optimizer(box(2, 6), 40, seed=1))
     results = optimizer.history.objectives
-    monkeypatch.delattr("clia_asktell.algorithm.surrogate.planner.plan")
+    monkeypatch.delattr("clia_asktell.algorithm.surrogate.planner.Planner")
     optimizer.budget = 10_000
     children = optimizer.ask(50)
     optimizer.tell(children.ids, line(children.x))

@@ -111,7 +111,7 @@ def test_new_bounds_new_choices_and_retracted_results():
     run(optimizer, lambda x: x[:, :2] + x[:, 2:])
     for low, high in [(50, 50.001), (-1e6, 1e6), (3, 3)]:
         optimizer.revise(problem(low, high, ["x", "y", "z"]))
-        optimizer.retract(int(optimizer.front().ids[0]))
+        optimizer.retract(int(optimizer.history.ids[-1]))
         optimizer.budget += 4
         batch = optimizer.ask(4)
         assert len(batch) == 4

@@ -28,7 +28,7 @@ class IncrementalSvm:
         """With only the newest support vectors, to learn on from."""
         return IncrementalSvm(self.vectors[-count:], self.coefficients[-count:], self.intercept)
 
-    def learn(self, points: Floats, active: Mask) -> "IncrementalSvm":
+    def learn(self, points: Floats, active: Mask, scale: float = KERNEL_SCALE) -> "IncrementalSvm":
         """Refit on the support vectors and the new samples. One class alone teaches nothing."""
         from sklearn import config_context
         from sklearn.svm import SVC
@@ -39,7 +39,7 @@ class IncrementalSvm:
             return self
         # scikit-learn's checks of its input take as long as a small fit.
         with config_context(assume_finite=True, skip_parameter_validation=True):
-            fit = SVC(C=SOFT_MARGIN, gamma=KERNEL_SCALE**-2, random_state=0).fit(samples, labels)
+            fit = SVC(C=SOFT_MARGIN, gamma=scale**-2, random_state=0).fit(samples, labels)
         oldest_first = np.argsort(fit.support_)
         return IncrementalSvm(
             samples[fit.support_[oldest_first]],
@@ -47,13 +47,13 @@ class IncrementalSvm:
             float(fit.intercept_[0]),
         )
 
-    def score(self, points: Floats) -> Floats:
+    def score(self, points: Floats, scale: float = KERNEL_SCALE) -> Floats:
         """The decision value of points on the simplex: the higher, the likelier to be active."""
         scores = np.empty(len(points))
         projected = project(points)
         for start in range(0, len(points), _BLOCK):
             rows = slice(start, start + _BLOCK)
-            exponent = squared_distances(projected[rows], self.vectors) / KERNEL_SCALE**2
+            exponent = squared_distances(projected[rows], self.vectors) / scale**2
             # The cap keeps exp away from subnormal numbers, which are slow.
             scores[rows] = np.exp(-np.minimum(exponent, 200)) @ self.coefficients
         return scores + self.intercept

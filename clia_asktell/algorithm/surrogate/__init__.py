@@ -1,1 +1,1 @@
-"""Few simulations: CLIA evolves on models of the simulator, and only its best finds are run."""
+"""The search on models of the simulator. `planner.py` puts the steps together."""

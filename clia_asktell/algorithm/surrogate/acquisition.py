@@ -1,74 +1,78 @@
 """The acquisition function: expected hypervolume improvement, given the designs picked before.
 
-Volume is measured along rays, and each possible truth drawn from the models has its own. A design
-counts in a draw only if it is feasible there, and a near-copy of a picked one adds next to nothing.
+The hypervolume is the volume of the objective space that the front dominates, up to a reference
+point. A design is worth what it is expected to add to that. The expectation is a mean over joint
+samples of the models' posterior, as in qEHVI (Daulton, Balandat and Bakshy, 2020). A design counts
+in a sample only if it is feasible there, and a near-copy of a picked design adds next to nothing.
+
+Exact hypervolumes cost too much among many objectives, so each sample has its own random rays from
+the reference point, and volume is a power of how far a ray runs (see `algorithm/hypervolume.py`).
 """
+
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from clia_asktell.algorithm.dominance import nondominated
 from clia_asktell.algorithm.hypervolume import Singles, ray_lengths
 from clia_asktell.arrays import Floats
 
-DRAWS = 32
-_RAYS = 192
-_MARGIN = 0.15
-_END_WEIGHT = 0.04
-_VIOLATION_WEIGHT = 1e-6
-_FARTHEST = 5.0  # in sizes of the region: no wild draw outweighs all the others
+SAMPLES, _RAYS = 32, 128  # their product resolves the gaps in a front of some hundred designs
+_END_WEIGHT = 0.04  # rays seldom meet the front's very ends, so each objective's best counts too
+_VIOLATION_WEIGHT = 1e-6  # coming nearer to feasible counts only while nothing else does
+_FARTHEST = 5.0  # in sizes of the box: no wild sample outweighs all the others
+
+
+@dataclass(frozen=True)
+class Box:
+    """The objective space between the ideal point and the hypervolume's reference point."""
+
+    ideal: Floats
+    size: Floats
+
+    def normalised(self, objectives: Floats) -> Floats:
+        return (objectives - self.ideal) / self.size
+
+
+def boxes_around(front: Floats, margins: tuple[float, ...]) -> list[Box]:
+    """A box for each margin, which is a share of the front's range in each objective."""
+    extent = np.where(np.ptp(front, axis=0) > 1e-6, np.ptp(front, axis=0), 1.0)
+    return [Box(front.min(axis=0), extent * (1 + margin)) for margin in margins]
 
 
 class Rays:
-    """Rays from a reference point through the box between it and the ideal point.
-
-    After the rays come the objectives, each alone, which rewards pushing the front's ends out.
+    """Random rays from a box's reference point. After them come the objectives, each alone.
 
     Attributes:
         reached: How far the front gets along each.
     """
 
-    def __init__(
-        self, front: Floats, ideal: Floats, nadir: Floats, rng: np.random.Generator
-    ) -> None:
-        self._size = np.where(nadir - ideal > 1e-6, nadir - ideal, 1.0) * (1 + _MARGIN)
-        self._corner = ideal + self._size
+    def __init__(self, front: Floats, box: Box, rng: np.random.Generator) -> None:
+        self._box = box
         # Ends spread evenly on the box's far faces give every ray the same share of its volume.
-        ends = 1 - rng.random((len(ideal), _RAYS))
+        ends = 1 - rng.random((len(box.size), _RAYS))
         self._steps = (ends.max(axis=0) / ends).astype(np.float32)
-        self.reached = self.reach(front).max(axis=0, initial=0.0)
+        self.reached = self.lengths(front).max(axis=0, initial=0.0)
 
-    def reach(self, objectives: Floats) -> Singles:
-        """By (design, ray): how far the ray runs in the box that the design dominates."""
-        room = np.clip((self._corner - objectives) / self._size, 0.0, _FARTHEST)
+    def lengths(self, objectives: Floats) -> Singles:
+        """By (design, ray): how far the ray runs in the region that the design dominates."""
+        room = np.clip(1 - self._box.normalised(objectives), 0.0, _FARTHEST)
         lengths: Singles = np.hstack([ray_lengths(room, self._steps), room.astype(np.float32)])
         return lengths
 
     def worth(self, length: Singles, ray: NDArray[np.intp]) -> Floats:
         """Along a ray, volume as a share of the box's; for the front's ends, plain distance."""
         n_objectives, far = len(self._steps), length.astype(float)
-        volume, distance = far**n_objectives / _RAYS, far * _END_WEIGHT / n_objectives
-        return np.asarray(np.where(ray < _RAYS, volume, distance), dtype=float)
-
-
-def cast_rays(front: Floats, predicted_front: Floats, rng: np.random.Generator) -> list[Rays]:
-    """Rays for each draw, over the span of the results' `front` and the predicted one.
-
-    Half of the draws leave out the front's far tails, lest one outlier make the rest look small.
-    """
-    both = np.vstack([front, predicted_front])
-    both = both[nondominated(both)]
-    ideal, nadir = both.min(axis=0), both.max(axis=0)
-    nadirs = nadir, np.minimum(nadir, ideal + 2 * (np.quantile(both, 0.9, axis=0) - ideal))
-    return [Rays(front, ideal, nadirs[draw % 2], rng) for draw in range(DRAWS)]
+        volume = far**n_objectives / _RAYS
+        return np.asarray(np.where(ray < _RAYS, volume, far * _END_WEIGHT / n_objectives))
 
 
 class HypervolumeImprovement:
     """Scores the designs that were sampled, in that order.
 
     Args:
-        objectives: By (objective, draw, design).
-        violation: By (draw, design).
+        objectives: By (sample, design, objective).
+        violation: By (sample, design).
         least_violation: The best of any result, to improve on while none is feasible.
     """
 
@@ -78,13 +82,13 @@ class HypervolumeImprovement:
         self._count, self._n_slots = violation.shape[1], 0
         designs, slots, values = [], [], []
         # Only the few (design, ray) pairs that improve on the front are kept.
-        for draw, rays in enumerate(all_rays):
-            feasible = np.flatnonzero(violation[draw] == 0)
-            lengths = rays.reach(objectives[:, draw, feasible].T)
+        for sample, rays in enumerate(all_rays):
+            feasible = np.flatnonzero(violation[sample] == 0)
+            lengths = rays.lengths(objectives[sample, feasible])
             row, ray = np.divmod(np.flatnonzero(lengths > rays.reached), len(rays.reached))
             gain = rays.worth(lengths[row, ray], ray) - rays.worth(rays.reached[ray], ray)
-            closer = np.flatnonzero(violation[draw] < least_violation)
-            progress = _VIOLATION_WEIGHT * (1 - violation[draw, closer] / least_violation)
+            closer = np.flatnonzero(violation[sample] < least_violation)
+            progress = _VIOLATION_WEIGHT * (1 - violation[sample, closer] / least_violation)
             designs += [feasible[row], closer]
             slots += [self._n_slots + 1 + ray, np.full(len(closer), self._n_slots)]
             values += [gain, progress]

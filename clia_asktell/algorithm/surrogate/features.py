@@ -5,33 +5,40 @@ import numpy as np
 from clia_asktell.arrays import Floats, Ints
 from clia_asktell.problem.space import Space
 
-_MOST_CHOICE_COLUMNS = 32
-_WIDE_RATIO = 2.5
-_MARGIN = 2.0  # results from earlier, wider bounds count as no farther out than this
+_MOST_CHOICE_COLUMNS = 32  # more labels share columns, which keeps the fit quick
+_WIDE_RATIO = 2.5  # of the bounds: over a narrower range, a logarithm is nearly a straight line
 
 
 class Features:
     """Maps the unit cube to columns; the columns of one group share a length scale.
 
-    A variable is one column, a choice one column per label, and a fixed variable none. A positive
-    variable of wide range also gives its logarithm, since physics is full of power laws. A
-    last column is the distance from the centre: with it a few results show whether extremes pay,
-    which would take hundreds to learn for each variable apart.
+    A variable is one column, and a choice one column for each label. A positive variable of wide
+    range also gives its logarithm, since physics is full of power laws. A last column is the
+    squared distance from the centre: with it a few results show whether extreme values pay, which
+    would take hundreds to learn for each variable apart.
+
+    Args:
+        results: The designs run so far. Those from earlier, wider bounds lie outside the cube, and
+            the columns are scaled to hold them. A fixed variable counts if they differ in it.
 
     Attributes:
         groups: The group of each column.
         n_groups: How many length scales a model has.
     """
 
-    def __init__(self, space: Space) -> None:
-        free = space.levels != 1
-        self._ordered = np.flatnonzero(free & ~space.categorical)
+    def __init__(self, space: Space, results: Floats) -> None:
+        is_fixed = space.levels == 1
+        low = results.min(axis=0, initial=np.inf).clip(max=np.where(is_fixed, 0.5, 0.0))
+        high = results.max(axis=0, initial=-np.inf).clip(min=np.where(is_fixed, 0.5, 1.0))
+        ordered = (high > low) & ~space.categorical
+        self._ordered = np.flatnonzero(ordered)
+        self._low, self._span = low[ordered], (high - low)[ordered]
         middle = space.encode(np.atleast_2d(space.lower / 2 + space.upper / 2))[0]
         wide = (space.lower > 0) & (space.upper / _WIDE_RATIO >= space.lower)
-        linear = np.abs(middle - 0.5) < 0.05
-        self._logged = np.flatnonzero(free & ~space.categorical & wide & linear)
-        self._floor = np.maximum(space.lower[self._logged] / space.upper[self._logged], 1e-12)
-        choices = np.flatnonzero(free & space.categorical)
+        is_linear = np.abs(middle - 0.5) < 0.05
+        self._logged = np.flatnonzero(ordered & wide & is_linear & (high - low == 1))
+        self._ratio = np.maximum(space.lower[self._logged] / space.upper[self._logged], 1e-12)
+        choices = np.flatnonzero(~is_fixed & space.categorical)
         self._codes = {int(column): _codes(int(space.levels[column])) for column in choices}
         widths = [1] * (len(self._ordered) + len(self._logged))
         widths += [codes.shape[1] for codes in self._codes.values()]
@@ -40,16 +47,31 @@ class Features:
         self.groups: Ints = np.repeat(np.arange(self.n_groups), widths)
 
     def __call__(self, unit: Floats) -> Floats:
-        share = self._floor + np.maximum(unit[:, self._logged], 0.0) * (1 - self._floor)
-        columns = [unit[:, self._ordered], 1 - np.log(share) / np.log(self._floor)]
+        centred = self._centred(unit)
+        columns = [centred, 0.5 - np.log(self._share_of_upper(unit)) / np.log(self._ratio)]
         for column, codes in self._codes.items():
             level = np.clip(unit[:, column] * len(codes), 0, len(codes) - 1)
             columns.append(codes[level.astype(np.int64)])
-        centred: Floats = np.clip(np.hstack(columns), -_MARGIN, 1 + _MARGIN) - 0.5
-        if (count := len(self._ordered)) < 2:
-            return centred
-        squares = (centred[:, :count] ** 2).sum(axis=1)
-        return np.column_stack([centred, squares * 2 / np.sqrt(count)])
+        if (count := len(self._ordered)) > 1:
+            columns.append((centred**2).sum(axis=1, keepdims=True) * 2 / np.sqrt(count))
+        return np.hstack(columns)
+
+    def chain_rule(self, unit: Floats, by_column: Floats) -> Floats:
+        """A gradient by the columns, as one by the unit cube. Choices have none."""
+        count, gradient = len(self._ordered), np.zeros_like(unit)
+        by_centred, by_log = np.hsplit(by_column, [count, count + len(self._logged)])[:2]
+        if count > 1:
+            by_centred = by_centred + by_column[:, -1:] * self._centred(unit) * 4 / np.sqrt(count)
+        gradient[:, self._ordered] = by_centred / self._span
+        slope = (self._ratio - 1) / self._share_of_upper(unit) / np.log(self._ratio)
+        gradient[:, self._logged] += by_log * slope
+        return gradient
+
+    def _centred(self, unit: Floats) -> Floats:
+        return np.asarray((unit[:, self._ordered] - self._low) / self._span - 0.5)
+
+    def _share_of_upper(self, unit: Floats) -> Floats:
+        return np.asarray(self._ratio + np.maximum(unit[:, self._logged], 0.0) * (1 - self._ratio))
 
 
 def _codes(labels: int) -> Floats:

@@ -1,13 +1,25 @@
-"""The Gaussian process of one output. Only its Cholesky solve goes through scikit-learn."""
+"""Gaussian process regression of one output (Rasmussen and Williams, 2006, algorithm 2.1).
+
+The kernel is Matern 5/2 with a length scale for each feature, the mean is a constant, and the
+output is warped first (Snelson, Rasmussen and Ghahramani, 2004). It is written on numpy and LAPACK.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import LinAlgError, blas, lapack
-from sklearn.gaussian_process import GaussianProcessRegressor
-from sklearn.gaussian_process.kernels import Matern
+from scipy.linalg import blas, lapack
 
-from clia_asktell.algorithm.surrogate.likelihood import matern
+from clia_asktell.algorithm.surrogate.likelihood import matern, scaled_distances
 from clia_asktell.algorithm.surrogate.warping import Warp
 from clia_asktell.arrays import Floats
+
+
+class Linearised(NamedTuple):
+    """At each design: the prediction, its standard deviation, and its gradient by the features."""
+
+    value: Floats
+    deviation: Floats
+    gradient: Floats
 
 
 class GaussianProcess:
@@ -15,8 +27,7 @@ class GaussianProcess:
 
     Attributes:
         smoothed: The values with the estimated noise taken out.
-        leave_one_out: Each value as predicted from all the others.
-        error: How far most of those are off at worst, as a share of the values' usual span.
+        leave_one_out: Each value as predicted from all the others (equation 5.12).
     """
 
     def __init__(
@@ -24,62 +35,68 @@ class GaussianProcess:
     ) -> None:
         self._lengths, self._warp = lengths, warp
         self._points = features / lengths
-        warped = warp(values)
-        centre = warped.mean()
-        fitted = _regression(self._points, warped - centre, noise)
-        self._whitener, _ = lapack.dtrtri(fitted.L_, lower=True)
+        self._whitener, noise = whitener(self._points, noise)
         # The constant mean and the amplitude of greatest likelihood.
-        ones = self._whitener.T @ self._whitener.sum(axis=1)
-        offset = fitted.alpha_.sum() / ones.sum()
-        self._mean = centre + offset
-        self._weights = fitted.alpha_ - offset * ones
-        self._amplitude = np.sqrt(max((warped - self._mean) @ self._weights, 0.0) / len(values))
-        self.smoothed = warp.undo(warped - fitted.alpha * self._weights)
-        leave_one_out_errors = self._weights / (self._whitener**2).sum(axis=0)
-        self.leave_one_out = warp.undo(warped - leave_one_out_errors)
-        span = np.ptp(np.quantile(values, [0.1, 0.9]))
-        self.error = (
-            float(np.quantile(abs(values - self.leave_one_out), 0.75) / span) if span else 0.0
-        )
+        warped = warp(values)
+        ones, whitened = self._whitener.sum(axis=1), self._whitener @ warped
+        self._mean = ones @ whitened / (ones @ ones)
+        residuals = whitened - self._mean * ones
+        self._amplitude = np.sqrt(residuals @ residuals / len(values))
+        self._weights = self._whitener.T @ residuals
+        self.smoothed = warp.undo(warped - noise * self._weights)
+        self.leave_one_out = warp.undo(warped - self._weights / (self._whitener**2).sum(axis=0))
 
     def predict(self, features: Floats, deviations: float = 0.0) -> Floats:
         """The median prediction, moved up by so many standard deviations."""
         correlation = matern(features / self._lengths, self._points)
         warped = self._mean + correlation @ self._weights
         if deviations:
-            explained = self._explained(correlation)
-            variance = np.maximum(1 - np.einsum("ij,ij->j", explained, explained), 0.0)
-            warped += deviations * self._amplitude * np.sqrt(variance)
+            warped += deviations * self._deviation(correlation)
         return self._warp.undo(warped)
 
+    def linearised(self, features: Floats) -> Linearised:
+        points = features / self._lengths
+        distance = scaled_distances(points, self._points)
+        decay = np.exp(-distance)
+        pull = (1 + distance) * decay
+        correlation = pull + distance * distance * decay / 3
+        deviation = self._deviation(correlation)
+        value = self._warp.undo(self._mean + correlation @ self._weights)
+        pull *= self._weights
+        gradient = (pull @ self._points - pull.sum(axis=1)[:, None] * points) / self._lengths
+        slope = np.exp(-self._warp.log_slope(value))
+        return Linearised(value, deviation * slope, gradient * (5 / 3 * slope[:, None]))
+
     def sample(self, features: Floats, count: int, rng: np.random.Generator) -> Floats:
-        """An even `count` of rows, each a possible truth at all the designs together."""
+        """An even `count` of rows, each a posterior sample at all the designs together."""
         points = features / self._lengths
         correlation = matern(points, self._points)
         explained = self._explained(correlation)
-        root = _square_root(matern(points, points) - explained.T @ explained)
+        root, _ = _cholesky(matern(points, points) - explained.T @ explained, 1e-10)
         errors = self._amplitude * rng.standard_normal((count // 2, len(points))) @ root.T
         mean = self._mean + correlation @ self._weights
-        return self._warp.undo(mean + np.vstack([errors, -errors]))
+        return self._warp.undo(mean + np.vstack([errors, -errors]))  # antithetic pairs
 
     def _explained(self, correlation: Floats) -> Floats:
         return np.asarray(blas.dtrmm(1.0, self._whitener, correlation.T, lower=True))
 
+    def _deviation(self, correlation: Floats) -> Floats:
+        explained = self._explained(correlation)
+        variance = np.maximum(1 - np.einsum("ij,ij->j", explained, explained), 0.0)
+        return np.asarray(self._amplitude * np.sqrt(variance))
 
-def _regression(points: Floats, targets: Floats, noise: float) -> GaussianProcessRegressor:
-    kernel = Matern(length_scale_bounds="fixed", nu=2.5)
+
+def whitener(points: Floats, noise: float) -> tuple[Floats, float]:
+    """The inverse Cholesky factor of the correlations with noise, and the noise that it took."""
+    factor, noise = _cholesky(matern(points, points), noise)
+    return lapack.dtrtri(factor, lower=True)[0], noise
+
+
+def _cholesky(covariance: Floats, jitter: float) -> tuple[Floats, float]:
+    """The factor, with as much added to the diagonal as designs that nearly coincide demand."""
+    covariance = np.nan_to_num(covariance)
     while True:
-        try:
-            model = GaussianProcessRegressor(kernel, alpha=noise, optimizer=None)
-            return model.fit(points, targets)
-        except LinAlgError:  # designs that rounding cannot tell apart
-            noise *= 100
-
-
-def _square_root(covariance: Floats) -> Floats:
-    """A Cholesky factor, with as little added to the diagonal as rounding errors demand."""
-    for jitter in (1e-12, 1e-10, 1e-8, 1e-6):
-        root, failed = lapack.dpotrf(covariance + jitter * np.eye(len(covariance)), lower=True)
+        factor, failed = lapack.dpotrf(covariance + jitter * np.eye(len(covariance)), lower=True)
         if not failed:
-            return np.asarray(root)
-    return np.diag(np.sqrt(np.maximum(covariance.diagonal(), 0.0)))
+            return factor, jitter
+        jitter *= 100

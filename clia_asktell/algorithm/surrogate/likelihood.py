@@ -1,7 +1,9 @@
-"""Choose a Gaussian process's length scales, noise and warp by their posterior probability.
+"""The MAP fit of a Gaussian process: its most probable length scales, noise and warp.
 
-scikit-learn's own likelihood builds an n x n x variables array at every step. This one needs two
-matrix products instead, and solves for the mean, the amplitude and the warp in closed form.
+The mean, the amplitude and the best of the warps have closed forms, so L-BFGS searches only the
+length scales and the noise. The gradient takes two matrix products, where a general library builds
+an n x n x features array. The prior on the length scales grows with the square root of their
+number, as Hvarfner, Hellsten and Nardi (2024) advise for many variables.
 """
 
 from dataclasses import dataclass
@@ -13,11 +15,15 @@ from scipy.optimize import minimize
 from clia_asktell.algorithm.surrogate.warping import Warp
 from clia_asktell.arrays import Floats, Ints
 
-_LOG_LENGTH_BOUNDS = (np.log(0.03), np.log(300.0))
-LEAST_NOISE, _MOST_NOISE = 1e-9, 10.0
-_FIRST_LOG_NOISE = np.log(1e-3)
-_STEPS = 25
+_MOST_FITTED_ON = 200  # results: more would cost much and move the hyperparameters little
+_LOG_LENGTH_BOUNDS = (np.log(0.03), np.log(300.0))  # from rugged to irrelevant
+LEAST_NOISE, _MOST_NOISE = 1e-9, 10.0  # of the signal's variance: from exact to pure noise
+_FIRST_NOISE = 1e-3
+_FIRST_STEPS, _LATER_STEPS = 25, 16  # a later fit starts from the one before
 _UNRELATED = 60.0  # farther apart, correlations would underflow, which is slow
+# The prior: the usual length for one feature, and the standard deviations of the logarithms of
+# the lengths about their mean, and of that mean.
+_USUAL_LENGTH, _APART, _OFF = 1.0, 1.2, 1.5
 
 
 @dataclass(frozen=True)
@@ -28,16 +34,16 @@ class Hyperparameters:
     log_noise: float
     warp: int
 
-    @classmethod
-    def first_guess(cls, n_groups: int) -> "Hyperparameters":
-        return cls(np.full(n_groups, _usual_log_length(n_groups)), _FIRST_LOG_NOISE, 0)
+    @property
+    def noise(self) -> float:
+        return float(np.exp(self.log_noise))
 
     def to_row(self) -> Floats:
         return np.append(self.log_lengths, [self.log_noise, self.warp])
 
     @classmethod
-    def from_row(cls, row: Floats) -> "Hyperparameters":
-        return cls(row[:-2], float(row[-2]), int(row[-1]))
+    def from_row(cls, row: Floats) -> "Hyperparameters | None":
+        return None if np.isnan(row).any() else cls(row[:-2], float(row[-2]), int(row[-1]))
 
 
 def scaled_distances(a: Floats, b: Floats) -> Floats:
@@ -106,31 +112,42 @@ class Posterior:
 
 
 def map_fit(
-    posterior: Posterior, start: Hyperparameters, least_noise: float = LEAST_NOISE
+    features: Floats,
+    groups: Ints,
+    values: Floats,
+    warps: list[Warp],
+    start: Hyperparameters | None = None,
+    least_noise: float = LEAST_NOISE,
 ) -> Hyperparameters:
+    steps, count = _LATER_STEPS if start else _FIRST_STEPS, int(groups[-1]) + 1
+    if start is None:
+        start = Hyperparameters(np.full(count, _usual_log_length(count)), np.log(_FIRST_NOISE), 0)
+    if np.ptp(values) == 0:
+        return start
+    places = np.linspace(0, len(values) - 1, min(len(values), _MOST_FITTED_ON))
+    rows = np.rint(places).astype(np.int64)
+    posterior = Posterior(features[rows], groups, values[rows], warps)
     # Noise near its lower bound has no gradient, and would stay there when the results turn rough.
     theta = np.append(start.log_lengths, max(start.log_noise, np.log(max(1e-6, least_noise))))
-    noise_bounds = np.log(least_noise), np.log(_MOST_NOISE)
     found = minimize(
         posterior,
         theta,
         jac=True,
         method="L-BFGS-B",
-        bounds=[_LOG_LENGTH_BOUNDS] * len(start.log_lengths) + [noise_bounds],
-        options={"maxfun": _STEPS, "maxiter": _STEPS, "ftol": 1e-4},
+        bounds=[_LOG_LENGTH_BOUNDS] * count + [(np.log(least_noise), np.log(_MOST_NOISE))],
+        options={"maxfun": steps, "maxiter": steps, "ftol": 1e-4},
     ).x
     posterior(found)
     return Hyperparameters(found[:-1], float(found[-1]), posterior.best_warp)
 
 
 def _usual_log_length(n_groups: int) -> float:
-    """Designs lie farther apart in more variables, and so should the length scales."""
-    return float(np.log(0.7 * np.sqrt(n_groups)))
+    return float(np.log(_USUAL_LENGTH * np.sqrt(n_groups)))
 
 
 def _length_prior(log_lengths: Floats) -> tuple[float, Floats]:
     """Lengths are alike and near the usual, until results show otherwise."""
     count, common = len(log_lengths), log_lengths.mean()
-    apart = (log_lengths - common) / 1.2
-    off = (common - _usual_log_length(count)) / 1.5
-    return float(apart @ apart + off**2) / 2, apart / 1.2 + off / (1.5 * count)
+    apart = (log_lengths - common) / _APART
+    off = (common - _usual_log_length(count)) / _OFF
+    return float(apart @ apart + off**2) / 2, apart / _APART + off / (_OFF * count)

@@ -1,59 +1,85 @@
 """A model of each output and of failure, on scales where all of them are alike in size."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
+from clia_asktell.algorithm.surrogate.distance import DistanceModel, Norm
 from clia_asktell.algorithm.surrogate.features import Features
-from clia_asktell.algorithm.surrogate.gaussian_process import GaussianProcess
-from clia_asktell.algorithm.surrogate.likelihood import (
-    LEAST_NOISE,
-    Hyperparameters,
-    Posterior,
-    map_fit,
-)
+from clia_asktell.algorithm.surrogate.gaussian_process import GaussianProcess, whitener
+from clia_asktell.algorithm.surrogate.likelihood import LEAST_NOISE, Hyperparameters, map_fit
 from clia_asktell.algorithm.surrogate.results import Results
 from clia_asktell.algorithm.surrogate.warping import Scale, Warp, warps_for
 from clia_asktell.arrays import Floats, Ints
 
-# A fit's cost grows with the cube of these.
-MOST_TRAINED_ON = 300
-MOST_TUNED_ON = 160
+MOST_TRAINED_ON = 300  # a fit's cost grows with the cube of it
 _SUCCESS, _FAILURE = -1.0, 1.0
-_MOST_RISK = -0.5
-# A model that traced the step between the labels exactly would forget it a short way off.
-_LABEL_NOISE = 0.1
+_MOST_RISK = -0.5  # on the scale of those labels: a chance of failure of about a quarter
+_RISK_ALLOWANCE = 0.2  # above the usual risk, where failures strike everywhere
+_LABEL_NOISE = 0.1  # a model that traced the step between the labels would forget it nearby
+_REACH = 3  # ranges of the results: a warp's far tail must not make a prediction absurd
+_SAME = 1e-7  # of the range: values this close to the least are that value, but for rounding
 
 
 @dataclass(frozen=True)
-class Column:
-    """One thing to model: where it is known, its scaled values there, and its limits."""
+class OutputModel:
+    """A Gaussian process, the limits on its output, and the values that the output can take."""
 
-    features: Floats
-    values: Floats
-    warps: list[Warp]
-    least: float
-    most: float
-    floor: float
-    ceiling: float
+    process: GaussianProcess
+    least: float = -np.inf
+    most: float = np.inf
+    floor: float = -np.inf
+    ceiling: float = np.inf
     is_failure: bool = False
 
-    @property
-    def is_far_within_limits(self) -> bool:
-        low, high = self.values.min(), self.values.max()
-        return bool(min(low - self.least, self.most - high) > (high - low) / 2)
+    def possible(self, values: Floats) -> Floats:
+        return np.clip(values, self.floor, self.ceiling)
 
-    def tuned(self, groups: Ints, start: Hyperparameters) -> Hyperparameters:
-        if np.ptp(self.values) == 0:
-            return start
-        places = np.linspace(0, len(self.values) - 1, min(len(self.values), MOST_TUNED_ON))
-        rows = np.rint(places).astype(np.int64)
-        posterior = Posterior(self.features[rows], groups, self.values[rows], self.warps)
-        return map_fit(posterior, start, _LABEL_NOISE if self.is_failure else LEAST_NOISE)
 
-    def process(self, groups: Ints, chosen: Hyperparameters) -> GaussianProcess:
-        lengths, noise = np.exp(chosen.log_lengths[groups]), float(np.exp(chosen.log_noise))
-        return GaussianProcess(self.features, self.values, lengths, noise, self.warps[chosen.warp])
+class Gradients(NamedTuple):
+    """Predictions by (design, model), with a last axis for the features in `gradients`."""
+
+    values: Floats
+    deviations: Floats
+    gradients: Floats
+
+
+class Fitter:
+    """Fits Gaussian processes, and keeps the hyperparameters of each in a row of `table`.
+
+    A row of NaN was never fitted. The others are improved only if `tune` is set.
+    """
+
+    def __init__(self, groups: Ints, table: Floats, tune: bool) -> None:
+        self._groups, self.table, self._tune = groups, table.copy(), tune
+
+    def fit(
+        self,
+        row: int,
+        points: Floats,
+        values: Floats,
+        warps: list[Warp],
+        noise: float = LEAST_NOISE,
+    ) -> GaussianProcess:
+        chosen = Hyperparameters.from_row(self.table[row])
+        if chosen is None or self._tune:
+            chosen = map_fit(points, self._groups, values, warps, chosen, noise)
+            self.table[row] = chosen.to_row()
+        lengths = np.exp(chosen.log_lengths[self._groups])
+        return GaussianProcess(points, values, lengths, chosen.noise, warps[chosen.warp])
+
+    def whitener(self, row: int, points: Floats) -> Floats:
+        """That of the row's kernel at the points, or of pure noise if it has none yet."""
+        if (chosen := Hyperparameters.from_row(self.table[row])) is None:
+            return np.eye(len(points))
+        scaled = points / np.exp(chosen.log_lengths[self._groups])
+        return whitener(scaled, max(chosen.noise, 1e-6))[0]
+
+
+def empty_table(n_outputs: int, features: Features) -> Floats:
+    """Hyperparameters for each output, then for failure and for the distance, none fitted yet."""
+    return np.full((n_outputs + 2, features.n_groups + 2), np.nan)
 
 
 class Models:
@@ -61,108 +87,109 @@ class Models:
 
     Failure is one more output with a limit: +1 where the simulator failed, -1 where it did not.
 
-    Args:
-        hyperparameters: A row for each output and one for failure, from an earlier `Models`.
-        tune: Whether to search for better hyperparameters, starting from those.
-
     Attributes:
+        outputs: The objectives' models, then those of the limited outputs that matter.
         known: The objectives of the results, with noise taken out where it is modelled.
         known_violation: How far each result is from meeting the limits.
-        error: The geometric mean of the objectives' leave-one-out errors.
     """
 
     def __init__(
         self,
         features: Features,
         results: Results,
-        hyperparameters: Floats,
-        tune: bool,
+        fitter: Fitter,
+        with_distance: bool,
         rng: np.random.Generator,
     ) -> None:
-        self.features, self._n_objectives = features, results.n_objectives
+        self.features, self.n_objectives = features, results.n_objectives
         rows = results.training_subset(MOST_TRAINED_ON, rng)
-        points = features(results.unit[rows])
-        scales = [Scale.of(values) for values in results.outputs.T]
-        scaled = np.column_stack([s(v) for s, v in zip(scales, results.outputs.T, strict=True)])
-        columns = {
-            index: _output_column(points, scaled[:, index], rows, scale, results.limits[index])
-            for index, scale in enumerate(scales)
-        }
-        self.known_violation = np.sum([_excess(scaled[:, i], columns[i]) for i in columns], axis=0)
+        points, m = features(results.unit[rows]), self.n_objectives
+        self.outputs: list[OutputModel] = []
+        self.known, self.known_violation = np.empty((len(results.unit), m)), 0.0 * results.violation
+        for index, (raw, limits) in enumerate(zip(results.outputs.T, results.limits, strict=True)):
+            scale = Scale.of(raw)
+            values, (least, most, zero) = scale(raw), scale.place(np.append(limits, 0.0)).tolist()
+            self.known_violation += _excess(values, least, most)
+            low, high = float(values.min()), float(values.max())
+            if index >= m and min(low - least, most - high) > (high - low) / 2:
+                continue  # No result comes near this limit.
+            process = fitter.fit(index, points, values[rows], warps_for(values, zero))
+            # An output that stops at one value time and again, like a penalty at 0, ends there.
+            stops = low < high and np.count_nonzero(values - low <= _SAME * (high - low)) > 2
+            floor = low if stops and least < low else low - _REACH * (high - low)
+            model = OutputModel(process, least, most, floor, high + _REACH * (high - low))
+            self.outputs.append(model)
+            if index < m:
+                self.known[:, index] = values
+        simulated = self.known[rows]
+        for index, model in enumerate(self.outputs[:m]):
+            self.known[rows, index] = model.possible(model.process.smoothed)
         if len(results.failed):
-            columns[len(scales)] = _failure_column(features, results, rows)
+            self.outputs.append(self._failure_model(results, rows, fitter))
+        self._distance = None
+        if with_distance and m > 1:
+            self._distance = self._distance_model(points, simulated, fitter)
 
-        self.hyperparameters = hyperparameters.copy()
-        guess = Hyperparameters.first_guess(features.n_groups).to_row()
-        self._columns, self._processes = [], []
-        for index, column in columns.items():
-            if index >= self._n_objectives and column.is_far_within_limits:
-                continue
-            chosen = Hyperparameters.from_row(hyperparameters[index])
-            if tune or np.array_equal(hyperparameters[index], guess):
-                chosen = column.tuned(features.groups, chosen)
-            self.hyperparameters[index] = chosen.to_row()
-            self._columns.append(column)
-            self._processes.append(column.process(features.groups, chosen))
-        if len(results.failed):
-            # Where failures strike at random, no design is safer than the usual one that worked.
-            usual = float(np.quantile(self._processes[-1].leave_one_out[: len(rows)], 0.75))
-            self._columns[-1] = replace(self._columns[-1], most=max(_MOST_RISK, usual + 0.2))
-
-        self.known = scaled[:, : self._n_objectives]
-        for index, values in enumerate(self.known.T):
-            column = self._columns[index]
-            values[rows] = np.clip(self._processes[index].smoothed, column.floor, column.ceiling)
-        errors = [process.error for process in self._processes[: self._n_objectives]]
-        self.error = float(np.exp(np.log(np.add(errors, 1e-3)).mean()))
-
-    def predict(self, unit: Floats, confidence: float) -> tuple[Floats, Floats]:
-        """Objectives, `confidence` deviations better than expected, and violation."""
+    def predict(self, unit: Floats) -> tuple[Floats, Floats]:
+        """Objectives by (design, objective), and each design's violation."""
         points = self.features(unit)
-        objectives, violation = np.empty((len(unit), self._n_objectives)), np.zeros(len(unit))
-        for index, (column, process) in enumerate(zip(self._columns, self._processes, strict=True)):
-            is_objective = index < self._n_objectives
-            values = process.predict(points, -confidence if is_objective else 0.0)
-            if is_objective:
-                objectives[:, index] = np.clip(values, column.floor, column.ceiling)
-            violation += _excess(values, column)
-        return objectives, violation
+        values = [model.process.predict(points) for model in self.outputs]
+        distance = self._distance.process.predict(points) if self._distance else None
+        return self._combined(values, distance)
 
     def sample(self, unit: Floats, count: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
-        """Posterior samples: objectives by (objective, draw, design), and violation."""
+        """Joint posterior samples: as `predict`, with a first axis for the sample."""
         points = self.features(unit)
-        objectives = np.empty((self._n_objectives, count, len(unit)))
-        violation = np.zeros((count, len(unit)))
-        for index, (column, process) in enumerate(zip(self._columns, self._processes, strict=True)):
-            values = np.clip(process.sample(points, count, rng), column.floor, column.ceiling)
-            if index < self._n_objectives:
-                objectives[index] = values
-            elif column.is_failure:
-                # Unreached parts of the front promise so much that one lucky draw would win.
-                values = np.maximum(values, values.mean(axis=0))
-            violation += _excess(values, column)
-        return objectives, violation
+        values = [model.process.sample(points, count, rng) for model in self.outputs]
+        if self.outputs[-1].is_failure:
+            # Unreached parts of the front promise so much that one lucky sample would win.
+            values[-1] = np.maximum(values[-1], values[-1].mean(axis=0))
+        distance = self._distance.process.sample(points, count, rng) if self._distance else None
+        return self._combined(values, distance)
+
+    def linearised(self, unit: Floats) -> Gradients:
+        points, m = self.features(unit), self.n_objectives
+        each = [model.process.linearised(points) for model in self.outputs]
+        values, deviations, gradients = (np.stack(part, axis=1) for part in zip(*each, strict=True))
+        floors = np.array([model.floor for model in self.outputs[:m]])
+        objectives = np.maximum(values[:, :m], floors)
+        gradients[:, :m] *= (objectives > floors)[:, :, None]
+        if model := self._distance:
+            distance = model.process.linearised(points)
+            gradients[:, :m] = model.corrected_gradients(objectives, gradients[:, :m], distance)
+            objectives = model.corrected(objectives, distance.value)
+        values[:, :m] = objectives
+        return Gradients(values, np.maximum(deviations, 1e-9), gradients)
+
+    def _combined(self, values: list[Floats], distance: Floats | None) -> tuple[Floats, Floats]:
+        values = [model.possible(each) for model, each in zip(self.outputs, values, strict=True)]
+        objectives = np.stack(values[: self.n_objectives], axis=-1)
+        if self._distance and distance is not None:
+            objectives = self._distance.corrected(objectives, distance)
+            values[: self.n_objectives] = np.moveaxis(objectives, -1, 0)
+        pairs = zip(self.outputs, values, strict=True)
+        return objectives, np.sum([_excess(v, model.least, model.most) for model, v in pairs], 0)
+
+    def _failure_model(self, results: Results, rows: Ints, fitter: Fitter) -> OutputModel:
+        # Failures are thinned as the successes were, which keeps their rate.
+        count = min(-(-len(results.failed) * len(rows) // len(results.unit)), MOST_TRAINED_ON)
+        points = self.features(np.vstack([results.unit[rows], results.failed[-count:]]))
+        labels = np.repeat([_SUCCESS, _FAILURE], [len(rows), count])
+        process = fitter.fit(-2, points, labels, [Warp()], _LABEL_NOISE)
+        # Where failures strike at random, no design is safer than the usual one that worked.
+        usual = float(np.quantile(process.leave_one_out[: len(rows)], 0.75))
+        return OutputModel(process, most=max(_MOST_RISK, usual + _RISK_ALLOWANCE), is_failure=True)
+
+    def _distance_model(
+        self, points: Floats, objectives: Floats, fitter: Fitter
+    ) -> DistanceModel | None:
+        norm = Norm.smoothest(objectives, fitter.whitener(-1, points))
+        distances = norm(objectives)
+        process = fitter.fit(-1, points, distances, warps_for(distances, 0.0))
+        left_out = [model.process.leave_one_out for model in self.outputs[: self.n_objectives]]
+        model = DistanceModel(norm, process, objectives, np.column_stack(left_out))
+        return model if model.weight else None
 
 
-def _excess(values: Floats, column: Column) -> Floats:
-    return np.clip(np.maximum(column.least - values, values - column.most), 0.0, 1e30)
-
-
-def _output_column(
-    points: Floats, values: Floats, rows: Ints, scale: Scale, limits: Floats
-) -> Column:
-    least, most, zero = scale.place(np.append(limits, 0.0)).tolist()
-    low, high = float(values.min()), float(values.max())
-    # An output that stops at zero time and again, like a penalty, cannot go past it.
-    stops = np.count_nonzero(values == zero) > 1 and low < high
-    floor = low if stops and zero == low else low - 3 * (high - low)
-    ceiling = high + 3 * (high - low)
-    return Column(points, values[rows], warps_for(values, zero), least, most, floor, ceiling)
-
-
-def _failure_column(features: Features, results: Results, rows: Ints) -> Column:
-    """Failures are thinned as the successes were, which keeps their rate."""
-    count = min(-(-len(results.failed) * len(rows) // len(results.unit)), MOST_TRAINED_ON)
-    points = features(np.vstack([results.unit[rows], results.failed[-count:]]))
-    labels = np.repeat([_SUCCESS, _FAILURE], [len(rows), count])
-    return Column(points, labels, [Warp()], -np.inf, _MOST_RISK, -np.inf, np.inf, is_failure=True)
+def _excess(values: Floats, least: float, most: float) -> Floats:
+    return np.clip(np.maximum(least - values, values - most), 0.0, 1e30)

@@ -1,97 +1,146 @@
-"""One round of planning: evolve on the models, pick a batch from what was found, and polish it."""
+"""One ask of the search on models: aim, search, select and learn.
+
+1. Each reference vector gives a target on the edge of what the front dominates (`references.py`).
+2. From the result nearest to each target, a local search climbs the models within a trust region
+   (`local_search.py`). Offspring of the front join the designs that it finds.
+3. A batch is selected from these candidates by expected hypervolume improvement (`acquisition.py`,
+   `batch.py`), weighted by what each source has lately delivered (`sources.py`). Its designs then
+   compete with their own neighbours.
+4. The reference points learn from the front that the models predict.
+"""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
-from clia_asktell.algorithm.settings import Settings
-from clia_asktell.algorithm.surrogate.batch_selection import GreedyBatchSelection, farthest
-from clia_asktell.algorithm.surrogate.evolution import POPULATION, evolve
+from clia_asktell.algorithm.dominance import nondominated
+from clia_asktell.algorithm.surrogate.acquisition import boxes_around
+from clia_asktell.algorithm.surrogate.batch import GreedySelection, farthest
+from clia_asktell.algorithm.surrogate.local_search import climb
 from clia_asktell.algorithm.surrogate.models import Models
-from clia_asktell.algorithm.surrogate.moves import nudge, vary
-from clia_asktell.algorithm.surrogate.prescreening import bred_share, prescreened_offspring
-from clia_asktell.algorithm.surrogate.results import Results
-from clia_asktell.arrays import Floats, Mask
+from clia_asktell.algorithm.surrogate.mutation import neighbours, offspring
+from clia_asktell.algorithm.surrogate.options import SurrogateOptions
+from clia_asktell.algorithm.surrogate.references import ReferenceSet
+from clia_asktell.algorithm.surrogate.results import FEWEST_RESULTS, Results
+from clia_asktell.algorithm.surrogate.sources import improved, source_weights
+from clia_asktell.arrays import Floats, Ints, Mask
 from clia_asktell.problem.space import Space
 
-_CONFIDENCE_BOUND = 1.5
-_LARGEST_BATCH = 250
+LARGEST_BATCH = 250  # a joint sample of the candidates for more would take many seconds
+_MOST_PENDING = 200  # the latest count, for the same reason
+_MOST_LEADERS = 500  # of a larger front, so many show its shape
+_RESTART_RADIUS = 0.35  # a search from a random place must not just slide to the known front
+_RUNNERS_UP = 2  # picked beyond the batch, as their neighbours may win
+
+
+class Candidates(NamedTuple):
+    """Designs in the unit cube. The sources are the trust regions, restarts and offspring."""
+
+    unit: Floats
+    sources: Ints
+
+    def take(self, rows: Ints | Mask) -> "Candidates":
+        return Candidates(self.unit[rows], self.sources[rows])
+
+    def join(self, unit: Floats, sources: Ints) -> "Candidates":
+        return Candidates(np.vstack([self.unit, unit]), np.append(self.sources, sources))
+
+
+class Effort(NamedTuple):
+    """The work grows with the batch, so that asking for one design at a time stays cheap."""
+
+    searches: int
+    steps: int
+    offspring: int
+    neighbours: int
+    polishes: int
+
+    @classmethod
+    def for_batch(cls, n: int) -> "Effort":
+        searches, bred, near = (min(count, 300) for count in (10 + 3 * n, 20 + 4 * n, 40 + 6 * n))
+        return cls(searches, min(10 + 2 * n, 24), bred, near, 1 if n < 4 else 2)
 
 
 @dataclass(frozen=True)
-class _Effort:
-    """The work grows with the batch, so that asking for one design at a time stays cheap."""
+class Planner:
+    """`is_new` says which designs obey the rules and have not been issued."""
 
-    generations: int
-    polishes: int
-    neighbours: int
+    models: Models
+    results: Results
+    space: Space
+    is_new: Callable[[Floats], Mask]
+    options: SurrogateOptions
+    rng: np.random.Generator
 
-    @classmethod
-    def for_batch(cls, n: int) -> "_Effort":
-        return cls(min(3 + n, 12), min(1 + n // 4, 3), min(40 + 12 * n, 240))
+    def plan(self, n: int, references: ReferenceSet) -> tuple[Candidates, Floats]:
+        """Up to `n` new designs, and the predicted front in normalised objectives."""
+        models, results, n = self.models, self.results, min(n, LARGEST_BATCH)
+        effort, pending = Effort.for_batch(n), results.pending[-_MOST_PENDING:]
+        front_rows = np.flatnonzero(results.violation == 0)
+        front_rows = front_rows[nondominated(models.known[front_rows])]
+        front = models.known[front_rows]
+        # While the front is empty or tiny, the results nearest to it stand in.
+        nearest = results.best(FEWEST_RESULTS, self.rng)
+        leaders = self.rng.permutation(front_rows)[:_MOST_LEADERS] if len(front) else nearest
+        pool = self._search(leaders, references, effort)
 
+        objectives, violation = models.predict(pool.unit)
+        predicted = np.minimum(objectives[violation == 0], models.known.max(axis=0))
+        predicted = np.vstack([models.known[leaders], predicted])
+        predicted = predicted[nondominated(predicted)]
+        boxes = boxes_around(predicted, self.options.margins)
+        selection = GreedySelection(models, front, pending, boxes, self.rng)
 
-def plan(
-    n: int,
-    models: Models,
-    results: Results,
-    space: Space,
-    settings: Settings,
-    is_new: Callable[[Floats], Mask],
-    rng: np.random.Generator,
-) -> Floats:
-    """Up to `n` new designs in the unit cube."""
-    n, chosen = min(n, _LARGEST_BATCH), np.empty((0, len(space.levels)))
+        parents = self.space.snap(results.unit[np.union1d(leaders, nearest)])
+        bred = np.full(effort.offspring, len(self.options.trust_regions) + 1)
+        pool = pool.join(offspring(parents, effort.offspring, self.space, self.rng), bred)
+        return self._select(n, pool, selection, effort), boxes[0].normalised(predicted)
 
-    def only_new(designs: Floats) -> Floats:
-        pool: Floats = np.unique(designs, axis=0)
-        unlike: Mask = cdist(pool, chosen, "chebyshev").all(axis=1)
-        return pool[is_new(pool) & unlike]
+    def _search(self, leaders: Ints, references: ReferenceSet, effort: Effort) -> Candidates:
+        front, regions = self.models.known[leaders], self.options.trust_regions
+        boxes = boxes_around(front, self.options.margins)
+        targets, nearest = references.targets(effort.searches, front, boxes, self.rng)
+        sources = self.rng.integers(len(regions) + 1, size=len(targets))
+        centres, is_restart = self.results.unit[leaders[nearest]], sources == len(regions)
+        centres[is_restart] = self.rng.random(centres[is_restart].shape)
+        centres, radii = self.space.snap(centres), np.append(regions, _RESTART_RADIUS)[sources]
+        found = climb(centres, radii, targets, effort.steps, self.models, self.space, self.rng)
+        return Candidates(found, sources)
 
-    if n_bred := int(n * bred_share(models.error, results.issued) + rng.random()):
-        chosen = prescreened_offspring(n_bred, models, results, space, settings, only_new, rng)
-        results = replace(results, pending=np.vstack([results.pending, chosen]))
-    if len(chosen) == n:
-        return chosen
-    found = _search(n - len(chosen), models, results, space, settings, only_new, rng)
-    return np.vstack([found, chosen])
+    def _select(
+        self, n: int, pool: Candidates, selection: GreedySelection, effort: Effort
+    ) -> Candidates:
+        weights = self._weights(selection)
 
+        def best_of(candidates: Candidates) -> Candidates:
+            new = self._only_new(candidates)
+            return new.take(selection.best(new.unit, weights[new.sources], n + _RUNNERS_UP))
 
-def _search(
-    n: int,
-    models: Models,
-    results: Results,
-    space: Space,
-    settings: Settings,
-    only_new: Callable[[Floats], Floats],
-    rng: np.random.Generator,
-) -> Floats:
-    def new_among(*designs: Floats) -> Floats:
-        return only_new(np.vstack(designs))
+        picked = best_of(pool)
+        for _ in range(effort.polishes if len(picked.unit) else 0):
+            starts = picked.take(np.arange(effort.neighbours) % len(picked.unit))
+            nearby = neighbours(starts.unit, pool.unit, self.space, self.rng)
+            polished = best_of(picked.join(nearby, starts.sources))
+            picked = polished if len(polished.unit) >= min(n, len(picked.unit)) else picked
+        if (missing := n - len(picked.unit)) > 0:
+            # The models see nothing more to gain. Only a look elsewhere can prove them wrong.
+            anywhere = self.space.snap(self.rng.random(pool.unit.shape))
+            results, pool = self.results, self._only_new(pool.join(anywhere, pool.sources))
+            tried = np.vstack([results.unit, results.failed, results.pending, picked.unit])
+            picked = picked.join(*pool.take(farthest(pool.unit, tried, missing)))
+        return picked.take(np.arange(min(n, len(picked.unit))))
 
-    effort = _Effort.for_batch(n)
-    parents = space.snap(results.unit[results.best(POPULATION, rng)])
-    anywhere = space.snap(rng.random((POPULATION, len(space.levels))))
-    start = np.vstack([parents, anywhere])
-    likely = evolve(start, models, space, settings, 0.0, effort.generations, rng)
-    start = np.vstack([likely, anywhere])
-    optimistic = evolve(
-        start, models, space, settings, _CONFIDENCE_BOUND, effort.generations // 2, rng
-    )
-    leaders = parents[: max(10, np.count_nonzero(results.rank == 0))]
-    pool = new_among(likely, optimistic, vary(leaders, effort.neighbours // 2, space, rng))
+    def _weights(self, selection: GreedySelection) -> Floats:
+        results, count = self.results, len(self.options.trust_regions) + 2
+        if not self.options.weigh_sources or not len(results.recent_rows):
+            return np.ones(count)
+        rays = selection.rays[: len(self.options.margins)]
+        # A failed design has the row -1, and so finds the False at the end.
+        added = np.append(improved(self.models.known, results.violation == 0, rays), False)
+        return source_weights(results.recent_sources, added[results.recent_rows], count)
 
-    selection = GreedyBatchSelection(models, results, likely, rng)
-    picked = selection.best(pool, n + 2)
-    for _ in range(effort.polishes if len(picked) else 0):
-        neighbours = nudge(picked, likely, effort.neighbours, space, rng)
-        if not len(better := selection.best(new_among(picked, neighbours), n + 2)):
-            break
-        picked = better
-    if len(picked) >= n:
-        return picked[:n]
-    # The models see nothing more to gain. Only a look elsewhere can prove them wrong.
-    tried = np.vstack([results.unit, results.failed, results.pending, picked])
-    return np.vstack([picked, farthest(new_among(pool, anywhere), tried, n - len(picked))])
+    def _only_new(self, candidates: Candidates) -> Candidates:
+        first = np.sort(np.unique(candidates.unit, axis=0, return_index=True)[1])
+        return candidates.take(first[self.is_new(candidates.unit[first])])

@@ -9,7 +9,7 @@ import numpy as np
 from clia_asktell.algorithm.surrogate.warping import Scale
 from clia_asktell.arrays import Floats, Ints
 
-FEWEST_RESULTS = 5
+FEWEST_RESULTS = 5  # with fewer, a model is no better than a guess
 _PENALTY_GAP = 3.0  # times the range of all other values
 
 
@@ -21,7 +21,8 @@ class Results:
         outputs: The objectives, all minimised, then the other limited outputs.
         limits: The least and the most allowed, a row for each output.
         violation: 0 for results that meet all limits, rules and bounds.
-        issued: The budget spent, of which imported results are no part.
+        recent_sources: Where each of the latest finished designs came from, oldest first.
+        recent_rows: The row of each of those, or -1 if it failed.
     """
 
     unit: Floats
@@ -31,7 +32,8 @@ class Results:
     violation: Floats
     failed: Floats
     pending: Floats
-    issued: int
+    recent_sources: Ints
+    recent_rows: Ints
 
     @cached_property
     def rank(self) -> Ints:
@@ -56,12 +58,14 @@ class Results:
                     penalised |= worst
         if not penalised.any() or np.count_nonzero(~penalised) < FEWEST_RESULTS:
             return self
+        new_rows = np.where(penalised, -1, np.cumsum(~penalised) - 1)
         return replace(
             self,
             unit=self.unit[~penalised],
             outputs=self.outputs[~penalised],
             violation=self.violation[~penalised],
             failed=np.vstack([self.failed, self.unit[penalised]]),
+            recent_rows=np.append(new_rows, -1)[self.recent_rows],
         )
 
     def with_limits_merged(self, most: int) -> "Results":

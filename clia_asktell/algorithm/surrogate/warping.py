@@ -6,10 +6,9 @@ import numpy as np
 
 from clia_asktell.arrays import Floats
 
-_OUTLIER = 1e12
+_OUTLIER = 1e12  # spreads from the centre: no real result lies so far out
 # Distances from the end of the results to the logarithm's pole, in units of their spread.
 _SHIFTS = (10.0, 3.0, 1.0, 0.3, 0.1, 0.03)
-N_WARPS = 1 + 2 * (len(_SHIFTS) + 1)
 
 
 @dataclass(frozen=True)
@@ -78,7 +77,7 @@ class Warp:
 
 
 def warps_for(values: Floats, zero: float) -> list[Warp]:
-    """The N_WARPS warps to choose from, for scaled values whose unit has its zero at `zero`."""
+    """The warps to choose from, for scaled values whose unit has its zero at `zero`."""
     warps = [Warp()]
     for side, edge in ((1, float(values.min())), (-1, float(values.max()))):
         to_zero = side * (edge - zero)  # this shift gives the plain logarithm

@@ -1,13 +1,13 @@
 """The proposers in their order: each fills what those before it have left of a batch."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from clia_asktell.algorithm.adaptive.additions import Additions
-from clia_asktell.algorithm.settings import Settings
+from clia_asktell.algorithm.surrogate.options import SurrogateOptions
 from clia_asktell.arrays import Floats
 from clia_asktell.engine import sampling
 from clia_asktell.engine.ledger import Ledger
@@ -17,21 +17,14 @@ from clia_asktell.engine.proposers.initial import InitialDesign
 from clia_asktell.engine.proposers.offspring import Offspring
 from clia_asktell.engine.proposers.surrogate import SurrogateSearch
 from clia_asktell.engine.proposers.uniform import UniformDesigns
-from clia_asktell.engine.selector import Selector
+from clia_asktell.engine.selector import Selector, Setup
 from clia_asktell.problem.problem import Problem
 
 
-def default_proposers(
-    problem: Problem, settings: Settings, budget: int, seed: int, keeps_history: bool
-) -> list[Proposer]:
-    models, uniform = SurrogateSearch(problem, settings, budget, keeps_history), UniformDesigns()
-    hypercube_seed = None if settings.variant == "paper" else seed
-    return [
-        InitialDesign(hypercube_seed, models.initial_size, uniform),
-        models,
-        Offspring(),
-        uniform,
-    ]
+def proposers_for(problem: Problem, setup: Setup, options: SurrogateOptions) -> list[Proposer]:
+    models, uniform = SurrogateSearch(problem, setup, options), UniformDesigns()
+    seed = None if setup.settings.variant == "paper" else setup.seed
+    return [InitialDesign(seed, models.initial_size, uniform), models, Offspring(), uniform]
 
 
 @dataclass(frozen=True)
@@ -39,7 +32,7 @@ class SearchParts:
     """What the search is made of. Benchmarks pass other parts, which checkpoints do not record."""
 
     additions: Additions = field(default_factory=Additions)
-    proposers: Callable[[Problem, Settings, int, int, bool], list[Proposer]] = default_proposers
+    surrogate: SurrogateOptions = field(default_factory=SurrogateOptions)
 
 
 DEFAULT_PARTS = SearchParts()

@@ -3,42 +3,53 @@
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import asdict
 from functools import cache
 from typing import Any
 
 import numpy as np
 
-from clia_asktell.algorithm.settings import Settings
+from clia_asktell.algorithm.clia.svm import IncrementalSvm
 from clia_asktell.algorithm.surrogate.features import Features
+from clia_asktell.algorithm.surrogate.options import SurrogateOptions
+from clia_asktell.algorithm.surrogate.references import ReferenceSet
 from clia_asktell.algorithm.surrogate.results import FEWEST_RESULTS, Results
-from clia_asktell.arrays import Floats
+from clia_asktell.arrays import Floats, Ints
 from clia_asktell.engine.ledger import Ledger, Stage
 from clia_asktell.engine.proposers.base import Proposer, Request
+from clia_asktell.engine.selector import Setup
 from clia_asktell.problem.problem import Problem
+from clia_asktell.problem.space import Space
 
 SMALL_BUDGET = 2_000  # a larger budget suggests simulations that are quicker than the models
 HANDOVER = 4_000  # a budget raised beyond this ends the modelling
 MOST_RESULTS = 20_000  # and so do more results than this, imported ones too
 MOST_VARIABLES = 200
-_RETUNE_GROWTH, _RETUNE_EVERY = 1.2, 50  # hyperparameters change little over fewer results
+_RETUNE_GROWTH, _RETUNE_EVERY = 1.12, 50  # hyperparameters change little over fewer results
 _MOST_LIMITS = 24  # each takes a model, and so time
+_REMEMBERED = 150  # designs whose source is kept: older ones have next to no weight
+_NO_SOURCES: Ints = np.empty((0, 2), np.int64)  # a row is a design's id and its source
 _BLAS_LOCK = threading.Lock()
 
 
 class SurrogateSearch(Proposer):
     """Proposes designs from models that are fitted to the results at every ask.
 
-    Only the hyperparameters are remembered, so a restored study proposes the same designs.
+    It remembers the models' hyperparameters, the reference points with their SVM, and the source
+    of each recent design. The rest follows from the ledger, so a restored study goes on exactly.
     """
 
-    def __init__(self, problem: Problem, settings: Settings, budget: int, history: bool) -> None:
-        self._settings = settings
+    def __init__(self, problem: Problem, setup: Setup, options: SurrogateOptions) -> None:
+        settings, budget, history = setup.settings, setup.first_budget, setup.history
+        self._settings, self._options = settings, options
         self._is_possible = history and settings.variant != "paper"
         variables = int(np.count_nonzero(problem.space.levels != 1))
         self._suits = budget <= SMALL_BUDGET and variables <= MOST_VARIABLES
         self._initial_size = max(min(max(2 * variables + 2, 10), budget // 4), FEWEST_RESULTS)
         self._hyperparameters: Floats = np.empty((0, 0))
         self._tuned_at = 0
+        self._references: ReferenceSet | None = None
+        self._sources = _NO_SOURCES
 
     def initial_size(self, request: Request) -> int | None:
         """How many space-filling designs come before the first model, or None if models are off."""
@@ -51,31 +62,38 @@ class SurrogateSearch(Proposer):
         counts, rng = request.ledger.counts, request.rng
         if self.initial_size(request) is None or counts.succeeded < FEWEST_RESULTS:
             return
-        if not (features := Features(request.space)).n_groups:
-            return
-        # These bring in scikit-learn, which takes a second to load.
-        from clia_asktell.algorithm.surrogate.likelihood import Hyperparameters
-        from clia_asktell.algorithm.surrogate.models import Models
-        from clia_asktell.algorithm.surrogate.planner import plan
+        # These bring in scipy, which is slow to load.
+        from clia_asktell.algorithm.surrogate.models import Fitter, Models, empty_table
+        from clia_asktell.algorithm.surrogate.planner import Planner
 
-        with _one_blas_thread(), np.errstate(all="ignore"):
-            results = _results(request.ledger, request.x).with_penalties_as_failures()
+        ledger, options = request.ledger, self._options
+        with one_blas_thread(), np.errstate(all="ignore"):
+            results = _results(ledger, request.x, self._sources).with_penalties_as_failures()
             results = results.with_limits_merged(_MOST_LIMITS)
-            guess = Hyperparameters.first_guess(features.n_groups).to_row()
-            start = np.tile(guess, (results.outputs.shape[1] + 1, 1))
-            finished = counts.succeeded + counts.failed
+            if not (features := Features(request.space, results.unit)).n_groups:
+                return
+            table, finished = empty_table(len(results.limits), features), len(results.unit)
+            finished += len(results.failed)
             # New bounds can change the features, and what was learned about them is then void.
-            fits = self._hyperparameters.shape == start.shape
+            fits = self._hyperparameters.shape == table.shape
             due = min(_RETUNE_GROWTH * self._tuned_at, self._tuned_at + _RETUNE_EVERY)
             tune = not (fits and self._tuned_at <= finished < due)
-            models = Models(features, results, self._hyperparameters if fits else start, tune, rng)
-            designs = plan(
-                request.missing, models, results, request.space, self._settings, request.is_new, rng
-            )
-        self._hyperparameters = models.hyperparameters
-        if tune:
-            self._tuned_at = finished
-        request.offer(designs)
+            fitter = Fitter(features.groups, self._hyperparameters if fits else table, tune)
+            models = Models(features, results, fitter, options.distance_model, rng)
+            references = self._references
+            if references is None or references.points.shape[1] != results.n_objectives:
+                references = ReferenceSet.drawn(results.n_objectives, rng)
+            planner = Planner(models, results, request.space, request.is_new, options, rng)
+            picked, predicted_front = planner.plan(request.missing, references)
+            if self._settings.learning:
+                self._references = references.learned(predicted_front, options.use_svm, rng)
+        self._hyperparameters = fitter.table
+        self._tuned_at = finished if tune else self._tuned_at
+        first_id = ledger.next_id + len(request.x)
+        request.offer(picked.unit)
+        ids = np.arange(first_id, ledger.next_id + len(request.x))
+        new = np.column_stack([ids, picked.sources[: len(ids)]])
+        self._sources = np.vstack([self._sources, new])[-_REMEMBERED:]
 
     def state(self) -> dict[str, Any]:
         models = {
@@ -83,16 +101,24 @@ class SurrogateSearch(Proposer):
             "initial_size": self._initial_size,
             "hyperparameters": self._hyperparameters,
             "tuned_at": self._tuned_at,
+            "references": self._references and asdict(self._references),
+            "sources": self._sources,
         }
         return {"models": models}
 
     def restore(self, state: dict[str, Any]) -> None:
+        """Version 1 has neither references nor sources, and hyperparameters of another shape."""
         models = state["models"]
         self._suits, self._initial_size = models["suits"], models["initial_size"]
         self._hyperparameters, self._tuned_at = models["hyperparameters"], models["tuned_at"]
+        self._sources = models.get("sources", _NO_SOURCES)
+        stored = models.get("references")
+        self._references = stored and ReferenceSet(
+            stored["points"], IncrementalSvm(**stored["svm"])
+        )
 
 
-def _results(ledger: Ledger, offered: Floats) -> Results:
+def _results(ledger: Ledger, offered: Floats, sources: Ints) -> Results:
     problem, succeeded = ledger.problem, ledger.rows_at(Stage.SUCCEEDED)
     space, n_objectives = problem.space, len(problem.objectives)
     x, outputs = ledger.x[succeeded], ledger.outputs[succeeded]
@@ -101,20 +127,34 @@ def _results(ledger: Ledger, offered: Floats) -> Results:
     for column, limit in zip(problem.constraint_columns, problem.constraints.values(), strict=True):
         limits[column] = limit.lower, limit.upper
     signs = np.append(problem.signs, np.ones(len(limits) - n_objectives))
+    rows = ledger.rows(sources[:, 0])
+    stage = ledger.stage[rows]
+    is_finished = np.isin(stage, (Stage.SUCCEEDED, Stage.FAILED))
     return Results(
-        unit=space.encode(x),
+        unit=_encoded(space, x),
         outputs=outputs * signs,
         n_objectives=n_objectives,
         limits=np.sort(limits * signs[:, None], axis=1),
         violation=problem.violation(x, outputs),
         failed=space.encode(ledger.x[ledger.rows_at(Stage.FAILED)]),
         pending=space.encode(pending),
-        issued=ledger.issued,
+        recent_sources=sources[is_finished, 1],
+        recent_rows=np.where(stage == Stage.FAILED, -1, np.searchsorted(succeeded, rows))[
+            is_finished
+        ],
     )
 
 
+def _encoded(space: Space, x: Floats) -> Floats:
+    """Results may differ in a variable that has since been fixed, which the models must see."""
+    unit, fixed = space.encode(x), (space.levels == 1) & ~space.categorical
+    offsets = np.where(space.outside(x), x - space.lower, 0.0)[:, fixed]
+    unit[:, fixed] = 0.5 + offsets / np.maximum(np.abs(offsets).max(axis=0), 1e-300)
+    return unit
+
+
 @contextmanager
-def _one_blas_thread() -> Iterator[None]:
+def one_blas_thread() -> Iterator[None]:
     """Threads add up in another order, and the designs must not depend on the machine's cores."""
     with _BLAS_LOCK, _thread_pools().limit(limits=1, user_api="blas"):
         yield

@@ -1,0 +1,94 @@
+"""The tables and the picture of docs/benchmarks-models.md, from the stored runs."""
+
+import numpy as np
+
+from benchmarks.harder.problems import BEST_KNOWN, ENGINEERING, MANY_OBJECTIVES, PROBLEMS
+from benchmarks.records import column, markdown
+
+TITLES = {
+    "clia": "CLIA",
+    "clia-workers": "CLIA, eight workers",
+    "botorch": "BoTorch",
+    "nsga2": "NSGA-II, 2,000",
+    "clia-plain": "CLIA, models off",
+    "random": "Random",
+}
+ABLATIONS = {
+    "no-learning": "Learning reference points",
+    "no-svm": "The SVM, within that learning",
+    "no-trust-regions": "Trust regions",
+    "no-source-weights": "Weighing the sources",
+    "no-distance-model": "The distance model",
+    "one-margin": "Several reference points for the hypervolume",
+}
+GROUPS = {"Engineering": ENGINEERING, "Many objectives": MANY_OBJECTIVES}
+
+
+def median(rows, method, problem, name="score"):
+    values = column(rows, name, method=method, problem=problem)
+    return np.median(values) if values else np.nan
+
+
+def cell(value, spec=".2f"):
+    return "" if np.isnan(value) else format(value, spec)
+
+
+def scores(rows):
+    body = []
+    for title, problems in GROUPS.items():
+        table = np.array([[median(rows, method, p) for method in TITLES] for p in problems])
+        for problem, line in zip(problems, table, strict=True):
+            body.append([problem, len(BEST_KNOWN[problem]["ideal"]), *map(cell, line)])
+        body.append([f"**{title}, mean**", "", *(f"**{cell(v)}**" for v in table.mean(axis=0))])
+    return markdown(["Problem", "Objectives", *TITLES.values()], body)
+
+
+def times(rows):
+    def line(problem):
+        ours, singly, theirs = (median(rows, m, problem, "ms") for m in list(TITLES)[:3])
+        return [problem, *(cell(v, ",.0f") for v in (ours, singly, theirs, theirs / ours))]
+
+    header = ["Problem", "CLIA, ms", "One at a time, ms", "BoTorch, ms", "BoTorch over CLIA"]
+    return markdown(header, map(line, PROBLEMS))
+
+
+def ablations(rows):
+    """The mean change in score, and its standard error, over runs paired by problem and seed."""
+    whole = {(r["problem"], r["seed"]): float(r["score"]) for r in rows if r["method"] == "clia"}
+
+    def change(method, problems):
+        changes = [
+            float(row["score"]) - whole[key]
+            for row in rows
+            if row["method"] == method
+            and row["problem"] in problems
+            and (key := (row["problem"], row["seed"])) in whole
+        ]
+        if len(changes) < 2:
+            return ""
+        return f"{np.mean(changes):+.3f} ± {np.std(changes, ddof=1) / len(changes) ** 0.5:.3f}"
+
+    body = [[t, *(change(m, group) for group in GROUPS.values())] for m, t in ABLATIONS.items()]
+    return markdown(["Without", *GROUPS], body)
+
+
+def plot(rows, path):
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(7.5, 4.8), layout="constrained")
+    axes = figure.subplots()
+    for method, colour, marker in (
+        ("clia", "#0072b2", "o"),
+        ("botorch", "#e69f00", "D"),
+        ("nsga2", "#009e73", "^"),
+        ("random", "#777777", "x"),
+    ):
+        values = [median(rows, method, problem) for problem in PROBLEMS]
+        axes.plot(values, list(PROBLEMS), marker, color=colour, label=TITLES[method])
+    axes.set(xlim=(-0.02, 1.02), xlabel="Share of the best known hypervolume")
+    axes.set_title("After 200 simulations (NSGA-II: 2,000)", loc="left")
+    axes.invert_yaxis()
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.grid(alpha=0.25)
+    figure.legend(loc="outside lower center", ncols=4, frameon=False)
+    figure.savefig(path, dpi=110)

@@ -1,0 +1,96 @@
+"""Gradient ascent on the models, each start within its own trust region.
+
+A model is only good near its data, and an optimizer left free finds its errors first. So, as in
+TuRBO (Eriksson and others, 2019) and MORBO (Daulton and others, 2022), each search stays in a box
+around a good result. It climbs the logarithm of the product of the objectives' expected
+improvements over a target (mEI; Gaudrie and others, 2020), times the chance of meeting each limit.
+"""
+
+import numpy as np
+from scipy.special import erfcx
+
+from clia_asktell.algorithm.geometry import directions
+from clia_asktell.algorithm.surrogate.models import Models
+from clia_asktell.arrays import Floats
+from clia_asktell.problem.space import Space
+
+_JITTER = 0.15  # of the radius, so that searches from one centre do not all end alike
+_NEW_LABEL = 0.2  # the chance that a search tries another label of a choice, which has no gradient
+_LONGEST_REACH = 0.5  # the radius that sets the steps in larger regions too
+# Adam (Kingma and Ba, 2015), with short memories, as there are few steps. The first step is half of
+# the radius. The floor keeps variables that hardly matter from moving as fast as the others.
+_FIRST_STEP, _MOMENTUM, _MEMORY, _FLOOR = 0.5, 0.6, 0.9, 0.3
+_LIMIT_WEIGHT = 2.0  # an infeasible design gains nothing, and the models are overconfident
+_REPAIRS, _OVERSHOOT = 3, 1.01  # Newton steps to the edge of a rule, ending just inside it
+
+
+def climb(
+    centres: Floats,
+    radii: Floats,
+    targets: Floats,
+    steps: int,
+    models: Models,
+    space: Space,
+    rng: np.random.Generator,
+) -> Floats:
+    """A design for each target, within its radius of its centre."""
+    reach = np.minimum(radii, _LONGEST_REACH)[:, None]
+    lower, upper = np.clip([centres - radii[:, None], centres + radii[:, None]], 0.0, 1.0)
+    unit = np.clip(centres + _JITTER * reach * rng.standard_normal(centres.shape), lower, upper)
+    is_kept = rng.random(unit.shape) >= _NEW_LABEL
+    unit = np.where(space.categorical, np.where(is_kept, centres, rng.random(unit.shape)), unit)
+    unit = np.where(space.levels == 1, centres, unit)
+    mean, square = np.zeros_like(unit), np.zeros_like(unit)
+    for step in range(steps):
+        gradient = directions(np.nan_to_num(_gradient(unit, targets, models), False, 0, 0, 0))
+        gradient *= space.levels != 1
+        mean += (1 - _MOMENTUM) * (gradient - mean)
+        square += (1 - _MEMORY) * (gradient**2 - square)
+        size = (square + _FLOOR * square.mean(axis=1, keepdims=True)) / (1 - _MEMORY ** (step + 1))
+        move = _FIRST_STEP * (1 - step / steps) * reach * mean / np.sqrt(size + 1e-300)
+        moved = np.where(space.categorical, unit, np.clip(unit + move, lower, upper))
+        unit = _repaired(moved, space)
+    return space.snap(unit)
+
+
+def _gradient(unit: Floats, targets: Floats, models: Models) -> Floats:
+    """That of the log acquisition, with the models' deviations taken as constant."""
+    values, deviations, gradients = models.linearised(unit)
+    least, most = np.array([(model.least, model.most) for model in models.outputs]).T
+    slopes = _LIMIT_WEIGHT * (
+        _mills((values - least) / deviations) - _mills((most - values) / deviations)
+    )
+    m = models.n_objectives
+    margin = np.clip((targets - values[:, :m]) / deviations[:, :m], -1e3, 1e3)
+    slopes[:, :m] -= 1 / np.maximum(margin + _mills(margin), 1e-3)
+    return models.features.chain_rule(unit, np.einsum("ij,ijk->ik", slopes / deviations, gradients))
+
+
+def _mills(z: Floats) -> Floats:
+    """The normal density over its distribution function, which is the slope of the log of that."""
+    return np.asarray(np.sqrt(2 / np.pi) / erfcx(-np.clip(z, -1e3, 25.0) / np.sqrt(2)))
+
+
+def _repaired(unit: Floats, space: Space) -> Floats:
+    """Designs that break a rule move to its edge, along which the search can then slide."""
+
+    def excess(points: Floats) -> Floats:
+        return np.asarray(space.rule_excess(space.decode(points)))
+
+    columns = np.flatnonzero(~space.categorical & (space.levels != 1))
+    steps = np.where(space.levels > 0, 1 / np.maximum(space.levels, 1), 1e-6)[columns]
+    for _ in range(_REPAIRS if len(columns) else 0):
+        broken = excess(unit)
+        if not len(rows := np.flatnonzero(broken.any(axis=1))):
+            break
+        worst = broken[rows].argmax(axis=1)
+        signed = np.where(unit[rows][:, columns] < 0.5, steps, -steps)
+        shifted = np.repeat(unit[rows, None], len(columns), axis=1)
+        shifted[:, np.arange(len(columns)), columns] += signed
+        nearby = excess(shifted.reshape(-1, unit.shape[1])).reshape(*signed.shape, -1)
+        amount = broken[rows, worst][:, None]
+        slope = (nearby[np.arange(len(rows)), :, worst] - amount) / signed
+        move = _OVERSHOOT * amount * slope / (slope**2).sum(axis=1, keepdims=True)
+        unit[np.ix_(rows, columns)] -= np.nan_to_num(move, False, 0, 0, 0)
+        unit = np.clip(unit, 0.0, 1.0)
+    return unit

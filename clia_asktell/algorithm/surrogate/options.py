@@ -1,0 +1,22 @@
+"""The switches and tuned values of the search on models, which are passed to it.
+
+Users cannot set these. `benchmarks/harder` changes one at a time, and docs/benchmarks-models.md
+has what each is worth. Tuning used the problems on that page, with seeds above 100.
+"""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True, kw_only=True)
+class SurrogateOptions:
+    # Half the width of each trust region, in the unit cube. The last is the whole space.
+    trust_regions: tuple[float, ...] = (0.2, 0.5, 1.0)
+    # Weigh each source of candidates by how often its designs have lately improved the front.
+    weigh_sources: bool = True
+    # Model the distance from the ideal point, beside the objectives.
+    distance_model: bool = True
+    # Let the SVM choose among new reference points, where the settings allow learning.
+    use_svm: bool = True
+    # How far the hypervolume's reference point lies beyond the front, in ranges of the front.
+    # Nobody knows how far the true front reaches: near ones fill it in, and far ones extend it.
+    margins: tuple[float, ...] = (0.1, 0.3, 1.0, 3.0)
