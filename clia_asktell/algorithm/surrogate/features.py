@@ -24,9 +24,10 @@ class Features:
     Attributes:
         groups: The group of each column.
         n_groups: How many length scales a model has.
+        variables: The variable of each column but that of the centre.
     """
 
-    def __init__(self, space: Space, results: Floats) -> None:
+    def __init__(self, space: Space, results: Floats, with_centre: bool = True) -> None:
         is_fixed = space.levels == 1
         low = results.min(axis=0, initial=np.inf).clip(max=np.where(is_fixed, 0.5, 0.0))
         high = results.max(axis=0, initial=-np.inf).clip(min=np.where(is_fixed, 0.5, 1.0))
@@ -42,7 +43,9 @@ class Features:
         self._codes = {int(column): _codes(int(space.levels[column])) for column in choices}
         widths = [1] * (len(self._ordered) + len(self._logged))
         widths += [codes.shape[1] for codes in self._codes.values()]
-        widths += [1] * (len(self._ordered) > 1)
+        self.variables: Ints = np.repeat(np.r_[self._ordered, self._logged, choices], widths)
+        self._has_centre = with_centre and len(self._ordered) > 1
+        widths += [1] * self._has_centre
         self.n_groups = len(widths)
         self.groups: Ints = np.repeat(np.arange(self.n_groups), widths)
 
@@ -52,7 +55,8 @@ class Features:
         for column, codes in self._codes.items():
             level = np.clip(unit[:, column] * len(codes), 0, len(codes) - 1)
             columns.append(codes[level.astype(np.int64)])
-        if (count := len(self._ordered)) > 1:
+        if self._has_centre:
+            count = len(self._ordered)
             columns.append((centred**2).sum(axis=1, keepdims=True) * 2 / np.sqrt(count))
         return np.hstack(columns)
 
@@ -60,7 +64,7 @@ class Features:
         """A gradient by the columns, as one by the unit cube. Choices have none."""
         count, gradient = len(self._ordered), np.zeros_like(unit)
         by_centred, by_log = np.hsplit(by_column, [count, count + len(self._logged)])[:2]
-        if count > 1:
+        if self._has_centre:
             by_centred = by_centred + by_column[:, -1:] * self._centred(unit) * 4 / np.sqrt(count)
         gradient[:, self._ordered] = by_centred / self._span
         slope = (self._ratio - 1) / self._share_of_upper(unit) / np.log(self._ratio)

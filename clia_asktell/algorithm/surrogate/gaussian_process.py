@@ -26,6 +26,8 @@ class GaussianProcess:
     """A model of `values` at the rows of `features`. Predictions are on the scale of `values`.
 
     Attributes:
+        points: The features over their `lengths`. A prediction is the `mean` plus the `weights`
+            times the correlations with these.
         smoothed: The values with the estimated noise taken out.
         leave_one_out: Each value as predicted from all the others (equation 5.12).
     """
@@ -33,49 +35,52 @@ class GaussianProcess:
     def __init__(
         self, features: Floats, values: Floats, lengths: Floats, noise: float, warp: Warp
     ) -> None:
-        self._lengths, self._warp = lengths, warp
-        self._points = features / lengths
-        self._whitener, noise = whitener(self._points, noise)
+        self.lengths, self.warp = lengths, warp
+        self.points = features / lengths
+        self._whitener, self.noise = whitener(self.points, noise)
         # The constant mean and the amplitude of greatest likelihood.
         warped = warp(values)
         ones, whitened = self._whitener.sum(axis=1), self._whitener @ warped
-        self._mean = ones @ whitened / (ones @ ones)
-        residuals = whitened - self._mean * ones
-        self._amplitude = np.sqrt(residuals @ residuals / len(values))
-        self._weights = self._whitener.T @ residuals
-        self.smoothed = warp.undo(warped - noise * self._weights)
-        self.leave_one_out = warp.undo(warped - self._weights / (self._whitener**2).sum(axis=0))
+        self.mean = ones @ whitened / (ones @ ones)
+        residuals = whitened - self.mean * ones
+        self.amplitude = np.sqrt(residuals @ residuals / len(values))
+        self.weights = self._whitener.T @ residuals
+        self.smoothed = warp.undo(warped - self.noise * self.weights)
+        self.leave_one_out = warp.undo(warped - self.weights / (self._whitener**2).sum(axis=0))
 
-    def predict(self, features: Floats, deviations: float = 0.0) -> Floats:
-        """The median prediction, moved up by so many standard deviations."""
-        correlation = matern(features / self._lengths, self._points)
-        warped = self._mean + correlation @ self._weights
-        if deviations:
-            warped += deviations * self._deviation(correlation)
-        return self._warp.undo(warped)
+    def predict(self, features: Floats) -> Floats:
+        """The median prediction."""
+        correlation = matern(features / self.lengths, self.points)
+        return self.warp.undo(self.mean + correlation @ self.weights)
+
+    def warped_prediction(self, features: Floats) -> tuple[Floats, Floats]:
+        """The mean and standard deviation of a new result, noise included, on the warped scale."""
+        correlation = matern(features / self.lengths, self.points)
+        deviation = np.hypot(self._deviation(correlation), self.amplitude * np.sqrt(self.noise))
+        return self.mean + correlation @ self.weights, deviation
 
     def linearised(self, features: Floats) -> Linearised:
-        points = features / self._lengths
-        distance = scaled_distances(points, self._points)
+        points = features / self.lengths
+        distance = scaled_distances(points, self.points)
         decay = np.exp(-distance)
         pull = (1 + distance) * decay
         correlation = pull + distance * distance * decay / 3
         deviation = self._deviation(correlation)
-        value = self._warp.undo(self._mean + correlation @ self._weights)
-        pull *= self._weights
-        gradient = (pull @ self._points - pull.sum(axis=1)[:, None] * points) / self._lengths
-        slope = np.exp(-self._warp.log_slope(value))
+        value = self.warp.undo(self.mean + correlation @ self.weights)
+        pull *= self.weights
+        gradient = (pull @ self.points - pull.sum(axis=1)[:, None] * points) / self.lengths
+        slope = np.exp(-self.warp.log_slope(value))
         return Linearised(value, deviation * slope, gradient * (5 / 3 * slope[:, None]))
 
     def sample(self, features: Floats, count: int, rng: np.random.Generator) -> Floats:
         """An even `count` of rows, each a posterior sample at all the designs together."""
-        points = features / self._lengths
-        correlation = matern(points, self._points)
+        points = features / self.lengths
+        correlation = matern(points, self.points)
         explained = self._explained(correlation)
         root, _ = _cholesky(matern(points, points) - explained.T @ explained, 1e-10)
-        errors = self._amplitude * rng.standard_normal((count // 2, len(points))) @ root.T
-        mean = self._mean + correlation @ self._weights
-        return self._warp.undo(mean + np.vstack([errors, -errors]))  # antithetic pairs
+        errors = self.amplitude * rng.standard_normal((count // 2, len(points))) @ root.T
+        mean = self.mean + correlation @ self.weights
+        return self.warp.undo(mean + np.vstack([errors, -errors]))  # antithetic pairs
 
     def _explained(self, correlation: Floats) -> Floats:
         return np.asarray(blas.dtrmm(1.0, self._whitener, correlation.T, lower=True))
@@ -83,7 +88,7 @@ class GaussianProcess:
     def _deviation(self, correlation: Floats) -> Floats:
         explained = self._explained(correlation)
         variance = np.maximum(1 - np.einsum("ij,ij->j", explained, explained), 0.0)
-        return np.asarray(self._amplitude * np.sqrt(variance))
+        return np.asarray(self.amplitude * np.sqrt(variance))
 
 
 def whitener(points: Floats, noise: float) -> tuple[Floats, float]:

@@ -59,7 +59,7 @@ class Effort(NamedTuple):
 
     @classmethod
     def for_batch(cls, n: int) -> "Effort":
-        searches, bred, near = (min(count, 300) for count in (10 + 3 * n, 20 + 4 * n, 40 + 6 * n))
+        searches, bred, near = (min(count, 300) for count in (10 + 4 * n, 20 + 4 * n, 40 + 6 * n))
         return cls(searches, min(10 + 2 * n, 24), bred, near, 1 if n < 4 else 2)
 
 

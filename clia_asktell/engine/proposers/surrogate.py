@@ -131,7 +131,7 @@ def _results(ledger: Ledger, offered: Floats, sources: Ints) -> Results:
     stage = ledger.stage[rows]
     is_finished = np.isin(stage, (Stage.SUCCEEDED, Stage.FAILED))
     return Results(
-        unit=_encoded(space, x),
+        unit=encode_results(space, x),
         outputs=outputs * signs,
         n_objectives=n_objectives,
         limits=np.sort(limits * signs[:, None], axis=1),
@@ -145,7 +145,7 @@ def _results(ledger: Ledger, offered: Floats, sources: Ints) -> Results:
     )
 
 
-def _encoded(space: Space, x: Floats) -> Floats:
+def encode_results(space: Space, x: Floats) -> Floats:
     """Results may differ in a variable that has since been fixed, which the models must see."""
     unit, fixed = space.encode(x), (space.levels == 1) & ~space.categorical
     offsets = np.where(space.outside(x), x - space.lower, 0.0)[:, fixed]
