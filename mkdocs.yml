@@ -41,6 +41,7 @@ nav:
   - Glossary: docs/glossary.md
   - Tasks:
       - docs/couple-your-simulator.md
+      - docs/operating-points.md
       - docs/cluster.md
       - docs/spreadsheets.md
       - docs/service.md
@@ -52,6 +53,7 @@ nav:
   - Examples:
       - examples/calculix/README.md
       - examples/ngspice/README.md
+      - examples/openfoam/README.md
       - adapters/README.md
   - Reference:
       - docs/commands.md

@@ -1,4 +1,4 @@
-"""Run the ngspice and CalculiX examples in a scratch folder, and draw each one's front.png.
+"""Run the examples with real simulators in a scratch folder, and draw each one's front.png.
 
 python -m benchmarks.example_fronts build/examples
 """
@@ -29,7 +29,8 @@ def run(name: str, scratch: Path) -> Study:
 
 def label(study: Study, name: str) -> str:
     better = "higher" if study.problem.objectives[name] == "max" else "lower"
-    return f"{name} [{study.problem.units[name]}], {better} is better"
+    unit = f" [{study.problem.units[name]}]" if name in study.problem.units else ""
+    return f"{name}{unit}, {better} is better"
 
 
 def panels(study: Study, x: str, ys: list[str], logs: set[str]):
@@ -80,15 +81,29 @@ def draw_boom(study: Study) -> Figure:
     return figure
 
 
+def draw_diffuser(study: Study) -> Figure:
+    figure, axes = panels(study, "volume", ["pressure", "peak"], set())
+    front = study.front().columns()
+    for y, panel in axes.items():
+        dots = panel.scatter(front["volume"], front[y], s=24, c=front["ratio"])
+    figure.colorbar(dots, label="outlet's gap over inlet's gap")
+    axes["pressure"].legend()
+    return figure
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("scratch", type=Path, help="A folder to run in, or to resume from.")
-    scratch = parser.parse_args().scratch
+    parser.add_argument("--only", default="", help="One example, such as openfoam.")
+    options = parser.parse_args()
     for name, draw in (
         ("ngspice/amplifier.toml", draw_amplifier),
         ("calculix/boom.toml", draw_boom),
+        ("openfoam/diffuser.toml", draw_diffuser),
     ):
-        with run(name, scratch) as study:
+        if not name.startswith(options.only):
+            continue
+        with run(name, options.scratch) as study:
             draw(study).savefig((EXAMPLES / name).with_name("front.png"))
 
 

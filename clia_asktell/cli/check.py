@@ -19,6 +19,7 @@ from clia_asktell.running.single_job import run_one_job
 from clia_asktell.simulators.batch_queue import BatchQueue
 from clia_asktell.simulators.command import CommandSimulator, Run
 from clia_asktell.simulators.job_script import SCRIPT
+from clia_asktell.simulators.points import PointsSimulator
 from clia_asktell.simulators.schedulers import SchedulerError
 from clia_asktell.study.store import holds_data
 from clia_asktell.studyfile.study_file import load_study_file
@@ -66,8 +67,13 @@ def command(study_file: Path, pairs: tuple[str, ...], no_run: bool) -> None:
     elif not no_run:
         _show("Design", aligned([[name, _value(problem, name, v)] for name, v in values.items()]))
         with stop_signals(deferred=False), simulator:
-            run = _as_job(simulator, queue, values) if queue else simulator.run(0, values, "check")
-        _show_run(simulator, problem, run)
+            if isinstance(simulator, PointsSimulator):
+                run = _at_each_point(simulator, queue, problem, values)
+            else:
+                run = _one_run(simulator, queue, problem, simulator.prepare(0, values, "check"))
+                simulator.settle(run.folder, succeeded=run.error is None)
+        for warning in run.warnings[:1]:
+            say(f"Warning: {warning}")
         if run.error:
             advice = _WHERE_OUTPUTS_ARE if run.is_unread else ""
             raise CliaError(f"The run failed: {run.error}\nIt ran in {run.folder}{advice}")
@@ -76,8 +82,34 @@ def command(study_file: Path, pairs: tuple[str, ...], no_run: bool) -> None:
         )
 
 
-def _as_job(simulator: CommandSimulator, queue: BatchQueue, values: dict[str, Value]) -> Run:
-    run = simulator.prepare(0, values, "check")
+def _at_each_point(
+    simulator: PointsSimulator, queue: BatchQueue | None, problem: Problem, values: dict[str, Value]
+) -> Run:
+    folder, runs = simulator.design_folder(0, values, "check", resume=False), {}
+    for point, single in simulator.points.items():
+        click.echo(printable(f"\nAt the point {point}:"))
+        prepared = simulator.prepare_point(folder, point, 0, values)
+        runs[point] = _one_run(single, queue, problem, prepared)
+        if runs[point].error:
+            return runs[point]
+    run = simulator.combined(folder, runs)
+    simulator.settle(folder, succeeded=run.error is None)
+    _show_readings("Over all points", problem, run)
+    return run
+
+
+def _one_run(
+    simulator: CommandSimulator, queue: BatchQueue | None, problem: Problem, run: Run
+) -> Run:
+    if queue:
+        run = _as_job(simulator, queue, run)
+    else:
+        simulator.execute(run)
+    _show_run(simulator, problem, run)
+    return run
+
+
+def _as_job(simulator: CommandSimulator, queue: BatchQueue, run: Run) -> Run:
     try:
         return run_one_job(simulator, queue, run, say)
     except SchedulerError as error:
@@ -100,14 +132,18 @@ def _show_run(simulator: CommandSimulator, problem: Problem, run: Run) -> None:
         _show(f"Wrote {name}", _numbered(dict(enumerate(lines, start=1))))
     seconds = f"{run.seconds:.2f}".removesuffix(".00")  # A batch job counts whole seconds.
     _show(f"Ran for {seconds} s in {run.folder}", [f"  {shlex.join(run.arguments)}"])
+    _show_readings("Read", problem, run)
+    if run.error:
+        files = sorted(path.name for path in run.folder.glob("[!.]*"))
+        _show("The folder holds", [f"  {one_line(', '.join(files), 600)}"])
+
+
+def _show_readings(title: str, problem: Problem, run: Run) -> None:
     rows = [
         [name, _value(problem, name, read.value), _role(problem, name, read.value), read.source]
         for name, read in run.readings.items()
     ]
-    _show("Read", aligned(rows))
-    if run.error:
-        files = sorted(path.name for path in run.folder.glob("[!.]*"))
-        _show("The folder holds", [f"  {one_line(', '.join(files), 600)}"])
+    _show(title, aligned(rows))
 
 
 def _value(problem: Problem, name: str, value: Value) -> str:

@@ -1,5 +1,6 @@
 """clia run"""
 
+import math
 import shlex
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
@@ -25,7 +26,7 @@ from clia_asktell.running.progress import Progress
 from clia_asktell.running.queue_loop import NOTE, QueueLoop, jobs_out
 from clia_asktell.running.signals import stop_signals
 from clia_asktell.simulators.batch_queue import BatchQueue
-from clia_asktell.simulators.command import CommandSimulator
+from clia_asktell.simulators.points import Simulator
 from clia_asktell.simulators.processes import FILES_PER_RUN, TASKS_PER_RUN
 from clia_asktell.simulators.schedulers import SchedulerError
 from clia_asktell.study.inbox import listening
@@ -95,7 +96,7 @@ def command(study_file: Path, workers: int, once: bool) -> None:
     say(f"Next: clia report {name}, clia pick {name} or clia export {name} --front")
 
 
-def _run_here(study: Study, file: StudyFile, simulator: CommandSimulator, workers: int) -> None:
+def _run_here(study: Study, file: StudyFile, simulator: Simulator, workers: int) -> None:
     say(f"{_opening(study)}, with {counted(workers, 'worker')} in {simulator.runs_folder}")
     if jobs := [job.id or job.name for _, job in jobs_out(study)]:
         say(
@@ -109,13 +110,15 @@ def _run_here(study: Study, file: StudyFile, simulator: CommandSimulator, worker
         evaluator.settle(candidate, result)
         progress.update()
 
+    # One design more than fills the workers, so that none waits for a design's slowest point.
+    designs = min(workers, math.ceil(workers / max(1, len(simulator.spec.points))) + 1)
     # The simulator is left first, so that the threads have nothing to wait for.
     with Progress(study) as progress, ThreadPoolExecutor(workers) as threads, simulator:
-        evaluator = Evaluator(simulator, progress.say)
+        evaluator = Evaluator(simulator, progress.say, workers)
         Loop(
             study,
             evaluator,
-            pool_for(threads, workers),
+            pool_for(threads, designs),
             retries=simulator.spec.retries,
             on_result=on_result,
             control=Control(study, file, simulator, progress.say),
@@ -125,7 +128,7 @@ def _run_here(study: Study, file: StudyFile, simulator: CommandSimulator, worker
 def _run_in_queue(
     study: Study,
     file: StudyFile,
-    simulator: CommandSimulator,
+    simulator: Simulator,
     queue: BatchQueue,
     workers: int,
     once: bool,

@@ -3,7 +3,7 @@
 import click
 
 from clia_asktell.errors import InputError
-from clia_asktell.simulators.command import CommandSimulator
+from clia_asktell.simulators.points import Simulator, simulator_for
 from clia_asktell.studyfile.study_file import StudyFile
 from clia_asktell.text.wording import printable_lines
 
@@ -20,14 +20,14 @@ workers_option = click.option(
 )
 
 
-def simulator_of(file: StudyFile) -> CommandSimulator:
+def simulator_of(file: StudyFile) -> Simulator:
     """The study's simulator, checked, with a warning for each likely mistake."""
     if file.simulator is None:
         raise InputError(
             f'{file.path} has no [simulator] table with a command = "...". Add one, as '
             "`clia init` shows, or simulate elsewhere with `clia ask` and `clia tell`."
         )
-    simulator = CommandSimulator(file.simulator, file.problem, file.path)
+    simulator = simulator_for(file.simulator, file.problem, file.path)
     for warning in simulator.warnings:
         click.echo(f"Warning: {warning}", err=True)
     return simulator

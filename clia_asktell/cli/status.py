@@ -91,7 +91,12 @@ def _from_file(path: Path) -> tuple[Summary, _Activity]:
         has_table = study.counts.pending and path.suffix.lower() != STORE_SUFFIX
         simulator = load_study_file(path).simulator if has_table else None
         runs = path.absolute().with_suffix(".runs")
-        running = running_designs(study, runs, simulator.queue if simulator else None)
+        running = running_designs(
+            study,
+            runs,
+            simulator.queue if simulator else None,
+            points=bool(simulator and simulator.points),
+        )
         activity = replace(activity, running=tuple(running))
         if server := find_server(study):
             activity = replace(activity, server=server.address, workers=server.workers)

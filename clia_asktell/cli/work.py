@@ -68,7 +68,7 @@ def command(
         files_each=FILES_PER_RUN + _FILES_PER_CLIENT,
         tasks_each=TASKS_PER_RUN + _THREADS_PER_CLIENT,
     )
-    evaluator = Evaluator(simulator, say)
+    evaluator = Evaluator(simulator, say, workers)
     stop, delivered = threading.Event(), []
 
     def report(candidate: Candidate, outcome: Result) -> None:

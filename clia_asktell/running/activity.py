@@ -35,7 +35,9 @@ class RunningDesign:
     reason: str = ""
 
 
-def running_designs(study: Study, runs: Path, queue: QueueSpec | None) -> list[RunningDesign]:
+def running_designs(
+    study: Study, runs: Path, queue: QueueSpec | None, *, points: bool = False
+) -> list[RunningDesign]:
     out = jobs_out(study)
     # A run keeps the states fresh. A custom command is never run by one who only reads a study.
     if out and queue and queue.scheduler != "custom" and not inbox.current_run(study.path):
@@ -57,6 +59,8 @@ def running_designs(study: Study, runs: Path, queue: QueueSpec | None) -> list[R
     if not queue and not out and inbox.current_run(study.path):
         # Probes run too, and designs that were told or withdrawn after they had started.
         folders |= {it for it in runs.glob("*") if not (it / records.EXIT).exists()}
+    if points:
+        folders = {it for folder in folders for it in folder.glob("[!.]*") if it.is_dir()}
     found += filter(None, (_local(study, folder) for folder in folders))
     return sorted(found, key=lambda design: design.id)
 

@@ -59,6 +59,9 @@ class Job:
     def is_probe(self) -> bool:
         return self.candidate.attempt == PROBE_ATTEMPT
 
+    def is_same_design(self, other: "Job") -> bool:
+        return (self.candidate.id, self.is_probe) == (other.candidate.id, other.is_probe)
+
     def state(self) -> dict[str, Any]:
         design = {"id": self.candidate.id, "attempt": self.candidate.attempt}
         return design | {name: getattr(self, name) for name in _JOB_FIELDS}

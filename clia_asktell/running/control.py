@@ -6,7 +6,7 @@ from contextlib import suppress
 
 from clia_asktell.errors import CliaError, InputError
 from clia_asktell.problem.revision import revised
-from clia_asktell.simulators.command import CommandSimulator
+from clia_asktell.simulators.points import Simulator
 from clia_asktell.study import inbox
 from clia_asktell.study.study import Study
 from clia_asktell.studyfile.study_file import StudyFile, load_study_file
@@ -28,7 +28,7 @@ class Control:
         self,
         study: Study,
         file: StudyFile,
-        simulator: CommandSimulator,
+        simulator: Simulator,
         say: Callable[[str], object],
     ) -> None:
         self._study, self._file, self._simulator, self._say = study, file, simulator, say

@@ -1,12 +1,15 @@
 """A command simulator's runs as results, with those that an earlier process left unstored."""
 
+import threading
 from collections.abc import Callable
 from pathlib import Path
 
 from clia_asktell.engine.batch import Candidate
 from clia_asktell.engine.result import Result
 from clia_asktell.running.circuit_breaker import PROBE_ATTEMPT
-from clia_asktell.simulators.command import CommandSimulator, Run
+from clia_asktell.simulators import records
+from clia_asktell.simulators.command import Run
+from clia_asktell.simulators.points import PointsSimulator, Simulator
 
 
 def folder_name(candidate: Candidate) -> str | None:
@@ -17,14 +20,28 @@ def folder_name(candidate: Candidate) -> str | None:
 class Evaluator:
     """Simulates a design, and speaks of a failed run at once: its verdict may be hours away."""
 
-    def __init__(self, simulator: CommandSimulator, say: Callable[[str], object]) -> None:
+    def __init__(
+        self, simulator: Simulator, say: Callable[[str], object], workers: int = 1
+    ) -> None:
         self.simulator, self._say = simulator, say
-        self._last_error = ""
+        self._slots = threading.Semaphore(workers)  # shared by the operating points of all designs
+        self._last_error, self._has_warned = "", False
 
     def __call__(self, candidate: Candidate) -> Result:
-        if not (run := self.finished_earlier(candidate)):
-            run = self.simulator.prepare(candidate.id, candidate.values, folder_name(candidate))
-            self.simulator.execute(run)
+        simulator, (design_id, values) = self.simulator, (candidate.id, candidate.values)
+        if run := self.finished_earlier(candidate):
+            return self.result_of(run)
+        if isinstance(simulator, PointsSimulator):
+            resume = candidate.attempt > 1
+            folder = simulator.design_folder(
+                design_id, values, folder_name(candidate), resume=resume
+            )
+            run = simulator.combined(
+                folder, simulator.run_in(folder, design_id, values, self._slots)
+            )
+        else:
+            run = simulator.prepare(design_id, values, folder_name(candidate))
+            simulator.execute(run)
         return self.result_of(run)
 
     def finished_earlier(self, candidate: Candidate) -> Run | None:
@@ -36,6 +53,10 @@ class Evaluator:
         return run
 
     def result_of(self, run: Run) -> Result:
+        if run.warnings and not self._has_warned:
+            self._has_warned = True
+            self._say(f"Warning: in run {run.folder.name}, {run.warnings[0]}")
+        records.write_rules(run.folder, self.simulator.reading_rules)
         if run.error and not self.simulator.stopped:
             why = " the same way." if run.error == self._last_error else f": {run.error}"
             self._last_error = run.error

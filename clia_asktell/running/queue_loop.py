@@ -6,8 +6,10 @@ process goes on exactly where the last one stopped, and one round at a time from
 one long run. `simulators.batch_queue` explains how a single job survives a crash.
 """
 
+import math
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 from clia_asktell.engine.batch import Candidate
@@ -16,8 +18,11 @@ from clia_asktell.running.circuit_breaker import CircuitBreaker, Job, SimulatorE
 from clia_asktell.running.control import Control
 from clia_asktell.running.evaluation import checked, store_result
 from clia_asktell.running.evaluator import Evaluator, folder_name
+from clia_asktell.running.point_jobs import PointJobs
+from clia_asktell.simulators import records
 from clia_asktell.simulators.batch_queue import BatchJob, BatchQueue
 from clia_asktell.simulators.command import Run
+from clia_asktell.simulators.points import PointsSimulator
 from clia_asktell.simulators.schedulers import SchedulerError
 from clia_asktell.study.errors import StudyError
 from clia_asktell.study.study import Study
@@ -117,7 +122,8 @@ class QueueLoop:
         self._queue.cancel(self.jobs)
         cancelled, self._out = self._out, []
         for job, _ in reversed(cancelled):
-            self._breaker.put_back(job)
+            if not self._is_waiting(job):
+                self._breaker.put_back(job)
         self._save()
         return len(cancelled)
 
@@ -173,13 +179,17 @@ class QueueLoop:
                 job, batch = entry
                 if self._queue.remove_if_unsubmitted(batch):
                     self._refusals += self._refusal is not None  # Only now is it certain.
-                    self._breaker.queue.appendleft(job)
+                    self._out.remove(entry)
+                    if self._has_points and not self._is_waiting(job):
+                        self._breaker.put_back(job)
+                    elif not self._has_points:
+                        self._breaker.queue.appendleft(job)
                 elif run := self._queue.outcome(batch):
                     self.collected += 1
+                    self._out.remove(entry)
                     self._finish(job, run)
-                elif job.is_probe or job.candidate.id in pending or not self._withdraw(batch):
-                    continue
-                self._out.remove(entry)
+                elif not (job.is_probe or job.candidate.id in pending) and self._withdraw(batch):
+                    self._out.remove(entry)
             self._save()
         self._settle()
         self._next_look = time.monotonic() + _SECONDS_PER_FOLDER * len(self._out)
@@ -201,7 +211,8 @@ class QueueLoop:
         if self.trouble or free <= 0:
             return False
         breaker.keep_only(set(study.pending.ids.tolist()))
-        if not breaker.queue and breaker.wants_new_designs and (batch := study.ask(free)):
+        wanted = math.ceil(free / max(1, len(self._evaluator.simulator.spec.points)))
+        if not breaker.queue and breaker.wants_new_designs and (batch := study.ask(wanted)):
             known = self._known_ids()
             breaker.add(candidate for candidate in batch if candidate.id not in known)
             return True
@@ -225,20 +236,44 @@ class QueueLoop:
         refusal = self._refusal
         if refusal and self._refusals >= _REFUSALS and not (self._out or refusal.is_transient):
             raise refusal
-        candidate, batch = job.candidate, None
-        if not (run := self._evaluator.finished_earlier(candidate)):
-            simulator = self._evaluator.simulator
+        candidate, simulator = job.candidate, self._evaluator.simulator
+        batch, has_more = None, False
+        if isinstance(simulator, PointsSimulator):
+            points = PointJobs.of(simulator, candidate, self._folders_out())
+            run, has_more = None, len(points.unstarted) > 1
+            if points.unstarted:
+                point = points.unstarted[0]
+                run = simulator.prepare_point(points.folder, point, candidate.id, candidate.values)
+                batch = self._queue.new_job(run)
+            elif not self._is_open(job):
+                with self._study.transaction():
+                    self._conclude(job, points.conclude())
+                    self._save()
+        elif not (run := self._evaluator.finished_earlier(candidate)):
             run = simulator.prepare(candidate.id, candidate.values, folder_name(candidate))
             batch = self._queue.new_job(run)
         with self._study.transaction():
+            if has_more:
+                self._breaker.put_back(job)
             if batch:
                 self._out.append((job, batch))
-            else:
+            elif run:
                 self._finish(job, run)
             self._save()
         self._settle()
-        if batch:
+        if batch and run:
             self._submit(batch, run)
+
+    def _folders_out(self) -> set[Path]:
+        return {self._queue.folder_of(batch) for batch in self.jobs}
+
+    def _is_open(self, job: Job) -> bool:
+        """Whether another of its operating points is out, or waits to be submitted."""
+        others = [*self._breaker.queue, *(other for other, _ in self._out)]
+        return any(job.is_same_design(other) for other in others)
+
+    def _is_waiting(self, job: Job) -> bool:
+        return any(map(job.is_same_design, self._breaker.queue))
 
     def _submit(self, batch: BatchJob, run: Run) -> None:
         try:
@@ -252,7 +287,25 @@ class QueueLoop:
             self._refusal, self._refusals, self._said = None, 0, ""
             self.submitted += 1
 
+    @property
+    def _has_points(self) -> bool:
+        return isinstance(self._evaluator.simulator, PointsSimulator)
+
     def _finish(self, job: Job, run: Run) -> None:
+        if not isinstance(simulator := self._evaluator.simulator, PointsSimulator):
+            self._conclude(job, run)
+            return
+        if run.error:
+            records.write_error(run.folder, run.error)
+        if self._is_open(job):
+            return
+        points = PointJobs(simulator, run.folder.parent, ())
+        if points.unstarted:
+            self._breaker.put_back(job)
+        else:
+            self._conclude(job, points.conclude())
+
+    def _conclude(self, job: Job, run: Run) -> None:
         result = self._evaluator.result_of(run)
         self._breaker.finish(job, checked(result, self._study.problem, job.candidate))
 

@@ -31,9 +31,10 @@ from typing import IO
 
 from clia_asktell.errors import InputError
 from clia_asktell.simulators import records
-from clia_asktell.simulators.command import CommandSimulator, Run
+from clia_asktell.simulators.command import Run
 from clia_asktell.simulators.job_endings import cause_of_loss, has_ended, job_log
 from clia_asktell.simulators.job_script import CLAIM, HEARTBEAT, SCRIPT, job_script
+from clia_asktell.simulators.points import Simulator
 from clia_asktell.simulators.processes import Ending
 from clia_asktell.simulators.schedulers import (
     PATIENCE_SECONDS,
@@ -56,7 +57,7 @@ class BatchJob:
     """What is known of one job, as plain data that the caller stores.
 
     Attributes:
-        folder: The name of its folder among the runs.
+        folder: Its folder among the runs, such as `0007`, or `0007/cruise` for a point.
         state: The scheduler's word for it in its latest answer, or "" if it was not there.
         reason: Why it is waiting, if the scheduler says.
         misses: How many answers in a row have not listed it as waiting or running.
@@ -101,7 +102,7 @@ def match_jobs(
 class BatchQueue:
     """The study's scheduler, and the jobs' folders. It keeps no state of its own."""
 
-    def __init__(self, simulator: CommandSimulator) -> None:
+    def __init__(self, simulator: Simulator) -> None:
         assert simulator.spec.queue is not None
         if sys.platform == "win32":
             raise InputError("[simulator.queue] needs Linux or macOS, as on a login node.")
@@ -114,22 +115,24 @@ class BatchQueue:
 
     def new_job(self, run: Run) -> BatchJob | None:
         """Write the script of a prepared run. None means that the run has failed already."""
+        simulator = self._simulator.at(run.folder)
         if run.error is None:
             with run.failing():
                 text = job_script(
                     self._simulator.spec,
                     run.folder,
-                    [self._simulator.program_on_node(run), *run.arguments[1:]],
+                    [simulator.program_on_node(run), *run.arguments[1:]],
                     run.environment,
-                    path_first=self._simulator.path_first(run.folder),
-                    files=self._simulator.files_read,
+                    path_first=simulator.path_first(run.folder),
+                    files=simulator.files_read,
                     id_variable=self._scheduler.id_variable,
                 )
                 (run.folder / SCRIPT).write_bytes(os.fsencode(text))
                 (run.folder / SCRIPT).chmod((run.folder / SCRIPT).stat().st_mode | 0o110)
-                run.options = self._simulator.queue_options(run)
+                run.options = simulator.queue_options(run)
         name = f"clia{run.values.get('id', 0)}-{secrets.token_hex(4)}"
-        return None if run.error else BatchJob(run.folder.name, name, _user(), time.time())
+        folder = run.folder.relative_to(simulator.runs_folder).as_posix()
+        return None if run.error else BatchJob(folder, name, _user(), time.time())
 
     def submit(self, job: BatchJob, run: Run) -> None:
         """Raises SchedulerError, after which `poll` finds out whether it was accepted."""
@@ -223,30 +226,32 @@ class BatchQueue:
         # A job that failed before it could claim its folder has no files to wait for.
         if not (cause or is_overdue or (job.state == "FAILED" and self.revoke(job))):
             return None
-        run = self._simulator.reopen(folder)
+        run = self._simulator.at(folder).reopen(folder)
         run.error = f"{_called(job)} {cause or self._unexplained(job)}"
         self._give_up(job)
         return run
 
     def _finished(self, job: BatchJob, ended: records.Exit) -> Run | None:
         folder, spec = self.folder_of(job), self._simulator.spec
-        ending = Ending("exited", ended.code)
+        simulator, ending = self._simulator.at(folder), Ending("exited", ended.code)
         if spec.timeout and ended.code in _TIMEOUT_CODES and ended.seconds + 1 >= spec.timeout:
             ending = Ending("timed out")
         elif ended.code in _SIGNAL_CODES and ended.code not in (spec.exit_codes or ()):
             if not job.misses:
                 return None  # The scheduler's next answer says whether it was for lack of memory.
             ending = Ending("exited", 128 - ended.code)
-        run = self._simulator.reopen(folder)
+        run = simulator.reopen(folder)
         start = records.read_start(folder)
         late = records.incomplete_files(folder, start, ended) if start else []
         if late:
             run.error = f"only a part of {late[0]} has arrived from {_called(job)}"
         elif run.error is None:
             run.seconds = ended.seconds
-            self._simulator.conclude(run, ending)
+            simulator.conclude(run, ending)
         # A file that another node of the job wrote may be late for the job script too.
-        is_missing = not all((folder / name).exists() for name in self._simulator.files_read)
+        is_missing = run.is_unknown or not all(
+            (folder / it).exists() for it in simulator.files_read
+        )
         if late or (run.is_unread and ended.code == 0 and is_missing):
             job.late_since = job.late_since or time.time()
             if time.time() - job.late_since < self.spec.file_delay:

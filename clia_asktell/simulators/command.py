@@ -4,9 +4,10 @@ import json
 import os
 import sys
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Self
 
@@ -15,13 +16,17 @@ from clia_asktell.problem.problem import Problem
 from clia_asktell.problem.variables import Value
 from clia_asktell.simulators import dakota, logs, programs, records
 from clia_asktell.simulators.derived import DerivedValues
-from clia_asktell.simulators.errors import RunError
+from clia_asktell.simulators.errors import MissingFileError, RunError
+from clia_asktell.simulators.file_patterns import matches
+from clia_asktell.simulators.fingerprints import Inputs, digest, text_digest
 from clia_asktell.simulators.folders import SupportFiles, discard, latest_folder, new_folder
+from clia_asktell.simulators.old_runs import recorded_ending
 from clia_asktell.simulators.outputs import OutputReader, Reading
 from clia_asktell.simulators.processes import STDERR, STDOUT, Ending, Processes
 from clia_asktell.simulators.shells import words_read_by_shell
 from clia_asktell.simulators.spec import SimulatorSpec
-from clia_asktell.simulators.templates import Template, TemplateFile
+from clia_asktell.simulators.template_folders import Templates
+from clia_asktell.simulators.templates import Template
 
 _HIGHEST_PLAIN_CODE = 128  # In a job script's record, a higher exit code may stand for a signal.
 
@@ -39,6 +44,8 @@ class Run:
     readings: dict[str, Reading] = field(default_factory=dict)
     error: str | None = None
     is_unread: bool = False  # The command ended well, and the trouble is in its outputs.
+    is_unknown: bool = False  # The trouble is a file that is missing, and may once have been there.
+    warnings: list[str] = field(default_factory=list)
 
     @property
     def outputs(self) -> dict[str, Value]:
@@ -51,7 +58,9 @@ class Run:
             yield
         except RunError as error:
             self.error = str(error)
+            self.is_unknown = isinstance(error, MissingFileError)
         except OSError as error:
+            self.is_unknown = True
             self.error = f"the folder could not be used: {error}"
 
 
@@ -60,13 +69,28 @@ class CommandSimulator:
 
     Whatever would fail for every design, such as a missing program or a misspelt placeholder,
     is refused here, before it can cost a simulation.
+
+    Args:
+        point: The operating point at which it runs, if the study has some.
+        was: The value that each variable had in runs from before it was one.
+        to_run: False if it will only read folders, and needs no program or support file.
     """
 
-    def __init__(self, spec: SimulatorSpec, problem: Problem, study_path: Path) -> None:
-        self.spec, self._problem = spec, problem
+    def __init__(
+        self,
+        spec: SimulatorSpec,
+        problem: Problem,
+        study_path: Path,
+        *,
+        point: str | None = None,
+        was: Mapping[str, Value] | None = None,
+        to_run: bool = True,
+    ) -> None:
+        self.spec, self._problem, self._was = spec, problem, dict(was or {})
+        self._constants: dict[str, Value] = {"point": point, **spec.points[point]} if point else {}
         self.study_folder = study_path.absolute().parent
         self.runs_folder = study_path.absolute().with_suffix(".runs")
-        self._derived = DerivedValues(spec.derived, problem)
+        self._derived = DerivedValues(spec.derived, problem, self._constants)
         self._fixed: dict[str, Value] = {
             "study_dir": str(self.study_folder),
             "python": sys.executable,
@@ -90,37 +114,54 @@ class CommandSimulator:
             Template(word, "[simulator.queue] options", names)
             for word in (spec.queue.options if spec.queue else ())
         ]
-        self.templates = [
-            TemplateFile(self.study_folder / source, target, names, spec.encoding)
-            for target, source in spec.templates.items()
-        ]
-        self._reader = OutputReader(spec, problem, self._derived.numeric_names)
-        written = {spec.parameters_file, *spec.templates}
-        if both := written & {*self._reader.files, STDOUT, STDERR}:
+        self._sources = Templates(spec.templates, self.study_folder, names, spec.encoding)
+        self.templates = self._sources.files
+        self.reader = OutputReader(spec, problem, self._derived.numeric_names, point)
+        self._processes = Processes()
+        if to_run:
+            self._check_files()
+            self._check_labels(self._derived)
+            self._check_program()
+
+    def _check_files(self) -> None:
+        spec = self.spec
+        written = {spec.parameters_file, *(template.target for template in self.templates)}
+        own = {*written, *self.files_read}
+        folders = self._sources.folders
+        self._support = SupportFiles(self.study_folder, spec.copied, spec.linked, own, folders)
+        given = [*written, *self._support.places]
+        matched = {name for name in given for it in self._output_patterns if matches(it, name)}
+        if both := matched | (written & set(self.files_read)):
             raise InputError(
                 f"[simulator]: {min(both)} is both written for the run and read from it, so a run "
                 "that did nothing could pass for a result. Give the two files different names."
             )
-        own = {*written, *self._reader.files, STDOUT, STDERR}
-        self._support = SupportFiles(self.study_folder, spec.copied, spec.linked, own)
         if spec.dakota:
             self._support.also_by_base_name()
         if spec.stdin and spec.stdin not in written and not self._support.source_of(spec.stdin):
             raise InputError(f"[simulator] stdin: list {spec.stdin} in templates, copy or link.")
-        self._check_labels(self._derived)
-        self._check_program()
-        self._processes = Processes()
+
+    @property
+    def _output_patterns(self) -> list[str]:
+        return [*self.reader.patterns, *(self.spec.logs or ())]
+
+    def at(self, folder: Path) -> Self:
+        """The simulator of a run's folder. With operating points, each has its own."""
+        return self
 
     def revise(self, problem: Problem) -> None:
         """Take new bounds, limits or choices. Raises InputError, and then changes nothing."""
-        derived = DerivedValues(self.spec.derived, problem)
+        is_readable = self.reader.names >= set(problem.output_names)
+        if set(problem.variables) != set(self._problem.variables) or not is_readable:
+            raise InputError("A new variable or output applies when clia run is started again.")
+        derived = DerivedValues(self.spec.derived, problem, self._constants)
         self._check_labels(derived)
         self._problem, self._derived = problem, derived
 
     @property
     def files_read(self) -> list[str]:
         """The files in a run's folder on which its result depends."""
-        return sorted({*self._reader.files, STDOUT, STDERR})
+        return sorted({*self.reader.files, STDOUT, STDERR})
 
     @property
     def _texts(self) -> list[Template]:
@@ -130,17 +171,16 @@ class CommandSimulator:
     def warnings(self) -> list[str]:
         """What can run, but would probably spend the budget on the same deck over and over."""
         found = [
-            f"{template.label} has no placeholder. They are written as "
+            f"{label} has no placeholder. They are written as "
             f"{{{{{next(iter(self._problem.variables))}}}}}."
-            for template in self.templates
-            if not template.fields
+            for label in self._sources.unfilled
         ]
         found += [
             f"{name} has placeholders, but is not filled in. List it in templates."
             for name in self._support.holding_placeholders(self._derived.labels)
         ]
         filled = {field.name for text in self._texts for field in text.fields}
-        used = self._derived.sources_of(filled | self._reader.names_in_formulas)
+        used = self._derived.sources_of(filled | self.reader.names_in_formulas)
         unused = [name for name in self._problem.variables if name not in used]
         by_placeholders = self.templates or filled & set(self._derived.labels)
         if unused and by_placeholders and not (self.spec.dakota or self.spec.parameters):
@@ -222,6 +262,7 @@ class CommandSimulator:
             run.values = self._all_values(design_id, values)
             self._write_inputs(run.folder, design_id, run.values)
             self._fill_command(run)
+            records.write_inputs(run.folder, self.inputs_for(design_id, values)[""])
         return run
 
     def execute(self, run: Run) -> None:
@@ -248,7 +289,7 @@ class CommandSimulator:
         with run.failing():
             if not (start := records.read_start(folder)):
                 raise RunError(f"the run's record in {folder / records.RECORDS} is gone")
-            run.values = self._all_values(start.id, start.values)
+            run.values = self._all_values(start.id, self.design_of(start))
             self._fill_command(run)
         return run
 
@@ -260,16 +301,98 @@ class CommandSimulator:
     def unstored_run(self, design_id: int, values: Mapping[str, Value]) -> Run | None:
         """The design's latest run, if it succeeded, is whole, and its result was never stored."""
         folder = latest_folder(self.runs_folder, f"{design_id:04d}")
-        if not folder or records.is_stored(folder):
-            return None
+        return (
+            self.finished_in(folder, values) if folder and not records.is_stored(folder) else None
+        )
+
+    def finished_in(self, folder: Path, values: Mapping[str, Value]) -> Run | None:
+        """The run in a folder, if it is of this design, succeeded, and is whole."""
         start, ended = records.read_start(folder), records.read_exit(folder)
-        if not (start and ended) or start.values != values or ended.code > _HIGHEST_PLAIN_CODE:
+        if not (start and ended) or ended.code > _HIGHEST_PLAIN_CODE:
+            return None
+        if self.design_of(start) != values:
             return None
         run = self.reopen(folder)
         if run.error or records.incomplete_files(folder, start, ended):
             return None
         self.conclude(run, Ending("exited", ended.code))
         return None if run.error else run
+
+    def design_of(self, start: records.Start) -> dict[str, Value]:
+        return self._was | start.values
+
+    def reread(
+        self, folder: Path, design_id: int, values: Mapping[str, Value], error: str | None
+    ) -> Run:
+        """Read a stored run by today's rules. `error` is why it failed then, if it did."""
+        run = Run(folder)
+        with run.failing():
+            ending = recorded_ending(folder, values, error, self.files_read, self.spec)
+            try:
+                run.values = self._all_values(design_id, values)
+            except RunError as trouble:  # such as a look-up that has lost a withdrawn choice
+                raise MissingFileError(str(trouble)) from None
+            self._read(run, ending)
+        return run
+
+    @property
+    def reading_rules(self) -> dict[str, str]:
+        """A digest of each output's rule, and under "" of those that say which runs have failed."""
+        spec = self.spec
+
+        def definitions(names: Iterable[str]) -> list[str]:
+            sources = sorted(self._derived.sources_of(names))
+            return [repr(spec.derived[name]) for name in sources if name in spec.derived]
+
+        judging = digest([spec.exit_codes, spec.fail_on, spec.fail_on and spec.logs])
+        return {"": judging, **self.reader.rules(definitions)}
+
+    @cached_property
+    def _plain_files(self) -> dict[str, str]:
+        """Output of a run by hand in a template folder is no input."""
+        outputs = [*self.files_read, *self._output_patterns]
+        plain = self._sources.plain.items()
+        return {name: it for name, it in plain if not any(matches(out, name) for out in outputs)}
+
+    @cached_property
+    def _templates_digest(self) -> str:
+        used = self._derived.sources_of(it.name for text in self.templates for it in text.fields)
+        known = {**self.spec.derived, **self._constants}
+        definitions = {name: repr(it) for name, it in known.items() if name in used}
+        return digest(
+            [{it.target: it.text for it in self.templates}, self._plain_files, definitions]
+        )
+
+    def inputs_in(self, folder: Path) -> dict[str, Inputs]:
+        """What went into a run, by operating point. Without points, the one key is ""."""
+        return {"": inputs} if (inputs := records.read_inputs(folder)) else {}
+
+    def inputs_for(self, design_id: int, values: Mapping[str, Value]) -> dict[str, Inputs]:
+        """What would go into a run of this design today. Raises RunError."""
+        known = self._all_values(design_id, values)
+        anywhere = known | dict.fromkeys(self._fixed, "")  # so that the study can move
+        filled = {it.target: text_digest(it.fill(anywhere)) for it in self.templates}
+        used = {
+            it.name for text in (*self._command, *self._environment.values()) for it in text.fields
+        }
+        names = [*self._constants, *(name for name in self.spec.derived if name in used)]
+        constants = {name: known[name] for name in names}
+        return {"": Inputs(self._templates_digest, digest(self._plain_files | filled), constants)}
+
+    def has_inputs(
+        self, then: Mapping[str, Inputs], design_id: int, values: Mapping[str, Value]
+    ) -> bool:
+        """Whether a run of this design would get the same input today as it got then."""
+        if not (old := then.get("")):
+            return False
+        try:
+            known = self._all_values(design_id, values)
+            if any(known.get(name, value) != value for name, value in old.constants.items()):
+                return False
+            is_same = old.templates == self._templates_digest
+            return is_same or old.filled == self.inputs_for(design_id, values)[""].filled
+        except RunError:  # It cannot be run today, as with a withdrawn choice.
+            return True
 
     def settle(self, folder: Path, *, succeeded: bool) -> None:
         """The run's result is safe elsewhere: never collect it again, and delete what is bulky."""
@@ -283,11 +406,12 @@ class CommandSimulator:
         if self.spec.dakota:
             aprepro = self.spec.dakota == "aprepro"
             return dakota.parameters_text(self._problem, values, design_id, aprepro=aprepro)
-        return json.dumps({name: values[name] for name in self._problem.variables}, indent=2) + "\n"
+        names = [*self._problem.variables, *self._constants]
+        return json.dumps({name: values[name] for name in names}, indent=2) + "\n"
 
     def _write_inputs(self, folder: Path, design_id: int, values: Mapping[str, Value]) -> None:
-        self._support.place(folder)
-        for name in (self.spec.parameters_file, *self._reader.files):
+        self._support.place(folder, self._output_patterns)
+        for name in (self.spec.parameters_file, *self.reader.files):
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
         text = self.parameters_text(design_id, values)
         (folder / self.spec.parameters_file).write_text(text, encoding="utf-8")
@@ -309,14 +433,29 @@ class CommandSimulator:
         if not self._acceptable(ending):
             raise RunError(self._explained(f"the command {ending.describe(spec.timeout)}", run))
         if spec.fail_on:
-            logs.refuse_if_said(spec.fail_on, run.folder, spec.encoding)
+            self._search_logs(spec.fail_on, run)
         try:
-            for name, reading in self._reader.read(run.folder, run.values):
+            for name, reading in self.reader.read(run.folder, run.values):
                 run.readings[name] = reading
         except RunError as error:
             run.is_unread = True
             exit_code = f" (it {ending.describe(None)})" if ending.code else ""
-            raise RunError(self._explained(f"{error}{exit_code}", run)) from None
+            raise type(error)(self._explained(f"{error}{exit_code}", run)) from None
+
+    def _search_logs(self, pattern: str, run: Run) -> None:
+        logs.refuse_if_said(pattern, run.folder, self.spec.encoding)
+        try:
+            logs.refuse_if_said(pattern, run.folder, self.spec.encoding, self._own_logs(run))
+        except RunError as error:
+            if self.spec.logs is not None:
+                raise
+            run.warnings.append(
+                f"{error}, which is not listed, so the run counts as good. To fail such runs, set "
+                'logs = ["THAT FILE"] under [simulator]. With logs = [] this is not said again.'
+            )
+
+    def _own_logs(self, run: Run) -> list[str]:
+        return logs.own_logs(run.folder, self.spec.logs, self.spec.parameters_file)
 
     def _acceptable(self, ending: Ending) -> bool:
         if ending.how != "exited":
@@ -327,6 +466,6 @@ class CommandSimulator:
         return 0 <= ending.code < (dakota.ABORT_CODE if self.spec.dakota else 1)
 
     def _explained(self, reason: str, run: Run) -> str:
-        said = logs.last_words(run.folder, self.spec.encoding)
+        said = logs.last_words(run.folder, self.spec.encoding, self._own_logs(run))
         reason += programs.left_behind(run.arguments, said, self.study_folder, run.folder)
         return f"{reason}{'' if reason.endswith('?') else '.'} It said: {said}" if said else reason

@@ -36,9 +36,19 @@ class Formula:
 class DerivedValues:
     """The [simulator.derived] table. Each entry may use the variables and the entries above it."""
 
-    def __init__(self, entries: Mapping[str, str | Lookup], problem: Problem) -> None:
+    def __init__(
+        self,
+        entries: Mapping[str, str | Lookup],
+        problem: Problem,
+        constants: Mapping[str, Value] | None = None,
+    ) -> None:
         # Every value that a name can take, where there is a list of them.
         self.labels = {name: variable.labels for name, variable in problem.variables.items()}
+        self._constants = dict(constants or {})
+        for name, value in self._constants.items():
+            if name in (*self.labels, *problem.output_names, "id"):
+                raise InputError(f"[simulator.points] {name}: that name is taken. Choose another.")
+            self.labels[name] = (value,)
         self._entries: dict[str, Formula | Lookup] = {}
         for name, entry in entries.items():
             label = f"[simulator.derived] {name}"
@@ -78,7 +88,7 @@ class DerivedValues:
         return found
 
     def added_to(self, values: Mapping[str, Value]) -> dict[str, Value]:
-        known = dict(values)
+        known = {**values, **self._constants}
         for name, entry in self._entries.items():
             if isinstance(entry, Formula):
                 known[name] = entry(known)

@@ -6,13 +6,16 @@ import logging
 import os
 import re
 import shutil
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from pathlib import Path, PurePosixPath
 
 from clia_asktell.errors import InputError
 from clia_asktell.simulators.encoding import decode_output
+from clia_asktell.simulators.errors import RunError
+from clia_asktell.simulators.file_patterns import matching_files
 from clia_asktell.simulators.processes import STDERR, STDOUT
 from clia_asktell.simulators.spec import place_of
+from clia_asktell.simulators.template_folders import MOST_FILES, files_under
 
 _log = logging.getLogger(__name__)
 _LARGEST_SEARCHED = 2**20  # A larger file is a mesh or a program, and slow to search.
@@ -35,7 +38,7 @@ def new_folder(parent: Path, name: str) -> Path:
     No folder is used twice, so neither old output nor a process that outlived its run can
     pass for a new result, and workers that share a disk never collide.
     """
-    parent.mkdir(parents=True, exist_ok=True)
+    (parent / name).parent.mkdir(parents=True, exist_ok=True)
     names = _attempt_names(name)
     while True:
         folder = parent / next(names)
@@ -70,17 +73,29 @@ class SupportFiles:
     """What is copied or linked into each folder. `own` names the files that each run makes."""
 
     def __init__(
-        self, study_folder: Path, copy: Iterable[str], link: Iterable[str], own: Collection[str]
+        self,
+        study_folder: Path,
+        copy: Iterable[str],
+        link: Iterable[str],
+        own: Collection[str],
+        template_folders: Mapping[str, Path],
     ) -> None:
-        self._own = own
+        self._own, self._template_folders = own, template_folders
         self._copies = _found(study_folder, copy, "copy")
         self._links = _found(study_folder, link, "link")
-        for name, link_name in itertools.product([*own, *self._copies], self._links):
+        for name, link_name in itertools.product(
+            [*own, *self._copies, *template_folders], self._links
+        ):
             if PurePosixPath(link_name) in PurePosixPath(name).parents:
                 raise InputError(
                     f"[simulator] link: every run would share {name}, as {link_name} is linked. "
                     "Copy that folder instead."
                 )
+
+    @property
+    def places(self) -> list[str]:
+        """Those that are listed one by one, and not only as a part of their folder."""
+        return [name for name, it in (self._links | self._copies).items() if it.is_file()]
 
     def also_by_base_name(self) -> None:
         """Put each match at the top of the folder too, as Dakota does. The first of a name wins."""
@@ -94,7 +109,9 @@ class SupportFiles:
 
     def source_of(self, name: str) -> Path | None:
         """Where the file at that place in a design's folder comes from."""
-        for place, source in (self._links | self._copies).items():
+        for place, source in (self._links | self._copies | dict(self._template_folders)).items():
+            if place == "." and not (source / name).exists():
+                continue
             if PurePosixPath(name).is_relative_to(place):
                 return source / PurePosixPath(name).relative_to(place)
         return None
@@ -102,9 +119,14 @@ class SupportFiles:
     def holding_placeholders(self, names: Iterable[str]) -> list[str]:
         """The small files that look like templates, and will reach the simulator unfilled."""
         placeholder = re.compile(rf"\{{\{{\s*(?:{'|'.join(map(re.escape, names))})\s*[:}}]")
+        files: dict[str, Path] = {}
+        for name, source in (self._links | self._copies).items():
+            inside = itertools.islice(files_under(source), MOST_FILES) if source.is_dir() else ()
+            files |= {name: source}
+            files |= {f"{name}/{it.relative_to(source).as_posix()}": it for it in inside}
         return [
             name
-            for name, source in (self._links | self._copies).items()
+            for name, source in files.items()
             if name not in self._own
             and source.is_file()
             and source.suffix != ".toml"
@@ -112,7 +134,10 @@ class SupportFiles:
             and placeholder.search(decode_output(source.read_bytes(), None))
         ]
 
-    def place(self, folder: Path) -> None:
+    def place(self, folder: Path, stale: Iterable[str] = ()) -> None:
+        """`stale` has patterns of files that only the run itself may write."""
+        for name, source in self._template_folders.items():
+            _copy(source, folder / name)
         for name, source in (self._links | self._copies).items():
             target = folder / name
             target.parent.mkdir(parents=True, exist_ok=True)
@@ -121,6 +146,10 @@ class SupportFiles:
         # Output of a run by hand may have come along, and a link would be written through.
         for name in self._own:
             (folder / name).unlink(missing_ok=True)
+        for name in (name for pattern in stale for name in matching_files(folder, pattern)):
+            if not (folder / name).parent.resolve().is_relative_to(folder.resolve()):
+                raise RunError(f"{name} is in a linked folder, which all runs share. Copy it")
+            (folder / name).unlink()
 
 
 def _may_be_deck(source: Path) -> bool:
@@ -141,6 +170,8 @@ def _linked(source: Path, target: Path) -> bool:
 def _copy(source: Path, target: Path) -> None:
     if source.is_dir():
         shutil.copytree(source, target, dirs_exist_ok=True)
+        for parent, _, _ in os.walk(target):  # The original may be write-protected.
+            Path(parent).chmod(Path(parent).stat().st_mode | 0o700)
     else:
         shutil.copy2(source, target)
 

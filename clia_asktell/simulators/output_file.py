@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from clia_asktell.simulators.encoding import LARGEST_FILE, decode_output
-from clia_asktell.simulators.errors import RunError
+from clia_asktell.simulators.errors import MissingFileError, RunError
 from clia_asktell.text.encodings import marked_encoding, plain_lines
 
 BLOCK = 2**18  # Characters read at once. A pattern sees at least this far ahead.
@@ -28,7 +28,7 @@ class OutputFile:
     def __init__(self, folder: Path, name: str, declared: str | None) -> None:
         self.name, self._path, self._declared = name, folder / name, declared
         if not self._path.is_file():
-            raise RunError(f"the run wrote no {name}")
+            raise MissingFileError(f"the run wrote no {name}")
         with self._reading():
             self._encoding = self._detect_encoding()
 
@@ -114,7 +114,7 @@ class OutputFile:
         try:
             yield
         except OSError as error:
-            raise RunError(f"{self.name} cannot be read: {error.strerror}") from error
+            raise MissingFileError(f"{self.name} cannot be read: {error.strerror}") from error
 
 
 def _plain(text: str) -> str:

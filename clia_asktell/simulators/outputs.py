@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import itertools
 import math
 import operator
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -13,12 +14,16 @@ from clia_asktell.problem.names import RESERVED
 from clia_asktell.problem.problem import Problem
 from clia_asktell.problem.variables import Value
 from clia_asktell.simulators import dakota, readers
+from clia_asktell.simulators.columns import column_values, last_rows, names_in
 from clia_asktell.simulators.derived import Formula
-from clia_asktell.simulators.errors import RunError, quote
+from clia_asktell.simulators.errors import MissingFileError, RunError, quote
+from clia_asktell.simulators.file_patterns import is_pattern, matching_files
+from clia_asktell.simulators.fingerprints import digest
 from clia_asktell.simulators.numbers import read_number
 from clia_asktell.simulators.output_file import OutputFile
 from clia_asktell.simulators.processes import STDOUT
 from clia_asktell.simulators.spec import OutputSpec, SimulatorSpec, Take
+from clia_asktell.text.wording import one_line
 
 _MOST_EXTRAS = 200  # Each becomes a column of the export.
 _LONGEST_EXTRA = 1000  # Letters. Every extra is kept in memory and in each checkpoint.
@@ -43,29 +48,53 @@ class Reading:
 class _Files:
     """The files of one run. Only JSON is held in memory, and parsed once."""
 
-    def __init__(self, folder: Path, encoding: str | None) -> None:
+    def __init__(self, folder: Path, encoding: str | None, decimal: str) -> None:
+        self._folder, self._decimal = folder, decimal
         self.open = functools.cache(lambda name: OutputFile(folder, name, encoding))
         self.json = functools.cache(lambda name: readers.parse_json(self.open(name).text()))
 
     def is_json(self, name: str) -> bool:
         return name.lower().endswith(".json") or self.open(name).first_character() == "{"
 
-    def tokens(self, file: str, name: str, where: OutputSpec) -> Iterator[str]:
+    def named(self, pattern: str) -> list[str]:
+        if not (names := matching_files(self._folder, pattern)):
+            raise MissingFileError(f"the run wrote no {pattern}")
+        return names
+
+    def tokens(
+        self, files: list[str], name: str, where: OutputSpec, known: Mapping[str, Value]
+    ) -> tuple[Iterator[str], str]:
+        """The tokens from one file after another, and their decimal mark."""
+        is_table = not (where.key or where.pattern) and files[0].lower().endswith((".csv", ".tsv"))
+        decimal, key = self._decimal, where.key or name
+        if where.column is not None or where.at or is_table:
+            opened = [self.open(file) for file in files]
+            return column_values(opened, where.column or name, where, known, decimal), decimal
+        each: Iterable[Iterable[str]]
         if where.pattern is not None:
-            return readers.from_pattern(self.open(file), where.pattern)
-        is_table = where.key is None and file.lower().endswith((".csv", ".tsv"))
-        if where.column is not None or is_table:
-            return readers.from_column(self.open(file), where.column or name)
-        if self.is_json(file):
-            return iter(readers.from_json(self.json(file), where.key or name))
-        return readers.from_lines(self.open(file), where.key or name)
+            each = [readers.from_pattern(map(self.open, files), where.pattern)]
+        elif self.is_json(files[0]):
+            each = (readers.from_json(self.json(file), key) for file in files)
+            decimal = "."  # JSON's own numbers always have a point.
+        else:
+            each = (readers.from_lines(self.open(file), key) for file in files)
+        return last_rows(itertools.chain.from_iterable(each), where), decimal
 
 
 class OutputReader:
-    """Reads every output of the problem, and any others that the table or a JSON file offers."""
+    """Reads every output of the problem, and any others that the table or a JSON file offers.
 
-    def __init__(self, spec: SimulatorSpec, problem: Problem, numeric_names: Iterable[str]) -> None:
-        self._spec = spec
+    At an operating point it reads only what is taken there, and leaves the formulas to the caller.
+    """
+
+    def __init__(
+        self,
+        spec: SimulatorSpec,
+        problem: Problem,
+        numeric_names: Iterable[str],
+        point: str | None = None,
+    ) -> None:
+        self._spec, self._point = spec, point
         self._taken = {name.casefold() for name in (*RESERVED, *problem.variables)}
         needed = {name.casefold(): name for name in problem.output_names}
         for name in spec.outputs:
@@ -77,15 +106,54 @@ class OutputReader:
                 )
         self._taken |= set(needed)
         unlisted = [name for name in problem.output_names if name not in spec.outputs]
+        if spec.dakota:  # An entry that only chooses among the points is still the driver's.
+            unlisted = [it for it in problem.output_names if _is_bare(spec.outputs.get(it))]
         self._from_driver = unlisted if spec.dakota else []
         self._from_files = {name: OutputSpec() for name in unlisted if not spec.dakota}
-        self._from_files |= {n: where for n, where in spec.outputs.items() if not where.formula}
-        self._formulas: dict[str, Formula] = {}
+        self._from_files |= {
+            n: where
+            for n, where in spec.outputs.items()
+            if not where.formula and n not in self._from_driver
+        }
+        self.formulas: dict[str, Formula] = {}
         names = [*numeric_names, *self._from_driver, *self._from_files]
         for name, where in spec.outputs.items():
             if where.formula:
                 label = f"[simulator.outputs] {name}"
-                self._formulas[name] = Formula(where.formula, [*names, *self._formulas], label)
+                self.formulas[name] = Formula(where.formula, [*names, *self.formulas], label)
+        self._from_files = {
+            n: it for n, it in self._from_files.items() if it.point in (None, point)
+        }
+
+    @property
+    def names(self) -> set[str]:
+        return {*self._from_driver, *self._from_files, *self._spec.outputs}
+
+    def rules(self, derived: Callable[[Iterable[str]], object]) -> dict[str, str]:
+        """A digest of how each output is read. `derived` gives the definitions behind names."""
+        spec = self._spec
+        common = spec.decimal, spec.encoding
+        rules = {name: digest([common, spec.results_file]) for name in self._from_driver}
+        for name, where in self._from_files.items():
+            keys = where.model_dump(exclude={"file", "over"}, exclude_none=True)
+            rules[name] = digest([common, self._file_of(where), keys, derived(_used(where))])
+        for name, formula in self.formulas.items():
+            where, sources = spec.outputs[name], [rules.get(it) for it in sorted(formula.used)]
+            others = [
+                spec.outputs[it].model_dump(exclude_none=True)
+                for it in sorted(formula.used)
+                if it in spec.outputs
+            ]
+            rules[name] = digest(
+                [
+                    where.formula,
+                    where.point,
+                    list(filter(None, sources)),
+                    others,
+                    derived(formula.used),
+                ]
+            )
+        return rules
 
     def _file_of(self, where: OutputSpec) -> str:
         by_pattern = where.pattern is not None and (self._spec.dakota or not self._spec.results)
@@ -93,29 +161,38 @@ class OutputReader:
 
     @property
     def names_in_formulas(self) -> set[str]:
-        return {name for formula in self._formulas.values() for name in formula.used}
+        in_columns = {name for where in self._from_files.values() for name in _used(where)}
+        return in_columns | {name for formula in self.formulas.values() for name in formula.used}
+
+    @property
+    def patterns(self) -> set[str]:
+        """The names with wildcards, each of which must match a file that the run writes."""
+        return set(filter(is_pattern, map(self._file_of, self._from_files.values())))
 
     @property
     def files(self) -> set[str]:
         """The files that a run must write."""
-        names = {self._file_of(where) for where in self._from_files.values()}
+        names = {self._file_of(where) for where in self._from_files.values()} - self.patterns
         return names | ({self._spec.results_file} if self._from_driver else set())
 
     def read(self, folder: Path, values: Mapping[str, Value]) -> Iterator[tuple[str, Reading]]:
         """Each output in turn, until one cannot be read."""
-        files, results = _Files(folder, self._spec.encoding), self._spec.results_file
+        files, results = (
+            _Files(folder, self._spec.encoding, self._spec.decimal),
+            self._spec.results_file,
+        )
         known: dict[str, Value] = dict(values)
-        for name, reading in self._measured(files):
+        for name, reading in self._measured(files, values):
             known[name] = reading.value
             yield name, reading
-        for name, formula in self._formulas.items():
+        for name, formula in () if self._point else self.formulas.items():
             known[name] = formula(known)
             yield name, Reading(known[name], f"= {self._spec.outputs[name].formula}")
         if results in self.files and results.lower().endswith(".json") and not self._from_driver:
             with contextlib.suppress(RunError):
                 yield from self._extras(files.json(results), results).items()
 
-    def _measured(self, files: _Files) -> Iterator[tuple[str, Reading]]:
+    def _measured(self, files: _Files, known: Mapping[str, Value]) -> Iterator[tuple[str, Reading]]:
         results = self._spec.results_file
         if self._from_driver:
             text = files.open(results).text()
@@ -124,13 +201,12 @@ class OutputReader:
             yield from ((name, Reading(number, results)) for name, number in numbers.items())
         for name, where in self._from_files.items():
             file = self._file_of(where)
-            files.open(file)  # A missing file is reported as such, not as one missing output.
+            found = files.named(file)  # A missing file is reported as such, not as an output.
             with _failing_as(f"{name} in {file}"):
-                tokens = files.tokens(file, name, where)
-                # JSON's own numbers always have a point.
-                is_json = not (where.pattern or where.column) and files.is_json(file)
-                number, how = _combined(tokens, where.take, "." if is_json else self._spec.decimal)
-            yield name, Reading(number, f"{file}: {how}")
+                tokens, decimal = files.tokens(found, name, where, known)
+                number, how = _combined(tokens, where.take, decimal)
+            at = "".join(f" at {column} = {it}" for column, it in (where.at or {}).items())
+            yield name, Reading(number, f"{one_line(', '.join(found))}: {how}{at}")
 
     def _extras(self, document: Mapping[str, object], file: str) -> dict[str, Reading]:
         """The other plain entries of a JSON file. No result is lost over one of them."""
@@ -150,12 +226,22 @@ class OutputReader:
         return extras
 
 
+def _is_bare(where: OutputSpec | None) -> bool:
+    return where is None or {"point", "over"} >= where.model_fields_set != set()
+
+
+def _used(where: OutputSpec) -> set[str]:
+    """The names in a table's keys that may be the design's own."""
+    points = [it for it in (where.at or {}).values() if isinstance(it, str)]
+    return names_in(where.column or "") | set(points)
+
+
 @contextlib.contextmanager
 def _failing_as(subject: str) -> Iterator[None]:
     try:
         yield
     except RunError as error:
-        raise RunError(f"{subject}: {error}") from None
+        raise type(error)(f"{subject}: {error}") from None
 
 
 def _combined(tokens: Iterator[str], take: Take | None, decimal: str) -> tuple[float, str]:

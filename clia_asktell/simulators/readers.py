@@ -1,10 +1,9 @@
-"""Finding an output's tokens in a text: JSON, `name = value` lines, a column or a pattern.
+"""Finding an output's tokens in a text: JSON, `name = value` lines or a pattern.
 
 A reader yields every occurrence, unconverted. A token that may be part of something longer is
 given with that remainder, so that it fails as a number and is quoted whole.
 """
 
-import csv
 import itertools
 import json
 import math
@@ -132,70 +131,6 @@ def from_lines(file: OutputFile, key: str) -> Iterator[str]:
     return (value for name, value in _pairs(lines) if name == spelt)
 
 
-def _cells(line: str, delimiter: str | None, later: Iterable[str] = ()) -> list[str]:
-    """A row's cells. A quoted cell that is still open takes more lines from `later`."""
-    if delimiter is None:
-        return line.split()
-    try:
-        lines = itertools.chain([line], later)
-        cells = next(csv.reader(lines, delimiter=delimiter, skipinitialspace=True), [])
-    except csv.Error as error:
-        raise RunError(f"{quote(line)} is not a row of a table: {error}") from None
-    return [cell.strip() for cell in cells]
-
-
-def _find_header(lines: list[str], column: str) -> tuple[int, str | None, list[str]]:
-    """The line, delimiter and names of the header. A title above it may name the column too."""
-    headers = []
-    for number, line in enumerate(lines[:_HEADER_SEARCH_LINES]):
-        for delimiter in ("\t", ";", ",", None) if folded(column) in folded(line) else ():
-            names = _cells(line.lstrip("#% "), delimiter)
-            if folded(column) in map(folded, names):
-                headers.append((number, delimiter, names))
-                break
-    if not headers:
-        raise RunError(f"there is no column {column!r}")
-    for number, delimiter, names in headers:
-        below = next(filter(_is_row, itertools.islice(lines, number + 1, None)), "")
-        cells = dict(zip(map(folded, names), _cells(below, delimiter), strict=False))
-        is_title = delimiter is None and any(other for _, other, _ in headers)
-        if not is_title and re.match(r"[-+.\d*]|nan|inf", cells.get(folded(column), "").lower()):
-            return number, delimiter, names
-    return headers[-1]
-
-
-def _is_row(line: str) -> bool:
-    return bool(line.strip(' \t,;"-=')) and not line.lstrip().startswith(("#", "%"))
-
-
-def _rest_of_cell(rows: Iterable[tuple[int, str]], start: int) -> Iterator[str]:
-    for _, line in rows:
-        yield f"\n{line}"
-    raise RunError(f"line {start} opens a quote that is never closed")
-
-
-def from_column(file: OutputFile, column: str) -> Iterator[str]:
-    """A column's cells, in a table split by commas, semicolons, tabs or spaces."""
-    lines = file.lines()
-    top = list(itertools.islice(lines, 2 * _HEADER_SEARCH_LINES))  # with the rows below a header
-    header, delimiter, names = _find_header(top, column)
-    name = matching_name(column, names, "column")
-    if names.count(name) > 1:
-        raise RunError(f"there are two columns {name!r}")
-    while not names[-1]:
-        names.pop()
-    rows = enumerate(itertools.chain(top[header + 1 :], lines), start=header + 2)
-    for number, line in rows:
-        if not _is_row(line):
-            continue
-        cells = _cells(line, delimiter, _rest_of_cell(rows, number))
-        if len(cells) < len(names) or any(cells[len(names) :]):
-            raise RunError(
-                f"line {number} has {len(cells)} cells under {len(names)} headings: {quote(line)}"
-            )
-        yield cells[names.index(name)]
-
-
 def _captured(match: re.Match[str]) -> str:
     """What the group caught, with the rest of the number if it caught only a part."""
     text, token = match.string, (match[1] or "").strip()
@@ -216,15 +151,15 @@ def _captured(match: re.Match[str]) -> str:
     return token
 
 
-def from_pattern(file: OutputFile, pattern: str) -> Iterator[str]:
+def from_pattern(files: Iterable[OutputFile], pattern: str) -> Iterator[str]:
     """What the pattern's group catches, or without a group the value after each match."""
-    match = None
-    for match in file.matches(pattern):
+    match, files = None, list(files)
+    for match in (match for file in files for match in file.matches(pattern)):
         if match.re.groups:
             yield _captured(match)
         elif value := _NEXT_VALUE.match(match.string, match.end()):
             yield value[1]
     if match is None:
-        is_literal = any(pattern in block for block in file.blocks())
+        is_literal = any(pattern in block for file in files for block in file.blocks())
         hint = " as a regular expression: put \\ before ( ) [ ] * + ? |" if is_literal else ""
         raise RunError(f"nothing matches the pattern {pattern}{hint}")

@@ -4,7 +4,7 @@ import os
 import re
 import shlex
 from pathlib import PurePosixPath, PureWindowsPath
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     AfterValidator,
@@ -16,6 +16,7 @@ from pydantic import (
 )
 
 Take = Literal["first", "last", "min", "max", "max_abs", "mean", "sum"]
+_MOST_POINTS = 256
 _SHELL_OPERATOR = re.compile(r"\|\|?|&&?|.*;|[12&]?>.*|<.*")
 _TYPOGRAPHY = re.compile(r"[\u00a0\u2009\u202f\u3000\u2018\u201c]|(?<!\S)[\u2013\u2014\u2212]")
 _SPACED_PLACEHOLDER = re.compile(r"\{\{\s*([^{}]*?)\s*\}\}")
@@ -81,6 +82,10 @@ def _inside_folder(name: str) -> str:
     return path.as_posix()
 
 
+def _template_place(name: str) -> str:
+    return "." if name in (".", "./") else _inside_folder(name)
+
+
 def place_of(source: str) -> str:
     """Where a file lands in a design's folder: at the same path, or by name if from outside."""
     path = PureWindowsPath(source)
@@ -107,6 +112,22 @@ def _valid_pattern(pattern: str) -> str:
     return pattern
 
 
+def _valid_points(points: dict[str, dict[str, Any]]) -> dict[str, dict[str, Any]]:
+    if len(points) > _MOST_POINTS:
+        raise ValueError(f"give at most {_MOST_POINTS} points")
+    folders = [name.casefold() for name in points]
+    every = {constant for constants in points.values() for constant in constants}
+    for name, constants in points.items():
+        if not re.fullmatch(r"\w(?:[\w.+ -]{0,60}\w)?", name):
+            raise ValueError(f"{name!r} names a folder: use letters, digits, _ and -")
+        retried = re.fullmatch(r"(.*)-\d+", name.casefold())  # A second attempt is in NAME-2.
+        if folders.count(name.casefold()) > 1 or (retried and retried[1] in folders):
+            raise ValueError(f"{name!r} could share its folder with another point: rename it")
+        if missing := every - set(constants):
+            raise ValueError(f"give {min(missing)} at {name!r} too: all points set the same names")
+    return points
+
+
 def _known_encoding(name: str) -> str:
     try:
         "".encode(name)
@@ -116,7 +137,9 @@ def _known_encoding(name: str) -> str:
 
 
 _LocalFile = Annotated[str, AfterValidator(_inside_folder)]
+_TemplatePlace = Annotated[str, AfterValidator(_template_place)]
 _Pattern = Annotated[str, Field(min_length=1), AfterValidator(_valid_pattern)]
+_Rows = Annotated[int, Field(ge=1, le=1_000_000)]
 _Command = Annotated[list[str], BeforeValidator(_as_words)]
 _Names = Annotated[list[Annotated[str, Field(min_length=1)]], BeforeValidator(_as_list)]
 
@@ -134,6 +157,11 @@ class OutputSpec(_Table):
     pattern: _Pattern | None = None
     formula: str | None = None
     take: Take | None = None
+    at: dict[str, float | str] | None = None
+    last: _Rows | None = None
+    min_rows: _Rows | None = None
+    point: str | None = None
+    over: Literal["worst", "mean", "min", "max", "sum"] | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -152,6 +180,14 @@ class OutputSpec(_Table):
             raise ValueError("give only one of key, column, pattern and formula")
         if self.formula is not None and (self.file or self.take):
             raise ValueError("a formula reads no file, so it has no file or take")
+        if self.formula is not None and (self.last or self.min_rows):
+            raise ValueError("a formula reads no rows, so it has no last or min_rows")
+        if self.at is not None and (len(self.at) != 1 or self.key or self.pattern or self.formula):
+            raise ValueError(
+                'at is for tables, and names one column: column = "CD", at = { CL = 0.5 }'
+            )
+        if self.point and self.over:
+            raise ValueError("give point for one operating point or over for all, not both")
         if self.pattern is not None and re.compile(self.pattern).groups > 1:
             raise ValueError(
                 "a pattern has at most one (group), around the number. "
@@ -204,7 +240,7 @@ class SimulatorSpec(_Table):
     """How to run the simulator for one design, and how to read what it found."""
 
     command: _Command
-    templates: Annotated[dict[_LocalFile, str], BeforeValidator(_as_targets)] = {}
+    templates: Annotated[dict[_TemplatePlace, str], BeforeValidator(_as_targets)] = {}
     copied: _Names = Field(default=[], alias="copy")
     linked: _Names = Field(default=[], alias="link")
     derived: dict[str, str | Lookup] = {}
@@ -219,6 +255,8 @@ class SimulatorSpec(_Table):
     decimal: Literal[".", ","] = "."
     exit_codes: Annotated[list[int], Field(min_length=1)] | None = None
     fail_on: _Pattern | None = None
+    logs: Annotated[list[_LocalFile], BeforeValidator(_as_list)] | None = None
+    points: Annotated[dict[str, dict[str, int | float | str]], AfterValidator(_valid_points)] = {}
     timeout: Annotated[float, Field(gt=0, le=1e8)] | None = None
     retries: Annotated[int, Field(ge=0, le=100)] = 1
     discard: Annotated[list[_LocalFile], BeforeValidator(_as_list)] = []
@@ -229,6 +267,9 @@ class SimulatorSpec(_Table):
         for name in self.environment if self.queue else ():
             if not (name.isascii() and name.isidentifier()):
                 raise ValueError(f"a job script cannot set the environment variable {name!r}")
+        for name, where in self.outputs.items():
+            if (where.point or where.over) and not self.points:
+                raise ValueError(f"the output {name} has point or over: add [simulator.points]")
         if self.verbatim and not self.dakota:
             raise ValueError("verbatim is for Dakota drivers: set dakota too, or remove it")
         return self

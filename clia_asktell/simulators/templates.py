@@ -58,6 +58,10 @@ class Template:
             elif _NAME_START.match(name):
                 raise InputError(f"{self._place(field)}: {_unknown(name, names)}")
 
+    @property
+    def text(self) -> str:
+        return self._text
+
     def _place(self, field: Field) -> str:
         return f"{self.label}, line {field.line}" if _LINE_END.search(self._text) else self.label
 
@@ -96,9 +100,16 @@ class Template:
 class TemplateFile(Template):
     """A deck with placeholders, read once, so that an edit never mixes into a running study."""
 
-    def __init__(self, source: Path, target: str, names: Collection[str], encoding: str | None):
+    def __init__(
+        self,
+        source: Path,
+        target: str,
+        names: Collection[str],
+        encoding: str | None,
+        label: str = "",
+    ) -> None:
         if not source.is_file():
-            raise InputError(f"The template {source} is not a file.")
+            raise InputError(f"The template {source} is not a file or a folder.")
         if source.stat().st_size > LARGEST_FILE:
             raise InputError(f"The template {source} is too large. Move its mesh to a linked file.")
         data = source.read_bytes()
@@ -112,7 +123,7 @@ class TemplateFile(Template):
             intact = False
         if not intact:
             raise InputError(f"The template {source} is not valid {self._encoding} text.")
-        super().__init__(text, source.name, names, for_shell=is_shell_script(target, text))
+        super().__init__(text, label or source.name, names, for_shell=is_shell_script(target, text))
 
     def _check(self, text: str, field: Field) -> None:
         super()._check(text, field)

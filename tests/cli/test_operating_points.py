@@ -1,0 +1,90 @@
+"""Each design at several operating points, here and as batch jobs."""
+
+import json
+
+import pytest
+from support.queues import put_on_path, run_here
+from support.simulators import results
+
+STUDY = """\
+budget = 2
+seed = 1
+settings = { surrogate = false }
+variables = { x = { min = 1, max = 2 } }
+objectives = { drag = "min", lift = "max", spread = "min" }
+constraints = { moment = { min = 0, max = 100 } }
+
+[simulator]
+command = "sh {{study_dir}}/sim.sh {{id}} {{point}} {{re}} {{study_dir}}"
+results = "stdout.log"
+
+[simulator.points]
+slow = { re = 10 }
+fast = { re = 30 }
+
+[simulator.outputs]
+drag = { over = "mean" }
+stall = { point = "slow" }
+top = { key = "drag", point = "fast" }
+spread = { formula = "top - stall + x" }
+scaled = { formula = "re * x", over = "max" }
+"""
+SCRIPT = """\
+echo $1 $2 >> $4/simulated
+EXTRA
+if [ $1$2 = 1fast ] && mkdir $4/failed-once; then echo no licence >&2; exit 1; fi
+echo drag = $3; echo lift = $3; echo moment = $3
+[ $2 = fast ] || echo stall = 4
+"""
+
+
+def wing(folder, extra="", table=""):
+    (folder / "sim.sh").write_text(SCRIPT.replace("EXTRA", extra))
+    (folder / "wing.toml").write_text(STUDY + table)
+    return folder / "wing.toml"
+
+
+def check_results(study):
+    rows = results(study)
+    for row in rows:
+        assert (row["drag"], row["lift"], row["moment"], row["lift@fast"]) == (20, 10, 10, 30)
+        assert (row["spread"], row["scaled"]) == pytest.approx((26 + row["x"], 30 * row["x"]))
+    log = sorted((study.parent / "simulated").read_text().splitlines())
+    assert len(rows) == 2 and log == ["1 fast", "1 fast", "1 slow", "2 fast", "2 slow"]
+
+
+def test_points_run_side_by_side_and_a_failed_one_is_retried_alone(tmp_path):
+    wait_for_other = "until [ $(grep -c . $4/simulated) -ge 3 ]; do sleep 0.05; done"
+    study = wing(tmp_path, wait_for_other)
+    ran = run_here("run", study, "--workers", 3)
+    assert ran.exit_code == 0 and "at fast: the command exited with code 1" in ran.stderr
+    check_results(study)
+
+
+def test_each_point_is_a_job_of_its_own_across_restarts(tmp_path, monkeypatch):
+    submit = 'sh "$1" > /dev/null 2>&1; echo $$'
+    put_on_path(monkeypatch, tmp_path, submit=submit, sleep='[ "$1" = 1 ] || exec /bin/sleep 1')
+    table = '[simulator.queue]\nsubmit = "submit {{script}}"\nstatus = "true"\ncancel = "true"\n'
+    study = wing(tmp_path, table=table)
+    for _ in range(3):
+        ran = run_here("run", study, "--once", "--workers", 3)
+        assert ran.exit_code == 0, ran.stderr
+        assert len(json.loads(run_here("status", study, "--json").stdout)["running"]) <= 3
+    check_results(study)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ('point = "slow"', 'point = "slo"', "Did you mean 'slow'"),
+        ("fast = { re = 30 }", "fast = { rey = 30 }", "all points set the same names"),
+        ("fast = {", '"../up" = {', "names a folder"),
+        ("fast = {", "slow-2 = {", "share its folder"),
+        ('over = "max"', 'over = "worst"', "no goal or limit"),
+    ],
+)
+def test_mistakes_are_refused_before_anything_runs(tmp_path, old, new, message):
+    study = wing(tmp_path)
+    study.write_text(STUDY.replace(old, new))
+    assert message in run_here("run", study).stderr
+    assert not (tmp_path / "simulated").exists()
