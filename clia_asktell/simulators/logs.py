@@ -19,8 +19,6 @@ _ALARMING = re.compile(r"error|fatal|fail|licen[cs]e|abort|exception", re.IGNORE
 _GRAVE = re.compile(
     r"\berror\b|fatal|(?<!0 )fail|licen[cs]e|abort|exception\b(?! trapping)|diverg", re.IGNORECASE
 )
-    r"\berror\b|fatal|(?<!0 )fail|licen[cs]e|abort|exception\b|diverg", re.IGNORECASE
-)
 _USUAL_LOGS = ("log", "log.*", "*.log", "*/log", "*/log.*", "*/*.log")
 _MOST_LOGS = 50  # The newest are searched for a reason. A parallel run may write thousands.
 _STACK_FRAME = re.compile(r"^(?:#\d+ +0x|\s+at \S+:\d+\)?$|.*Backtrace:$).*", re.MULTILINE)
