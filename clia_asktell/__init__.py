@@ -23,6 +23,7 @@ from clia_asktell.errors import (
     UnknownIdError,
 )
 from clia_asktell.problem.constraints import AtLeast, AtMost, Between
+from clia_asktell.problem.objectives import Target
 from clia_asktell.problem.problem import Problem
 from clia_asktell.problem.variables import Choice, Integer, Real
 
@@ -90,6 +91,7 @@ __all__ = [
     "StudyError",
     "StudyLockedError",
     "Table",
+    "Target",
     "TradeOff",
     "UnknownIdError",
     "UnreachableError",

@@ -54,6 +54,9 @@ class Summary(RunStatus):
         lines = [f"Done: {self.stop_reason}." if self.done else f"{spent}.", self._results()]
         if left_out := left_out_text(self.left_out):
             lines.append(left_out)
+        if self.partial:
+            lacking = counted(self.partial, "partial result")
+            lines.append(f"Off the front until the missing outputs are told: {lacking}.")
         if self.repeats:
             repeats = counted(self.repeats, "repeat")
             lines.append(f"With {repeats} among the results, each design counts by its mean.")
@@ -62,7 +65,8 @@ class Summary(RunStatus):
     def _results(self) -> str:
         if not self.succeeded:
             failed = f"No simulation has succeeded, and {self.failed:,} failed."
-            return failed if self.failed else "There is no result yet."
+            whole = "complete " * bool(self.partial)
+            return failed if self.failed else f"There is no {whole}result yet."
         results = f"{counted(self.succeeded, 'simulation')} succeeded and {self.failed:,} failed."
         if self.feasible == 0:
             return f"{results} No design is feasible yet."
@@ -98,9 +102,9 @@ def summarise(optimizer: Optimizer) -> Summary:
     quick = len(problem.objectives) <= _QUICK_OBJECTIVES or len(rows) <= _QUICK_RESULTS
     best = []
     if len(rows):
-        winners = rows[problem.minimised(results.outputs[rows]).argmin(axis=0)]
+        winners = rows[results.costs[rows].argmin(axis=0)]
         for column, (name, row) in enumerate(zip(problem.objectives, winners, strict=True)):
-            value, unit = float(results.outputs[row, column]), problem.units.get(name, "")
+            value, unit = float(results.objectives[row, column]), problem.units.get(name, "")
             best.append(Best(name, value, unit, int(results.ids[row])))
     return Summary(
         **status_fields(optimizer),

@@ -93,7 +93,7 @@ def measure_progress(history: Table, population_size: int = 0) -> Progress:
     measure: Measure = "front" if feasible.any() else "violation"
     closing_in = False
     if measure == "front":
-        costs = history.problem.minimised(history.outputs[feasible])
+        costs = history.costs[feasible]
         weights = _weightings(costs.shape[1])
         scaled, feasible_among = _scaled(costs, weights), np.append(0, np.cumsum(feasible))
         curve, best = _distance_behind(scaled, weights, feasible_among[evaluations])

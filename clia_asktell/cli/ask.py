@@ -8,6 +8,7 @@ from clia_asktell.cli.tables import output_option, write_table
 from clia_asktell.engine.batch import Batch
 from clia_asktell.engine.optimizer import Optimizer
 from clia_asktell.errors import InputError
+from clia_asktell.problem.pairs import read_pairs
 from clia_asktell.problem.problem import Problem
 from clia_asktell.studyfile.study_file import load_study_file
 
@@ -16,21 +17,29 @@ from clia_asktell.studyfile.study_file import load_study_file
 @click.argument("study_file", type=click.Path(path_type=Path, dir_okay=False))
 @click.option("-n", type=click.IntRange(min=1), help="How many designs.  [default: 1]")
 @click.option("--pending", is_flag=True, help="List again those that have no result yet.")
+@click.option(
+    "--fixed", multiple=True, metavar="NAME=VALUE", help="A value for every design of this batch."
+)
 @output_option
-def command(study_file: Path, n: int | None, pending: bool, output: Path | None) -> None:
+def command(
+    study_file: Path, n: int | None, pending: bool, fixed: tuple[str, ...], output: Path | None
+) -> None:
     """Write designs to try, as CSV with an empty column for each output.
 
     Fill those in and pass the file to `clia tell`. You need not wait for that to ask again.
 
     \b
         clia ask beam.toml -n 8 > todo.csv
+        clia ask oven.toml -n 4 --fixed temperature=90
     """
-    if pending and n:
-        raise click.UsageError("--pending lists all that are out: leave -n out.")
+    if pending and (n or fixed):
+        flag = "-n" if n else "--fixed"
+        raise click.UsageError(f"--pending lists all that are out: leave {flag} out.")
     if output and output.exists():
         raise InputError(f"{output} exists, and may hold results. Choose another name.")
     with load_study_file(study_file).open() as study:
-        batch = study.pending if pending else study.ask(n or 1)
+        values = read_pairs(study.problem, fixed)
+        batch = study.pending if pending else study.ask(n or 1, fixed=values)
         try:
             write_table(_columns(study.problem, batch), output)
         except (OSError, MemoryError) as error:
@@ -38,19 +47,21 @@ def command(study_file: Path, n: int | None, pending: bool, output: Path | None)
                 click.echo("The designs were issued: `clia ask --pending` lists them.", err=True)
             raise
         if not pending:
-            click.echo(_standing(study, len(batch), n or 1), err=True)
+            click.echo(_standing(study, len(batch), n or 1, bool(fixed)), err=True)
 
 
 def _columns(problem: Problem, batch: Batch) -> dict[str, list[object]]:
     columns: dict[str, list[object]] = {"id": batch.ids.tolist()}
     for (name, variable), x in zip(problem.variables.items(), batch.x.T, strict=True):
         columns[name] = list(map(variable.value_of, x.tolist()))
+    columns |= {name: [*cells] for name, cells in problem.candidate_columns(batch.x).items()}
     return columns | {name: [None] * len(batch) for name in problem.output_names}
 
 
-def _standing(study: Optimizer, issued: int, wanted: int) -> str:
+def _standing(study: Optimizer, issued: int, wanted: int, is_fixed: bool) -> str:
     left = study.budget - study.counts.issued
     text = f"Issued {issued:,}. Pending: {study.counts.pending:,}. Budget left: {left:,}."
     if issued == wanted:
         return text
-    return f"{text} {'No new design is left.' if left else 'Raise the budget to get more.'}"
+    none_left = f"No new design {'with these values ' * is_fixed}is left."
+    return f"{text} {none_left if left else 'Raise the budget to get more.'}"

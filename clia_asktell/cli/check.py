@@ -152,7 +152,8 @@ def _value(problem: Problem, name: str, value: Value) -> str:
 
 
 def _role(problem: Problem, name: str, value: Value) -> str:
-    roles = [f"{problem.objectives[name]}imise"] if name in problem.objectives else []
+    goal = problem.objectives.get(name)
+    roles = [f"{goal}imise" if isinstance(goal, str) else str(goal)] if goal else []
     if limit := problem.constraints.get(name):
         met = meets(limit, float(value))
         roles.append(f"{limit_text(limit)}: {'met' if met else 'not met'}")

@@ -55,6 +55,7 @@ _SPOOL_BYTES = 2**20  # Piped input beyond this waits in a file, as it is read m
     is_flag=True,
     help="Keep runs outside the bounds for the models, off the front.",
 )
+@click.option("--partial", is_flag=True, help="An empty output was not measured, or not yet.")
 @click.option("--replace", is_flag=True, help="Let rows correct or retract stored results.")
 @click.option("--ignore-ids", is_flag=True, help="The id column is not this study's.")
 @click.option(

@@ -3,12 +3,12 @@
 import math
 import numbers
 import reprlib
-from collections.abc import Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 import numpy as np
 
-from clia_asktell.arrays import Floats, Ints
+from clia_asktell.arrays import Floats, Ints, Mask
 from clia_asktell.engine.events import Told
 from clia_asktell.engine.extras import is_missing, kept_extras, kept_text
 from clia_asktell.engine.result import OPTIONS, Details
@@ -16,6 +16,9 @@ from clia_asktell.errors import InputError, ResultError, UnknownIdError, did_you
 from clia_asktell.problem.designs import by_name
 from clia_asktell.problem.problem import Problem
 from clia_asktell.problem.rounding import stands_for
+
+# For a design's id, the outputs that its result may leave out.
+Optional = Callable[[int], Collection[str]]
 
 
 def is_one_id(ids: object) -> bool:
@@ -41,16 +44,37 @@ def read_one_id(design_id: object) -> int:
     return int(read_ids(design_id)[0])
 
 
-def read_results(problem: Problem, ids: Any, outputs: Any, x: Any = None, **options: Any) -> Told:
-    """The arguments of `tell`, checked for form only. An id may still be there twice."""
+def read_results(
+    problem: Problem,
+    ids: Any,
+    outputs: Any,
+    x: Any = None,
+    *,
+    partial: Any = False,
+    optional: Optional = lambda _: (),
+    **options: Any,
+) -> Told:
+    """The arguments of `tell`, checked for form only. An id may still be there twice.
+
+    An output that is rightly left out is NaN, in a result that has no error.
+    """
     if is_one_id(ids):
         outputs, x = [outputs], None if x is None else [x]
         options = {name: [value] for name, value in options.items()}
     id_array = read_ids(ids)
-    rows, extras = _read_outputs(problem, id_array, outputs)
-    errors = {}
-    for row in np.flatnonzero(~np.isfinite(rows).all(axis=1)):
-        column = int(np.argmin(np.isfinite(rows[row])))
+    is_partial = _read_partial(len(id_array), partial)
+    rows, extras, absent = _read_outputs(problem, id_array, outputs, is_partial, optional)
+    faulty, errors = ~np.isfinite(rows), {}
+    if faulty.any():
+        faulty &= ~(absent := absent | (np.isnan(rows) & is_partial[:, None]))
+        for design_id in id_array[absent.all(axis=1)]:
+            raise ResultError(
+                f"The result for id {design_id} is missing the output {problem.output_names[0]!r} "
+                f"and every other. Give at least one of {', '.join(problem.output_names)}, or "
+                "report the design as failed."
+            )
+    for row in np.flatnonzero(faulty.any(axis=1)):
+        column = int(np.argmax(faulty[row]))
         name, value = problem.output_names[column], rows[row, column]
         design_id = int(id_array[row])
         reason = kept_text(extras.get(design_id, {}).pop("failure_reason", None))
@@ -69,15 +93,24 @@ def read_failure(problem: Problem, design_id: int, reason: object, **options: An
     return told
 
 
+def _read_partial(n: int, partial: Any) -> Mask:
+    flags = np.asarray(partial)
+    if (flags.size and flags.dtype != bool) or flags.shape not in ((), (n,)):
+        raise ResultError("partial must be True or False, or a list of those with one for each id.")
+    return np.full(n, flags, dtype=bool)
+
+
 def _read_outputs(
-    problem: Problem, ids: Ints, outputs: Any
-) -> tuple[Floats, dict[int, dict[str, Any]]]:
-    width = len(problem.output_names)
+    problem: Problem, ids: Ints, outputs: Any, is_partial: Mask, optional: Optional
+) -> tuple[Floats, dict[int, dict[str, Any]], Mask]:
+    """The outputs as rows, the extras by id, and which outputs were left out."""
+    names = problem.output_names
+    absent = np.zeros((len(ids), width := len(names)), dtype=bool)
     if isinstance(outputs, np.ma.MaskedArray):
         outputs = np.ma.filled(outputs.astype(float), np.nan)
     is_numeric = isinstance(outputs, np.ndarray) and outputs.dtype.kind in "fiub"
     if is_numeric and outputs.shape == (len(ids), width):
-        return np.array(outputs, dtype=float, order="C"), {}
+        return np.array(outputs, dtype=float, order="C"), {}, absent
     if hasattr(outputs, "columns") and hasattr(outputs, "to_dict"):
         outputs = outputs.to_dict("records")  # a data frame goes by its names, not its order
     if (
@@ -91,29 +124,38 @@ def _read_outputs(
     rows, extras = np.empty((len(ids), width)), {}
     for row, (design_id, result) in enumerate(zip(ids.tolist(), outputs, strict=True)):
         try:
-            rows[row], others = _read_one(problem, result)
+            named, others = _read_one(problem, result)
+            rows[row] = [named.get(name, math.nan) for name in names]
+            if len(named) < width:
+                absent[row] = [name not in named for name in names]
+                if not is_partial[row]:
+                    _check_all_given(problem, [*named, *optional(design_id)], others)
             if others:
                 extras[design_id] = kept_extras(others)
         except ResultError as error:
             raise ResultError(f"The result for id {design_id} {error}") from None
-    return rows, extras
+    return rows, extras, absent
 
 
-def _read_one(problem: Problem, result: Any) -> tuple[list[float], dict[Any, Any]]:
+def _read_one(problem: Problem, result: Any) -> tuple[dict[str, float], dict[Any, Any]]:
     names = problem.output_names
     if is_missing(result):
-        return [math.nan] * len(names), {}
+        return dict.fromkeys(names, math.nan), {}
     if (named := by_name(result)) is None:
         named = _by_position(problem, [result] if is_one_id(result) else list(result))
-    others = {name: value for name, value in named.items() if name not in names}
-    for name in names:
-        if name not in named:
+    # A variable that is an objective is known, whatever a simulator says of it.
+    others = {k: v for k, v in named.items() if k not in names and k not in problem.objectives}
+    return {name: _number(name, named[name]) for name in names if name in named}, others
+
+
+def _check_all_given(problem: Problem, given: Collection[str], others: Collection[Any]) -> None:
+    for name in (names := problem.output_names):
+        if name not in given:
             near = did_you_mean(name, map(str, others)).replace("Did you mean", "Is it")
             raise ResultError(
                 f"is missing the output {name!r}.{near} Give all of {', '.join(names)}, "
-                "or report the design as failed."
+                "or report the design as failed, or the result as partial."
             )
-    return [_number(name, named[name]) for name in names], others
 
 
 def _by_position(problem: Problem, row: list[Any]) -> dict[str, Any]:

@@ -23,7 +23,11 @@ class Issued:
 
 @dataclass(frozen=True)
 class Told:
-    """Results arrive. `x` has the designs that were really run, if the simulator changed them."""
+    """Results arrive. `x` has the designs that were really run, if the simulator changed them.
+
+    A result that lacks an output has NaN there. It is a failure if it has an error, and otherwise
+    it is partial. The rest of a partial result is stored together with what was known before.
+    """
 
     ids: Ints
     outputs: Floats

@@ -7,6 +7,7 @@ import numpy as np
 
 from clia_asktell.engine.packing import pack
 from clia_asktell.errors import ResultError
+from clia_asktell.problem.designs import is_blank
 
 # Every result is kept in memory and in each checkpoint, so what comes with one is bounded.
 MAX_TEXT = 10_000
@@ -16,7 +17,7 @@ MAX_BYTES = 1_000_000
 
 def is_missing(value: object) -> bool:
     """Whether it is None, or what NumPy or pandas put in an empty place, other than NaN."""
-    return value is None or type(value).__name__ in ("MaskedConstant", "NAType", "NaTType")
+    return not isinstance(value, float | np.floating) and is_blank(value)
 
 
 def kept_text(value: object) -> str:

@@ -82,7 +82,8 @@ def _chosen(ledger: Ledger, choose: Callable[[Ints, Floats], Ints]) -> Table:
     x = ledger.x[pooled.rows]
     places = np.flatnonzero(problem.feasible(x, pooled.outputs))
     if len(places):
-        places = places[choose(pooled.rows[places], problem.minimised(pooled.outputs[places]))]
+        costs = problem.minimised(pooled.outputs[places], x[places])
+        places = places[choose(pooled.rows[places], costs)]
     left_out = count_left_out(problem, x, pooled.outputs, pooled.repeats)
     return replace(Table.of_pooled(ledger, pooled.take(places)), _left_out=left_out)
 
@@ -101,4 +102,4 @@ def _feasible(ledger: Ledger, rows: Ints) -> Ints:
 
 
 def _objectives(ledger: Ledger, rows: Ints) -> Floats:
-    return ledger.problem.minimised(ledger.outputs[rows])
+    return ledger.problem.minimised(ledger.outputs[rows], ledger.x[rows])

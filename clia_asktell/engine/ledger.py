@@ -1,7 +1,9 @@
 """Every design the optimizer knows, in id order, and what has become of it."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import IntEnum
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -12,6 +14,7 @@ from clia_asktell.engine.events import Told
 from clia_asktell.engine.result import Details
 from clia_asktell.errors import UnknownIdError
 from clia_asktell.problem.problem import Problem
+from clia_asktell.problem.space import Space
 
 
 class Stage(IntEnum):
@@ -23,17 +26,23 @@ class Stage(IntEnum):
     FAILED = 3
     WITHDRAWN = 4  # retracted, or ruled out by a revision, before it had a result
     RETRACTED = 5  # retracted with its result
+    PARTIAL = 6  # has some of its outputs, and can be told the others
 
 
 @dataclass(frozen=True)
 class Counts:
-    """`issued` is the budget spent; `queued` designs were added and are not issued yet."""
+    """How many designs stand where.
+
+    `issued` is the budget spent. `queued` designs were added and are not issued yet, and `partial`
+    ones have only some of their outputs.
+    """
 
     issued: int
     pending: int
     queued: int
     succeeded: int
     failed: int
+    partial: int = 0
 
 
 _STORED = ("ids", "x", "outputs", "stage", "attempts", "requeued", "survived", "issued_key")
@@ -70,7 +79,8 @@ class Ledger:
     @property
     def counts(self) -> Counts:
         queued, pending, succeeded, failed = self._totals[: Stage.FAILED + 1].tolist()
-        return Counts(self.issued, pending, queued, succeeded, failed)
+        partial = int(self._totals[Stage.PARTIAL])
+        return Counts(self.issued, pending, queued, succeeded, failed, partial)
 
     def rows(self, ids: Ints) -> Ints:
         """The row of each id, or -1 if it was forgotten."""
@@ -96,10 +106,25 @@ class Ledger:
         key = int(self.problem.space.keys(x[None])[0])
         return np.flatnonzero(self.issued_key[: self.size if key in self.seen else 0] == key)
 
-    def next_in_queue(self, n: int, budget_left: int) -> tuple[Ints, int]:
-        """Up to n queued ids, and the budget left after them. Only a first issue costs."""
+    def measured(self, design_id: int) -> list[str]:
+        """The outputs that a design has already, and that a further result need not repeat."""
+        if not 0 < design_id < self.next_id or (row := self.rows(np.array([design_id]))[0]) < 0:
+            return []
+        if self.stage[row] not in (Stage.PARTIAL, Stage.SUCCEEDED):
+            return []
+        return list(compress(self.problem.output_names, np.isfinite(self.outputs[row])))
+
+    def next_in_queue(self, n: int, budget_left: int, space: Space) -> tuple[Ints, int]:
+        """Up to n queued ids that have the space's fixed values, and the budget left after them.
+
+        Only a first issue costs.
+        """
         ids: list[int] = []
-        for design_id in self.queue:
+        queue: Iterable[int] = self.queue
+        if space.fixed:
+            x = self.x[self.rows(np.array(list(queue), dtype=np.int64))]
+            queue = compress(queue, space.has_fixed_values(x))
+        for design_id in queue:
             if len(ids) == n:
                 break
             cost = design_id not in self.pending
@@ -153,11 +178,15 @@ class Ledger:
             failed = np.isin(told.ids, list(errors))
             self._move(rows[failed], Stage.FAILED)
             rows = rows[~failed]
+        if np.isnan(told.outputs).any():
+            is_partial = np.isnan(self.outputs[rows]).any(axis=1)
+            self._move(rows[is_partial], Stage.PARTIAL)
+            rows = rows[~is_partial]
         self._move(rows, Stage.SUCCEEDED)
         return self.ids[rows]
 
     def retract(self, rows: Ints) -> None:
-        has_result = np.isin(self.stage[rows], (Stage.SUCCEEDED, Stage.FAILED))
+        has_result = np.isin(self.stage[rows], (Stage.SUCCEEDED, Stage.FAILED, Stage.PARTIAL))
         self.survived[rows] = False
         self._move(rows[has_result], Stage.RETRACTED)
         self._move(rows[~has_result], Stage.WITHDRAWN)
@@ -198,7 +227,8 @@ class Ledger:
             if state[name].shape != (self.size, *getattr(self, name).shape[1:]):
                 raise ValueError(f"the column {name} has the wrong shape")
             setattr(self, name, state[name])
-        self.next_id, self.issued, self._totals = state["next_id"], state["issued"], state["totals"]
+        self.next_id, self.issued = state["next_id"], state["issued"]
+        self._totals[: len(state["totals"])] = state["totals"]  # Version 1 has fewer stages.
         self.details = Details.from_state(state)
         self.queue = dict.fromkeys(state["queue"])
         self.pending = set(self.ids[self.rows_at(Stage.PENDING)].tolist())

@@ -25,6 +25,7 @@ from clia_asktell.engine.selector import SearchState, Setup
 from clia_asktell.engine.state import State
 from clia_asktell.engine.table import Table
 from clia_asktell.errors import CliaError, InputError
+from clia_asktell.problem.designs import read_fixed
 from clia_asktell.problem.numbers import whole
 from clia_asktell.problem.problem import Problem, detached, rebuilt
 from clia_asktell.problem.revision import revised
@@ -96,25 +97,31 @@ class Optimizer:
         )
         self._state = State(problem, setup)
 
-    def ask(self, n: int | None = None) -> Batch:
+    def ask(self, n: int | None = None, *, fixed: Mapping[str, object] | None = None) -> Batch:
         """Issue designs to simulate, without waiting for any pending result.
 
         Designs that were added or requeued come first. Each new design costs one of the budget.
 
         Args:
             n: How many designs are wanted. None asks for one population.
+            fixed: Values that every design of this batch must have, by name. Queued designs with
+                other values wait for a later ask.
 
         Returns:
             The designs. There are fewer than `n`, or none, if the budget or the space runs out.
 
         Raises:
-            InputError: `n` is negative or not whole, or over a million new designs are asked for.
+            InputError: `n` is negative or not whole, or over a million new designs are asked for,
+                or no design can have the fixed values.
         """
         state, ledger = self._state, self._state.ledger
         n = self.population_size if n is None else whole(n, "The number of designs", 0)
+        space = self._problem.space.for_batch(read_fixed(self._problem.variables, fixed))
+        if space.fixed and (space.rules or space.activity or space.listed):
+            find_allowed(space)
         if n and ledger.queue:
             self._upgrade()
-        queued, budget_left = ledger.next_in_queue(n, state.budget - ledger.issued)
+        queued, budget_left = ledger.next_in_queue(n, state.budget - ledger.issued, space)
         n_new = whole(min(n - len(queued), budget_left), "One batch", 0, MAX_BATCH)
         if state.proposer.has_run_out(ledger):
             n_new = 0
@@ -123,7 +130,7 @@ class Optimizer:
             self._upgrade()
             before = state.proposer.state()
             try:
-                x = state.proposer.propose(n_new, ledger, state.selector, state.budget)
+                x = state.proposer.propose(n_new, ledger, state.selector, state.budget, space.fixed)
                 event = events.Issued(queued, x, state.proposer.state(), first_id)
                 self._record(event)
             except BaseException:
@@ -133,13 +140,27 @@ class Optimizer:
         return self._batch(np.concatenate([queued, np.arange(first_id, ledger.next_id)]))
 
     @overload
-    def tell(self, ids: int, outputs: Any, *, x: Any = None, folder: Any = None) -> Receipt: ...
+    def tell(
+        self, ids: int, outputs: Any, *, x: Any = None, folder: Any = None, partial: Any = False
+    ) -> Receipt: ...
     @overload
     def tell(
-        self, ids: Iterable[int], outputs: Any, *, x: Any = None, folder: Any = None
+        self,
+        ids: Iterable[int],
+        outputs: Any,
+        *,
+        x: Any = None,
+        folder: Any = None,
+        partial: Any = False,
     ) -> list[Receipt]: ...
     def tell(
-        self, ids: int | Iterable[int], outputs: Any, *, x: Any = None, folder: Any = None
+        self,
+        ids: int | Iterable[int],
+        outputs: Any,
+        *,
+        x: Any = None,
+        folder: Any = None,
+        partial: Any = False,
     ) -> Receipt | list[Receipt]:
         """Store the result of one id, or of several. If one is refused, none is stored.
 
@@ -150,6 +171,9 @@ class Optimizer:
                 not name are kept as extras.
             x: The designs that were really run, if the simulator repaired or snapped them.
             folder: Where each design was run. Exports and `pick` show it.
+            partial: Whether an output that is left out, None or NaN was just not measured. The
+                models use the others. The design joins the front once the rest is told, for which
+                the missing outputs are enough. It may be a list with one flag for each id.
 
         Returns:
             A receipt for the id, or a list with one for each id. It is "stored" for a new result,
@@ -163,8 +187,11 @@ class Optimizer:
                 `x` is out of bounds, or the extras are too large.
             InputError: `x` is a dict that is not a design of this problem.
         """
+        known = self._state.ledger.measured
         receipts = self._store(
-            arguments.read_results(self._problem, ids, outputs, x, folder=folder)
+            arguments.read_results(
+                self._problem, ids, outputs, x, partial=partial, optional=known, folder=folder
+            )
         )
         return receipts[0] if arguments.is_one_id(ids) else receipts
 
@@ -181,7 +208,7 @@ class Optimizer:
 
         Raises:
             UnknownIdError: The id was never issued.
-            ConflictError: The design has already succeeded, and was not requeued.
+            ConflictError: The design has outputs already, and was not requeued.
             InputError: Several ids were given, or `folder` is not a path.
         """
         return self._store(
@@ -189,34 +216,44 @@ class Optimizer:
         )[0]
 
     def add(
-        self, values: Mapping[str, object], outputs: Any = None, *, folder: FilePath | None = None
+        self,
+        values: Mapping[str, object],
+        outputs: Any = None,
+        *,
+        folder: FilePath | None = None,
+        repeat: bool = False,
+        partial: bool = False,
     ) -> int:
         """Add a result from elsewhere, or a design to try next.
 
-        What is already there is not added again. A new result for a finished design is kept
-        beside the old one, as a repeated measurement.
+        What is already there is not added again, unless `repeat` says so. A new result for a
+        finished design is kept beside the old one, as a repeated measurement.
 
         Args:
             values: A value for each variable, by name.
             outputs: The result, as for `tell`, which costs no budget. With None, the design is
                 queued, and the next `ask` issues it.
             folder: Where it was run. Exports and `pick` show it.
+            repeat: Whether to add it under a new id even if it is there already. Without
+                outputs, this runs a design again, at the cost of one of the budget.
+            partial: Whether outputs may be missing, as for `tell`.
 
         Returns:
             The design's id.
 
         Raises:
-            InputError: A value is missing or out of bounds, or a design to try breaks a rule or
-                lies between two steps.
+            InputError: A value is missing or out of bounds, or a design to try breaks a rule,
+                lies between two steps or is not among the candidates.
             ResultError: An output is missing or is not a number.
         """
-        return self._add(self._problem.row_of(values), outputs, folder=folder)
+        x = self._problem.row_of(values)
+        return self._add(x, outputs, is_new=bool(repeat), folder=folder, partial=partial)
 
     def requeue(self, ids: int | Iterable[int] | None = None) -> None:
         """Have the next `ask` issue designs again, under their ids and at no cost.
 
         Args:
-            ids: Pending, failed or retracted designs. Any that has succeeded is left alone. None
+            ids: Pending, failed or retracted designs. Any that has outputs is left alone. None
                 means all pending designs, which is what a program needs after a restart.
                 A design that the problem no longer allows is not issued again, with a warning.
 
@@ -227,7 +264,9 @@ class Optimizer:
         wanted = self.pending.ids if ids is None else arguments.read_ids(ids)
         wanted = np.array(list(dict.fromkeys(wanted.tolist())), dtype=np.int64)
         rows = ledger.rows(wanted)
-        wanted = wanted[(rows >= 0) & (ledger.stage[rows] != Stage.SUCCEEDED)]
+        wanted = wanted[
+            (rows >= 0) & ~np.isin(ledger.stage[rows], (Stage.SUCCEEDED, Stage.PARTIAL))
+        ]
         wanted = self._withdraw_ruled_out(wanted)
         if len(wanted):
             self._commit(events.Requeued(wanted))
@@ -250,7 +289,7 @@ class Optimizer:
             self._commit(events.Retracted(design_id))
 
     def revise(self, problem: Problem) -> None:
-        """Change bounds, limits or rules, or add choices. Results keep their values.
+        """Change bounds, limits, targets, rules or candidates, or add choices. Results stay.
 
         Results that the new problem rules out stay in the history, and leave the front. Queued and
         pending designs that it rules out are withdrawn with a warning, and their budget is given
@@ -312,7 +351,7 @@ class Optimizer:
 
     @property
     def counts(self) -> Counts:
-        """How many designs are `issued`, `pending`, `queued`, `succeeded` and `failed`."""
+        """How many designs are `issued`, `pending`, `queued`, `succeeded`, `failed`, `partial`."""
         return self._state.ledger.counts
 
     @property
@@ -343,7 +382,7 @@ class Optimizer:
 
     @property
     def history(self) -> Table:
-        """Every result in id order, failed and retracted ones too.
+        """Every result in id order, partial, failed and retracted ones too.
 
         Raises:
             CliaError: The optimizer was made with `history=False`.
@@ -351,7 +390,8 @@ class Optimizer:
         if not self._state.setup.history:
             raise CliaError("This optimizer has history=False: read front() or population.")
         ledger = self._state.ledger
-        return Table.of(ledger, ledger.rows_at(Stage.SUCCEEDED, Stage.FAILED, Stage.RETRACTED))
+        stages = Stage.SUCCEEDED, Stage.PARTIAL, Stage.FAILED, Stage.RETRACTED
+        return Table.of(ledger, ledger.rows_at(*stages))
 
     def front(self, size: int | None = None) -> Table:
         """The Pareto front: the feasible results that no other result dominates.
@@ -507,7 +547,7 @@ class Optimizer:
     def _add(self, x: Floats, outputs: Any, *, is_new: bool = False, **options: Any) -> int:
         ledger = self._state.ledger
         if outputs is None:
-            design_id, event = adding.design_to_try(ledger, x)
+            design_id, event = adding.design_to_try(ledger, x, is_new=is_new)
         else:
             design_id, event = adding.earlier_run(ledger, x, outputs, is_new=is_new, **options)
         if event:
@@ -571,11 +611,13 @@ def _usable(problem: Problem) -> Problem:
     """The optimizer's own copy of a problem."""
     problem = rebuilt(problem)
     if problem.rules:
-        find_allowed(problem)
+        find_allowed(problem.space)
     return problem
 
 
 def _why_empty(counts: Counts) -> str:
     if counts.succeeded:
         return "No design is feasible yet: least_violating() lists the nearest."
+    if counts.partial:
+        return "Every result so far is partial: tell the outputs that are missing."
     return "Every simulation so far has failed." if counts.failed else "There is no result yet."

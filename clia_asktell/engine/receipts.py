@@ -1,16 +1,39 @@
 """Whether a result is new, a repeat, too late, or at odds with the one that is stored."""
 
-from typing import Literal
+from dataclasses import replace
+from typing import Literal, NamedTuple
 
 import numpy as np
 
-from clia_asktell.arrays import Floats, Ints
+from clia_asktell.arrays import Floats, Ints, Mask
 from clia_asktell.engine.events import Told
 from clia_asktell.engine.ledger import Ledger, Stage
 from clia_asktell.errors import ConflictError, ResultError, UnknownIdError
 
 Receipt = Literal["stored", "duplicate", "superseded"]
 _OPEN = (Stage.QUEUED, Stage.PENDING, Stage.WITHDRAWN)
+
+
+class Outcome(NamedTuple):
+    """Outputs, and whether those that are not finite make it a failure or only partial."""
+
+    outputs: Floats
+    failed: bool
+
+    @classmethod
+    def stored(cls, ledger: Ledger, row: int) -> "Outcome":
+        return cls(ledger.outputs[row], int(ledger.ids[row]) in ledger.details.columns["error"])
+
+    @classmethod
+    def told(cls, told: Told, place: int) -> "Outcome":
+        has_error = int(told.ids[place]) in told.details.columns["error"]
+        return cls(told.outputs[place], has_error and not np.isfinite(told.outputs[place]).all())
+
+    def covers(self, new: "Outcome") -> bool:
+        """Whether the new one says nothing more: its outputs are these, or both are failures."""
+        if self.failed or new.failed:
+            return self.failed and new.failed
+        return bool(((self.outputs == new.outputs) | np.isnan(new.outputs)).all())
 
 
 def classify(ledger: Ledger, told: Told, keeps_history: bool) -> tuple[list[Receipt], Told]:
@@ -21,28 +44,36 @@ def classify(ledger: Ledger, told: Told, keeps_history: bool) -> tuple[list[Rece
         return ["stored"] * len(ids), told
     receipts: list[Receipt] = []
     accepted: dict[int, int] = {}  # id: its place in this call
+    told = replace(told, outputs=told.outputs.copy(), details=told.details.only(ids))
     for place, (design_id, row) in enumerate(zip(ids, ledger.rows(told.ids).tolist(), strict=True)):
         if row < 0 and keeps_history:
             raise lost_design(design_id)
         if row < 0:
             receipts.append("duplicate")  # forgotten, so finished
             continue
-        stage, known = Stage(ledger.stage[row]), ledger.outputs[row]
+        stage, known = Stage(ledger.stage[row]), Outcome.stored(ledger, row)
         if design_id in accepted:
-            known = told.outputs[accepted[design_id]]
-            stage = Stage.SUCCEEDED if np.isfinite(known).all() else Stage.FAILED
+            known = Outcome.told(told, accepted[design_id])
+            stage = Stage.SUCCEEDED if np.isfinite(known.outputs).all() else Stage.PARTIAL
+            stage = Stage.FAILED if known.failed else stage
+        new = Outcome.told(told, place)
         if not keeps_history and stage in (Stage.SUCCEEDED, Stage.FAILED):
             receipt: Receipt | None = "duplicate"
         else:
-            receipt = _receipt(stage, known, told.outputs[place], bool(ledger.requeued[row]))
+            receipt = _receipt(stage, known, new, bool(ledger.requeued[row]))
         if receipt is None:
-            raise _conflict(ledger, design_id, known, told.outputs[place])
+            raise _conflict(ledger, design_id, known, new)
         if receipt == "stored":
             accepted[design_id] = place
+        if receipt == "stored" and stage == Stage.PARTIAL:
+            told.outputs[place] = np.where(np.isnan(new.outputs), known.outputs, new.outputs)
+            if earlier := ledger.details[design_id].extras:
+                extras = told.details.columns["extras"]
+                extras[design_id] = earlier | extras.get(design_id, {})
         receipts.append(receipt)
-    new = _only(told, np.array(list(accepted.values()), dtype=np.int64))
-    _check_repairs(ledger, new)
-    return receipts, new
+    stored = _only(told, np.array(list(accepted.values()), dtype=np.int64))
+    _check_repairs(ledger, stored)
+    return receipts, stored
 
 
 def lost_design(design_id: int) -> UnknownIdError:
@@ -52,28 +83,29 @@ def lost_design(design_id: int) -> UnknownIdError:
     )
 
 
-def _receipt(stage: Stage, known: Floats, new: Floats, requeued: bool) -> Receipt | None:
-    succeeded = np.isfinite(new).all()
+def _receipt(stage: Stage, known: Outcome, new: Outcome, requeued: bool) -> Receipt | None:
     if stage in _OPEN:
         return "stored"
-    if same_result(known, new):
+    if known.covers(new):
         return "duplicate"  # so a repeated message does not bring a retracted result back
-    if stage == Stage.RETRACTED or (stage == Stage.FAILED and succeeded):
+    if stage in (Stage.RETRACTED, Stage.FAILED):
+        return "stored"
+    if stage == Stage.PARTIAL and not (new.failed or _differing(known, new).any()):
         return "stored"
     return "superseded" if requeued else None
 
 
-def same_result(known: Floats, new: Floats) -> bool:
-    """Equal outputs, or two failures."""
-    return bool((known == new).all() or not (np.isfinite(known).all() or np.isfinite(new).all()))
+def _differing(known: Outcome, new: Outcome) -> Mask:
+    given = ~np.isnan(known.outputs) & (new.failed | ~np.isnan(new.outputs))
+    return np.asarray(given & (known.outputs != new.outputs))
 
 
-def _conflict(ledger: Ledger, design_id: int, known: Floats, new: Floats) -> ConflictError:
-    column = int(np.argmax(known != new))
-    now = new[column] if np.isfinite(new).all() else "a failure"
+def _conflict(ledger: Ledger, design_id: int, known: Outcome, new: Outcome) -> ConflictError:
+    column = int(np.argmax(2 * _differing(known, new) + ~np.isnan(known.outputs)))
+    now = "a failure" if new.failed else new.outputs[column]
     return ConflictError(
         f"Id {design_id} already has a different result: {ledger.problem.output_names[column]} "
-        f"was {known[column]} and is now {now}. To correct it, retract the id first."
+        f"was {known.outputs[column]} and is now {now}. To correct it, retract the id first."
     )
 
 

@@ -4,7 +4,6 @@ import numpy as np
 
 from clia_asktell.arrays import Floats
 from clia_asktell.errors import InputError
-from clia_asktell.problem.problem import Problem
 from clia_asktell.problem.space import Space
 
 MAX_LISTED_CELLS = 2_000_000  # designs times variables, of a space that is listed whole
@@ -19,19 +18,27 @@ def latin_hypercube(n: int, n_variables: int, rng: np.random.Generator) -> Float
 
 
 def can_list(space: Space) -> bool:
+    if space.listed:
+        return True
     return space.size is not None and space.size * len(space.levels) <= MAX_LISTED_CELLS
 
 
-def find_allowed(problem: Problem) -> Floats:
+def find_allowed(space: Space) -> Floats:
     """Some points that obey the rules, the same each time; an error if none can be found."""
-    space, rng = problem.space, np.random.default_rng(0)
+    rng = np.random.default_rng(0)
     if can_list(space):
         found = space.encode(space.every_design()[:_TRIALS])
     else:
         found = np.vstack([_descend(space, rng) for _ in range(_DESCENTS)])
-    if not len(found):
+    if not len(found) and space.fixed:
         raise InputError(
-            f"No design within the bounds was found that obeys the rules {list(problem.rules)}. "
+            "No design with these fixed values was found that the rules, conditions and candidates "
+            "allow. Fix other values, or fewer variables."
+        )
+    if not len(found):
+        rules = [rule.text for rule in space.rules]
+        raise InputError(
+            f"No design within the bounds was found that obeys the rules {rules}. "
             "They look impossible: loosen a rule or widen the bounds."
         )
     return found
@@ -47,15 +54,16 @@ def walk_from(allowed: Floats, n: int, space: Space, rng: np.random.Generator) -
             moved = points + along * rng.random((len(points), 1))
         else:
             moved = _nudged(points, rng)
-        accepted = ((moved >= 0) & (moved <= 1)).all(axis=1) & space.allows(space.decode(moved))
-        points[accepted] = moved[accepted]
+        x = space.decode(moved)
+        accepted = ((moved >= 0) & (moved <= 1)).all(axis=1) & space.can_propose(x)
+        points[accepted] = (space.encode(x) if space.is_shaped else moved)[accepted]
     return points
 
 
 def _descend(space: Space, rng: np.random.Generator) -> Floats:
     """Follow the rules' excess downhill from a random start, until some points have none."""
     points = rng.random((_TRIALS, len(space.levels)))
-    excess = space.rule_excess(space.decode(points))
+    excess = _excess(points, space)
     scale = np.where(np.isfinite(excess), excess, 0.0).max(axis=0)
     scale[scale < 1e-300] = 1.0
     for _ in range(_DESCENT_STEPS):
@@ -65,8 +73,16 @@ def _descend(space: Space, rng: np.random.Generator) -> Floats:
             best = points[np.argmin((excess / scale).sum(axis=1))]
         points = np.clip(_nudged(np.tile(best, (_TRIALS, 1)), rng), 0.0, 1.0)
         points[-1] = best
-        excess = space.rule_excess(space.decode(points))
-    return np.asarray(points[~excess.any(axis=1)])
+        excess = _excess(points, space)
+    found: Floats = points[~excess.any(axis=1)]
+    return space.snap(found) if space.is_shaped else found
+
+
+def _excess(points: Floats, space: Space) -> Floats:
+    excess = space.rule_excess(x := space.decode(points))
+    if space.is_shaped or space.fixed:
+        return np.column_stack([excess, ~space.can_propose(x)])
+    return excess
 
 
 def _nudged(points: Floats, rng: np.random.Generator) -> Floats:

@@ -103,7 +103,8 @@ class Selector:
             violation = problem.violation(ledger.x[rows], outputs)
         counts = ledger.counts
         spent = (counts.issued - counts.pending) / budget
-        survivors = self.search.select(problem.minimised(outputs), violation, self._rng, spent)
+        costs = problem.minimised(outputs, ledger.x[rows])
+        survivors = self.search.select(costs, violation, self._rng, spent)
         self.population, self.waiting, self._from_elsewhere = pool[survivors], [], []
         ledger.survived[rows[survivors]] = True
         self._progress.append(

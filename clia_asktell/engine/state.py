@@ -120,7 +120,7 @@ class State:
         self.ledger.revise(problem)
         self.proposer.revise()
         self.front, self.shown_problem = Front(self.ledger), detached(problem)
-        judges_anew = (old.constraints, old.rules) != (problem.constraints, problem.rules)
+        judges_anew = _criteria(old) != _criteria(problem)
         if not (judges_anew or self.selector.is_version_1):
             x = self.ledger.x[self.ledger.rows_at(Stage.SUCCEEDED)]
             judges_anew = not np.array_equal(old.space.outside(x), problem.space.outside(x))
@@ -132,9 +132,16 @@ class State:
         ledger, selector = self.ledger, self.selector
         archive_size = max(_ARCHIVE_POPULATIONS * self.setup.population_size, _SMALLEST_ARCHIVE)
         # Forgetting rebuilds the ledger's index, so it waits for several archives' worth of rows.
-        if ledger.size - len(ledger.pending) - len(ledger.queue) < 4 * archive_size:
+        unfinished = len(ledger.pending) + len(ledger.queue) + ledger.counts.partial
+        if ledger.size - unfinished < 4 * archive_size:
             return
         in_use = [*selector.population, *selector.waiting, *ledger.pending, *ledger.queue]
-        rows = ledger.rows(np.array(in_use, dtype=np.int64))
+        rows = np.append(ledger.rows(np.array(in_use, np.int64)), ledger.rows_at(Stage.PARTIAL))
         ledger.keep_only(np.union1d(rows, archive_rows(ledger, archive_size)))
         self.front = Front(ledger)
+
+
+def _criteria(problem: Problem) -> tuple[object, ...]:
+    """What results are judged by, apart from the bounds."""
+    conditions = [variable.when for variable in problem.variables.values()]
+    return problem.objectives, problem.constraints, problem.rules, problem.candidates, conditions

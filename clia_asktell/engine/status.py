@@ -1,7 +1,7 @@
 """The fields that every report of a run's status starts with."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, field, fields
 from typing import Any, TypeVar
 
 from clia_asktell.engine.optimizer import Optimizer
@@ -22,6 +22,7 @@ class RunStatus:
         failed: How many are marked as failed.
         done: Whether the budget or the design space is used up, and nothing is pending.
         stop_reason: Why it is done, or None.
+        partial: How many have only some of their outputs.
     """
 
     budget: int
@@ -32,6 +33,7 @@ class RunStatus:
     failed: int
     done: bool
     stop_reason: str | None
+    partial: int = field(default=0, kw_only=True)
 
 
 def status_fields(optimizer: Optimizer) -> dict[str, Any]:

@@ -41,7 +41,7 @@ class Table:
         problem: The problem that the results belong to.
         ids: The id of each design.
         x: The designs, with a column for each variable and a choice as its index.
-        outputs: The objectives, then the other constrained outputs.
+        outputs: The simulated objectives, then the other constrained outputs.
         repeats: How many runs each row stands for. In a front, the runs of one design are pooled
             under the id of the first, and `outputs` has their mean.
         spread: The standard deviation of those runs in each output, or 0 for a single run.
@@ -102,7 +102,12 @@ class Table:
     @property
     def objectives(self) -> Floats:
         """A column for each objective, in the problem's order and with the user's signs."""
-        return self.outputs[:, : len(self.problem.objectives)]
+        return self.problem.objective_values(self.outputs, self.x)
+
+    @property
+    def costs(self) -> Floats:
+        """The objectives so that smaller is better: negated, or as the distance from a target."""
+        return self.problem.minimised(self.outputs, self.x)
 
     @property
     def constraints(self) -> Floats:
@@ -147,7 +152,7 @@ class Table:
 
     @cached_property
     def status(self) -> list[str]:
-        """Each is "ok", "infeasible", "failed" or "retracted"."""
+        """Each is "ok", "infeasible", "partial", "failed" or "retracted"."""
         judged = np.where(self.feasible, "ok", "infeasible")
         return list(np.where(self._stage == Stage.SUCCEEDED, judged, _STATUS[self._stage]).tolist())
 
@@ -171,13 +176,15 @@ class Table:
         """The table as it is exported.
 
         Returns:
-            A list for each column, by name: `id`, the variables, the outputs and `status`. If
+            A list for each column, by name: `id`, the variables, the candidates' other columns,
+                the outputs and `status`. If
                 any row pools repeats, `repeats` and each output's `NAME_sd` are next. The extras,
                 `failure_reason` and `folder` follow if any row has them.
         """
         columns: dict[str, list[Any]] = {"id": self.ids.tolist()}
         for (name, variable), x in zip(self.problem.variables.items(), self.x.T, strict=True):
             columns[name] = list(map(variable.value_of, x.tolist()))
+        columns |= self.problem.candidate_columns(self.x)
         columns |= dict(zip(self.problem.output_names, self.outputs.T.tolist(), strict=True))
         columns["status"] = list(self.status)
         taken = {name.casefold() for name in (*columns, *RESERVED)}

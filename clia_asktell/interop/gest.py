@@ -147,9 +147,9 @@ class CliaGenerator(_gest.Generator):  # type: ignore[misc]
             if not isinstance(result, Mapping):
                 raise InputError(f"ingest takes a list of dicts; got {reprlib.repr(result)} in it.")
             (own if _has_id(result) else others).append(result)
-        variables = self.optimizer.problem.variables
+        variables, activity = (problem := self.optimizer.problem).variables, problem.space.activity
         designs = [  # read first, to refuse before anything is stored
-            read_design(variables, {name: row.get(name) for name in variables}, bounded=bounded)
+            read_design(variables, {it: row.get(it) for it in variables}, activity, bounded=bounded)
             for row in others
         ]
         if own:

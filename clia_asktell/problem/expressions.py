@@ -5,7 +5,7 @@ import functools
 import math
 import unicodedata
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -17,8 +17,10 @@ from clia_asktell.problem.rounding import error_of
 MAX_LENGTH = 10_000
 MAX_DEPTH = 200
 
-# A constant, the index of a column, or a function with its operands.
-_Term = float | int | tuple[np.ufunc, list["_Term"]]
+# 1 for the rows that meet a condition, and 0 for the others.
+Indicator = Callable[[Floats], Floats]
+# A constant, the index of a column, an indicator, or a function with its operands.
+_Term = float | int | Indicator | tuple[np.ufunc, list["_Term"]]
 _OPERATORS: dict[type, np.ufunc] = {
     ast.Add: np.add,
     ast.Sub: np.subtract,
@@ -56,16 +58,35 @@ def parse(text: object) -> ast.expr:
         raise InputError("it cannot be read. Check its brackets and operators.") from None
 
 
-class Expression:
-    """A parsed expression over named columns. `used` holds the names that it reads."""
+def check_depth(depth: int) -> None:
+    if depth > MAX_DEPTH:
+        raise InputError(f"it nests over {MAX_DEPTH} deep. Group long sums in brackets.")
 
-    def __init__(self, tree: ast.expr, names: Iterable[str]) -> None:
-        # Python's parser folds look-alike letters, such as the two forms of micro.
-        self._columns = {
-            unicodedata.normalize("NFKC", name): (column, name) for column, name in enumerate(names)
-        }
+
+@functools.lru_cache(maxsize=4)
+def columns_by_name(names: tuple[str, ...]) -> dict[str, tuple[int, str]]:
+    """Each name's column and spelling. Python's parser folds look-alikes, such as two micros."""
+    return {unicodedata.normalize("NFKC", name): (at, name) for at, name in enumerate(names)}
+
+
+class Expression:
+    """A parsed expression over named columns. `used` holds the names that it calculates with.
+
+    Args:
+        counting: Makes the indicator of a condition, at some depth. Without it, none is allowed.
+    """
+
+    def __init__(
+        self,
+        tree: ast.expr,
+        names: Iterable[str],
+        counting: Callable[[ast.expr, int], Indicator] | None = None,
+        depth: int = 0,
+    ) -> None:
+        self._columns, self._counting = columns_by_name(tuple(names)), counting
         self.used: set[str] = set()
-        self._root = self._term(tree, 0)
+        self._width = 1 + max((column for column, _ in self._columns.values()), default=-1)
+        self._root = self._term(tree, depth)
 
     def __call__(self, rows: Floats) -> Floats:
         """The value for each row; NaN or an infinity where it is undefined."""
@@ -78,14 +99,25 @@ class Expression:
             value, error = _value_and_error(self._root, rows)
         return value, np.where(np.isfinite(error), error, 0.0)
 
+    def linear(self) -> Floats | None:
+        """The factor of each column and then the constant, or None if it is not of that form."""
+        with np.errstate(all="ignore"):
+            form = _linear(self._root, self._width)
+        return form if form is not None and np.isfinite(form).all() else None
+
     def _term(self, node: ast.expr, depth: int) -> _Term:
-        if depth > MAX_DEPTH:
-            raise InputError(f"it nests over {MAX_DEPTH} deep. Group long sums in brackets.")
+        check_depth(depth)
         match node:
             case ast.Constant(value=int() | float() as number):
                 return finite(number, "each number")
             case ast.Name(id=name):
                 return self._named(name)
+            case ast.Compare() | ast.BoolOp() | ast.UnaryOp(op=ast.Not()) if self._counting:
+                return self._counting(node, depth + 1)
+            case ast.Constant(value=str() as label) if self._counting:
+                raise InputError(f"compare the label {label!r} with a choice, by ==, != or in.")
+            case ast.BinOp(op=ast.BitAnd() | ast.BitOr()) if self._counting:
+                raise InputError("write 'and' and 'or', not & and |.")
             case ast.BinOp(op=ast.BitXor()):
                 raise InputError("write a power as a ** b, not a ^ b.")
             case ast.BinOp(left, operator, right) if type(operator) in _OPERATORS:
@@ -121,7 +153,29 @@ def _function(name: str, n_arguments: int) -> np.ufunc:
     return function
 
 
+def _linear(term: _Term, width: int) -> Floats | None:
+    if callable(term):
+        return None
+    if not isinstance(term, tuple):
+        form = np.zeros(width + 1)
+        form[term if isinstance(term, int) else -1] = 1.0 if isinstance(term, int) else term
+        return form
+    function, forms = term[0], [it for part in term[1] if (it := _linear(part, width)) is not None]
+    if len(forms) < len(term[1]):
+        return None
+    is_constant = [not form[:-1].any() for form in forms]
+    if all(is_constant):
+        return np.append(np.zeros(width), _applied(function, [form[-1:] for form in forms]))
+    if function in (np.add, np.subtract, np.negative, np.positive):
+        return _applied(function, forms)
+    if function in (np.multiply, np.divide) and is_constant[1]:
+        return _applied(function, [forms[0], forms[1][-1:]])
+    return forms[0][-1:] * forms[1] if function is np.multiply and is_constant[0] else None
+
+
 def _value(term: _Term, rows: Floats) -> Floats:
+    if callable(term):
+        return term(rows)
     if not isinstance(term, tuple):
         return rows[:, term] if isinstance(term, int) else np.full(len(rows), term)
     return _applied(term[0], [_value(operand, rows) for operand in term[1]])

@@ -10,10 +10,13 @@ from numpy.typing import ArrayLike
 
 from clia_asktell.arrays import Floats, Mask
 from clia_asktell.errors import InputError, did_you_mean
+from clia_asktell.problem.activity import Activity
+from clia_asktell.problem.candidates import CandidateTable
 from clia_asktell.problem.constraints import AtMost, Constraint
 from clia_asktell.problem.designs import read_design
-from clia_asktell.problem.names import check_names
+from clia_asktell.problem.names import RESERVED, check_names
 from clia_asktell.problem.numbers import whole
+from clia_asktell.problem.objectives import Goal, Target, checked_goal, described_goal, goal_of
 from clia_asktell.problem.rounding import widened
 from clia_asktell.problem.rules import Rule
 from clia_asktell.problem.space import Space
@@ -34,19 +37,23 @@ class Problem:
 
     Args:
         variables: A `Real`, `Integer` or `Choice` for each name.
-        objectives: "min" or "max" for each output to improve.
+        objectives: "min", "max" or a `Target` for each output to improve. A variable may be
+            among them.
         constraints: An `AtMost`, `AtLeast` or `Between` for each output to limit.
             An objective may be among them.
-        rules: Inequalities on the variables, such as "a + b <= 1". They are checked before a
-            design is issued.
+        rules: Conditions on the variables, such as "a + b <= 1", "a + b + c == 1" or
+            "not (base == 'KOH' and solvent in ['DMSO', 'DMF'])". Every issued design meets them.
         units: A unit for any of the names, for display only.
+        candidates: The only designs that exist, as up to 100,000 dicts or a data frame. Each has
+            every variable. Other columns, such as a part number, come along into tables.
 
     Attributes:
-        output_names: The objectives, then the other constrained outputs. Arrays of outputs have
-            their columns in this order.
+        output_names: The objectives that are no variables, then the other constrained outputs.
+            Arrays of outputs have their columns in this order.
 
     Raises:
-        InputError: If a name, bound, goal, limit, rule or unit is invalid. The message names it.
+        InputError: If a name, bound, goal, limit, rule, unit or candidate is invalid. The
+            message names it.
 
     Example:
         ```python
@@ -61,30 +68,38 @@ class Problem:
     def __init__(
         self,
         variables: Mapping[str, Variable],
-        objectives: Mapping[str, str],
+        objectives: Mapping[str, Goal],
         constraints: Mapping[str, Constraint] | None = None,
         rules: Iterable[str] = (),
         units: Mapping[str, str] | None = None,
+        *,
+        candidates: Any = None,
     ) -> None:
         variables = _named(variables, "variables", 1, MAX_VARIABLES)
         constraints = _named(constraints, "constraints", 0, MAX_CONSTRAINTS)
         self.variables: dict[str, Variable] = _checked(variables, "Variable", KINDS)
         self.constraints: dict[str, Constraint] = _checked(constraints, "Constraint", _LIMITS)
-        self.objectives = _named(objectives, "objectives", 1, MAX_OBJECTIVES)
-        for name, goal in self.objectives.items():
-            if not isinstance(goal, str) or goal not in ("min", "max"):
-                raise InputError(f"Objective {name!r} has the goal {goal!r}: use 'min' or 'max'.")
-        self.output_names = tuple(dict.fromkeys([*self.objectives, *self.constraints]))
-        check_names([*self.variables, *self.output_names])
+        self.objectives: dict[str, Goal] = {
+            name: checked_goal(name, goal, self.variables.get(name))
+            for name, goal in _named(objectives, "objectives", 1, MAX_OBJECTIVES).items()
+        }
+        self.output_names = self._checked_outputs()
         self.units = self._checked_units(units)
         self.rules = _listed(rules)
-        self.space = Space(
-            list(self.variables.values()), [Rule(rule, self.variables) for rule in self.rules]
+        self.candidates = None if candidates is None else CandidateTable.of(candidates)
+        self.space = self._space()
+        goals = self.objectives.values()
+        # Objectives times signs are all minimised. So is the distance from a target, where given.
+        self.signs: Floats = np.array([-1.0 if goal == "max" else 1.0 for goal in goals])
+        self.targets: Floats = np.array(
+            [it.value if isinstance(it, Target) else np.nan for it in goals]
         )
-        # Objectives times signs are all minimised.
-        self.signs: Floats = np.array(
-            [1.0 if goal == "min" else -1.0 for goal in self.objectives.values()]
-        )
+        # For each objective that is a variable: its place among the objectives, and the variables.
+        self.variable_objectives = {
+            place: list(self.variables).index(name)
+            for place, name in enumerate(self.objectives)
+            if name in self.variables
+        }
         column_of = {name: column for column, name in enumerate(self.output_names)}
         self.constraint_columns = [column_of[name] for name in self.constraints]
         self._least = np.array([limit.lower for limit in self.constraints.values()])
@@ -141,6 +156,7 @@ class Problem:
 
         Args:
             values: A value for every variable, in a dict, a named tuple or a pandas Series.
+                An inactive variable may be left out, and gets its held value in any case.
 
         Returns:
             The design in the order of `variables`, with a choice as its index.
@@ -148,18 +164,71 @@ class Problem:
         Raises:
             InputError: If a name is missing or unknown, or a value is not allowed.
         """
-        return read_design(self.variables, values)
+        return read_design(self.variables, values, self.space.activity)
 
-    def minimised(self, outputs: Floats) -> Floats:
+    def candidate_columns(self, x: Floats) -> dict[str, list[Value | None]]:
+        """Look up what else the table of candidates says of some designs, such as a part number.
+
+        Args:
+            x: Designs, one in each row, with a choice as its index.
+
+        Returns:
+            A list for each column that is no variable, with None for a design that is not listed.
+                A heading that an export uses already gets "candidate." before it.
+        """
+        if self.candidates is None:
+            return {}
+        taken = {name.casefold() for name in (*self.variables, *self.output_names, *RESERVED)}
+        rows, columns = self.space.candidate_rows(x), {}
+        for heading, cells in self.candidates.columns.items():
+            if heading not in self.variables:
+                while heading.strip().casefold() in taken:
+                    heading = f"candidate.{heading}"
+                taken.add(heading.strip().casefold())
+                columns[heading] = [None if row is None else cells[row] for row in rows]
+        return columns
+
+    def objective_values(self, outputs: Floats, x: Floats | None = None) -> Floats:
+        """Gather the objectives of results, in the user's own units and signs.
+
+        Args:
+            outputs: Results, with a column for each of `output_names`.
+            x: Their designs. They are needed only if a variable is an objective.
+
+        Returns:
+            A column for each objective.
+
+        Raises:
+            InputError: If `x` is needed and not given.
+        """
+        values = outputs[:, : len(self.objectives) - len(self.variable_objectives)]
+        for place, column in self.variable_objectives.items():
+            if x is None:
+                raise InputError("A variable is among the objectives, so give the designs as x.")
+            own = self.space.variables[column].magnitudes(self.space.canonical(x)[:, column])
+            values = np.insert(values, place, own, axis=1)
+        return values
+
+    def minimised(self, outputs: Floats, x: Floats | None = None) -> Floats:
         """Turn results into costs, in which smaller is always better.
 
         Args:
             outputs: Results, with a column for each of `output_names`.
+            x: Their designs. They are needed only if a variable is an objective.
 
         Returns:
-            A column for each objective, with the maximised ones negated.
+            A column for each objective: negated if it is maximised, and the distance from its
+                target if it has one.
+
+        Raises:
+            InputError: If `x` is needed and not given.
         """
-        return outputs[:, : len(self.objectives)] * self.signs
+        costs = self.objective_values(outputs, x) * self.signs
+        if (aimed := ~np.isnan(self.targets)).any():
+            with np.errstate(over="ignore"):
+                distances = np.abs(costs[:, aimed] - self.targets[aimed])
+            costs[:, aimed] = np.minimum(distances, np.finfo(float).max)
+        return costs
 
     def excess(self, x: Floats, outputs: Floats) -> Floats:
         """Measure by how much results break each constraint and rule.
@@ -188,7 +257,8 @@ class Problem:
         Returns:
             A boolean for each row.
         """
-        return np.asarray(~self.excess(x, outputs).any(axis=1) & ~self.space.outside(x).any(axis=1))
+        is_out = self.space.outside(x).any(axis=1) | self.space.unlisted(x)
+        return np.asarray(~self.excess(x, outputs).any(axis=1) & ~is_out)
 
     def violation(self, x: Floats, outputs: Floats) -> Floats:
         """Measure how infeasible results are, in a way that does not depend on units.
@@ -200,9 +270,8 @@ class Problem:
         Returns:
             0 for each feasible row. Other values are comparable only within one call.
         """
-        return total_violation(
-            np.column_stack([self.excess(x, outputs), self.space.bound_excess(x)])
-        )
+        beyond = self.space.bound_excess(x) + self.space.unlisted(x)
+        return total_violation(np.column_stack([self.excess(x, outputs), beyond]))
 
     def to_dict(self) -> dict[str, Any]:
         """Describe the problem as it is stored and sent.
@@ -210,13 +279,18 @@ class Problem:
         Returns:
             Plain data for JSON. It uses lists, which keep their order in any JSON library.
         """
-        return {
+        goals = self.objectives.items()
+        data = {
             "variables": _described(self.variables),
-            "objectives": [{"name": name, "goal": goal} for name, goal in self.objectives.items()],
+            "objectives": [{"name": name, **described_goal(goal)} for name, goal in goals],
             "constraints": _described(self.constraints),
             "rules": list(self.rules),
             "units": dict(self.units),
         }
+        if self.candidates is not None:
+            columns = CandidateTable.of(self.candidates).columns.items()
+            data["candidates"] = [{"name": name, "values": list(cells)} for name, cells in columns]
+        return data
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> "Problem":
@@ -232,12 +306,14 @@ class Problem:
             InputError: If the data does not describe a valid problem.
         """
         try:
+            columns = {entry["name"]: entry["values"] for entry in data.get("candidates", ())}
             return cls(
                 _built(data["variables"]),
-                {entry["name"]: entry["goal"] for entry in data["objectives"]},
+                {entry["name"]: goal_of(entry) for entry in data["objectives"]},
                 _built(data["constraints"]),
                 data["rules"],
                 data["units"],
+                candidates=CandidateTable(columns) if columns else None,
             )
         except (AttributeError, KeyError, TypeError) as error:
             raise InputError(f"This is not a problem's description ({error!r}).") from None
@@ -250,9 +326,36 @@ class Problem:
         return Problem.from_dict, (self.to_dict(),)
 
     def __repr__(self) -> str:
-        names = ("variables", "objectives", "constraints", "rules", "units")
+        names = ("variables", "objectives", "constraints", "rules", "units", "candidates")
         parts = [f"{name}={getattr(self, name)!r}" for name in names if getattr(self, name)]
         return f"Problem({', '.join(parts)})"
+
+    def _checked_outputs(self) -> tuple[str, ...]:
+        simulated = [name for name in self.objectives if name not in self.variables]
+        for name in self.constraints:
+            if name in self.variables:
+                raise InputError(
+                    f"{name!r} names both a variable and an output with a limit. Rename one, or "
+                    "limit the variable by its bounds or a rule."
+                )
+        names = tuple(dict.fromkeys([*simulated, *self.constraints]))
+        check_names([*self.variables, *names])
+        if not names:
+            raise InputError(
+                "Every objective is a variable, so there is nothing to simulate. Add an output as "
+                f"an objective or a constraint. If {next(iter(self.objectives))!r} names both a "
+                "variable and an output, rename one."
+            )
+        return names
+
+    def _space(self) -> Space:
+        rules = [Rule(rule, self.variables) for rule in self.rules]
+        activity, table = Activity(self.variables), self.candidates
+        listed = None if table is None else table.designs(self.variables, activity)
+        space = Space(list(self.variables.values()), rules, activity, listed)
+        if space.size == 0:
+            raise InputError(f"No candidate obeys the rules {list(self.rules)}: loosen one.")
+        return space
 
     def _checked_units(self, units: Mapping[str, str] | None) -> dict[str, str]:
         names = {*self.variables, *self.output_names}
@@ -270,9 +373,8 @@ def rebuilt(problem: Problem) -> Problem:
     """A checked copy, in which what was assigned to the problem's attributes takes effect."""
     if not isinstance(problem, Problem):
         raise InputError(f"problem must be a Problem, not {reprlib.repr(problem)}.")
-    return Problem(
-        problem.variables, problem.objectives, problem.constraints, problem.rules, problem.units
-    )
+    parts = problem.variables, problem.objectives, problem.constraints, problem.rules
+    return Problem(*parts, problem.units, candidates=problem.candidates)
 
 
 def detached(problem: Problem) -> Problem:
@@ -306,7 +408,7 @@ def _checked(parts: Mapping[str, Any], what: str, kinds: Mapping[str, Any]) -> d
 
 def _listed(rules: Iterable[str]) -> tuple[str, ...]:
     if isinstance(rules, str) or not isinstance(rules, Iterable):
-        raise InputError(f"rules must be a list of inequalities, not {reprlib.repr(rules)}.")
+        raise InputError(f"rules must be a list of conditions, not {reprlib.repr(rules)}.")
     listed = tuple(rules)
     if len(listed) > MAX_RULES:
         raise InputError(f"A problem has at most {MAX_RULES:,} rules, not {len(listed):,}.")
@@ -316,7 +418,11 @@ def _listed(rules: Iterable[str]) -> tuple[str, ...]:
 def _described(parts: Mapping[str, Any]) -> list[dict[str, Any]]:
     return [
         {"name": name, "type": part.type_name}
-        | {key: list(v) if isinstance(v, tuple) else v for key, v in asdict(part).items()}
+        | {
+            key: list(value) if isinstance(value, tuple) else value
+            for key, value in asdict(part).items()
+            if key not in getattr(part, "later_keys", ()) or value != getattr(type(part), key)
+        }
         for name, part in parts.items()
     ]
 

@@ -9,7 +9,8 @@ from clia_asktell.problem.problem import Problem
 def revised(stored: Problem, wanted: Problem) -> Problem:
     """`wanted` with its names and choices in the stored order, or an error with the difference.
 
-    Bounds, steps, scales, limits and rules may change, and choices may be added.
+    Bounds, steps, scales, orders, conditions, targets, limits, rules and candidates may change,
+    and choices may be added.
     """
     differences = list(_differences(stored, wanted))
     if differences:
@@ -20,7 +21,7 @@ def revised(stored: Problem, wanted: Problem) -> Problem:
         )
     return Problem(
         {name: wanted.variables[name].succeeding(old) for name, old in stored.variables.items()},
-        stored.objectives,
+        {name: wanted.objectives[name] for name in stored.objectives},
         {
             name: wanted.constraints[name]
             for name in (*stored.constraints, *stored.objectives)
@@ -28,6 +29,7 @@ def revised(stored: Problem, wanted: Problem) -> Problem:
         },
         wanted.rules,
         stored.units | wanted.units,
+        candidates=wanted.candidates,
     )
 
 
@@ -43,12 +45,17 @@ def _differences(stored: Problem, wanted: Problem) -> Iterator[str]:
             for label in (label for label in old.labels if label not in new.labels):
                 yield f"variable {name!r} no longer has the choice {label!r}"
     for what, before, after in (
-        ("goal", stored.objectives, wanted.objectives),
+        ("goal", _directions(stored), _directions(wanted)),
         ("unit", stored.units, wanted.units),
     ):
         for name, text in before.items():
             if after.get(name, text) != text:
                 yield f"the {what} of {name!r} was {text!r} and is now {after[name]!r}"
+
+
+def _directions(problem: Problem) -> dict[str, str]:
+    """The output itself is stored, so a target may come, go or move."""
+    return {name: goal for name, goal in problem.objectives.items() if isinstance(goal, str)}
 
 
 def _renames(what: str, old: Mapping[str, object], new: Mapping[str, object]) -> Iterator[str]:

@@ -1,6 +1,7 @@
 """The optimizer's ask and tell, against a server."""
 
 import itertools
+import math
 import os
 import socket
 import threading
@@ -19,6 +20,7 @@ from clia_asktell.engine.events import Told
 from clia_asktell.engine.receipts import Receipt
 from clia_asktell.engine.result import options_of
 from clia_asktell.errors import CliaError, InputError
+from clia_asktell.problem.designs import read_fixed
 from clia_asktell.problem.numbers import finite, whole
 from clia_asktell.problem.problem import Problem
 from clia_asktell.remote.address import parse_server_address
@@ -97,25 +99,30 @@ class Client:
             self, _shut_down, self._heartbeat, self._link, os.getpid()
         )
 
-    def ask(self, n: int | None = None) -> Batch:
+    def ask(self, n: int | None = None, *, fixed: Mapping[str, object] | None = None) -> Batch:
         """Take designs from the server, and hold them until they are told.
 
         Args:
             n: How many designs are wanted. None asks for one population.
+            fixed: Values that every design of this batch must have, by name.
 
         Returns:
             Up to `n` designs. The batch is empty if the study is done, and also while all the
                 remaining designs are out with other workers: `done` tells the two apart.
 
         Raises:
-            InputError: `n` is negative or not whole.
+            InputError: `n` is negative or not whole, or no design can have the fixed values.
         """
         problem, population_size = self._described()
         n = population_size if n is None else whole(n, "The number of designs", 0)
+        numbers = read_fixed(problem.variables, fixed)
+        pairs = enumerate(problem.variables.items())
+        values = {name: it.value_of(numbers[at]) for at, (name, it) in pairs if at in numbers}
+        request = {"op": "ask", **_those_set(fixed=values)}
         candidates: list[Message] = []
         while wanted := min(n - len(candidates), MAX_BATCH):
             self._has_asked = True
-            reply = self._call_unless_over({"op": "ask", "n": wanted, "request": uuid4().hex})
+            reply = self._call_unless_over(request | {"n": wanted, "request": uuid4().hex})
             if reply is None:
                 break
             self.retry_after = reply["retry_after"]
@@ -133,13 +140,27 @@ class Client:
             return _batch(self.problem, candidates)
 
     @overload
-    def tell(self, ids: int, outputs: Any, *, x: Any = None, folder: Any = None) -> Receipt: ...
+    def tell(
+        self, ids: int, outputs: Any, *, x: Any = None, folder: Any = None, partial: Any = False
+    ) -> Receipt: ...
     @overload
     def tell(
-        self, ids: Iterable[int], outputs: Any, *, x: Any = None, folder: Any = None
+        self,
+        ids: Iterable[int],
+        outputs: Any,
+        *,
+        x: Any = None,
+        folder: Any = None,
+        partial: Any = False,
     ) -> list[Receipt]: ...
     def tell(
-        self, ids: int | Iterable[int], outputs: Any, *, x: Any = None, folder: Any = None
+        self,
+        ids: int | Iterable[int],
+        outputs: Any,
+        *,
+        x: Any = None,
+        folder: Any = None,
+        partial: Any = False,
     ) -> Receipt | list[Receipt]:
         """Send the result of one id, or of several. When it returns, the server has stored them.
 
@@ -148,6 +169,7 @@ class Client:
             outputs: For each id a dict by name or a row, as for `Optimizer.tell`.
             x: The designs that were really run, if the simulator repaired or snapped them.
             folder: Where each design was run.
+            partial: Whether outputs may be missing, as for `Optimizer.tell`.
 
         Returns:
             "stored", "duplicate" or "superseded", or a list with one of these for each id.
@@ -158,9 +180,10 @@ class Client:
             ResultError: An output is missing or is not a number, or a shape is wrong.
             InputError: The message is over the protocol's limits.
         """
-        told = read_results(self.problem, ids, outputs, x, folder=folder)
-        results = self._identified(told)
+        told = self._read(ids, outputs, x, folder=folder, partial=partial)
+        results, flags = self._identified(told), np.broadcast_to(partial, len(told.ids)).tolist()
         for row, result in enumerate(results):
+            result |= _those_set(partial=flags[row] and not told.details[result["id"]].error)
             result["outputs"] = _outputs_by_name(self.problem, told, row)
             if told.x is not None:
                 result["repaired"] = told.x[row].tolist()
@@ -189,7 +212,13 @@ class Client:
         return self._report([result | {"error": told.details[design_id].error}])[0]
 
     def add(
-        self, values: Mapping[str, object], outputs: Any = None, *, folder: FilePath | None = None
+        self,
+        values: Mapping[str, object],
+        outputs: Any = None,
+        *,
+        folder: FilePath | None = None,
+        repeat: bool = False,
+        partial: bool = False,
     ) -> int:
         """Add a result from elsewhere, or a design to try next.
 
@@ -197,6 +226,8 @@ class Client:
             values: A value for each variable, by name.
             outputs: The result, as for `tell`. With None, the design is issued next.
             folder: Where it was run.
+            repeat: Whether to add it under a new id even if it is there already.
+            partial: Whether outputs may be missing, as for `Optimizer.tell`.
 
         Returns:
             The design's id.
@@ -208,11 +239,13 @@ class Client:
         """
         problem = self.problem
         request: Message = {"op": "add", "values": problem.values_of(problem.row_of(values))}
+        if repeat:  # The server then knows the request again, if it has to be sent twice.
+            request |= {"repeat": True, "request": uuid4().hex}
         if outputs is not None:
-            told = read_results(problem, 0, outputs, folder=folder)
+            told = self._read(0, outputs, folder=folder, partial=partial)
             request["outputs"] = _outputs_by_name(problem, told, 0)
-            # Only what is set, as a server of an earlier release refuses a key that it lacks.
-            request |= {k: v for k, v in options_of(told.details[0]).items() if v is not None}
+            is_partial = bool(partial) and not told.details[0].error
+            request |= _those_set(partial=is_partial, **options_of(told.details[0]))
         return int(self._call(request)["id"])
 
     @property
@@ -325,8 +358,19 @@ class Client:
         # No cached_property: in Python 3.11 its lock would make all clients wait for one server.
         if self._description is None:
             reply = self._call({"op": "describe"})
+            if reply.get("outline"):
+                reply = self._call({"op": "describe", "full": True})
             self._description = Problem.from_dict(reply["problem"]), reply["population_size"]
         return self._description
+
+    def _read(self, ids: Any, outputs: Any, x: Any = None, **options: Any) -> Told:
+        """Only the server knows whether a missing output was told earlier, in a partial result."""
+        names = self.problem.output_names
+
+        def optional(design_id: int) -> tuple[str, ...]:
+            return () if design_id in self._issued else names
+
+        return read_results(self.problem, ids, outputs, x, optional=optional, **options)
 
     def _identified(self, told: Told) -> list[Message]:
         return [
@@ -372,10 +416,17 @@ class Client:
         return limit is not None and wait.silence > limit
 
 
+def _those_set(**keys: Any) -> Message:
+    """A server of an earlier release refuses a key that it lacks, so none is sent without need."""
+    return {key: value for key, value in keys.items() if value}
+
+
 def _outputs_by_name(problem: Problem, told: Told, row: int) -> Message:
     named = dict(zip(problem.output_names, told.outputs[row].tolist(), strict=True))
     details = told.details[int(told.ids[row])]
-    if not np.isfinite(told.outputs[row]).all():
+    if details.error is None:
+        named = {name: value for name, value in named.items() if not math.isnan(value)}
+    elif not np.isfinite(told.outputs[row]).all():
         named["failure_reason"] = details.error
     return named | (details.extras or {})
 

@@ -46,7 +46,10 @@ class Coordinator(Generic[Sender]):
         self._optimizer = optimizer
         self._metadata = metadata_of(optimizer)
         self._dispatcher = Dispatcher(optimizer, self._metadata, self.leases, attempts)
-        self._description = operations.description(optimizer, lease_seconds)
+        self._descriptions = {
+            full: operations.description(optimizer, lease_seconds, full=full)
+            for full in (False, True)
+        }
         self._tells: deque[_Waiting[Sender]] = deque()
         self._asks: deque[_Waiting[Sender]] = deque()
         self._others: deque[_Waiting[Sender]] = deque()
@@ -102,8 +105,8 @@ class Coordinator(Generic[Sender]):
 
     def _answer_at_once(self, request: requests.Request) -> Message | None:
         match request:
-            case requests.Describe():
-                return {"ok": True, **self._description, "budget": self._status.budget}
+            case requests.Describe(full=full):
+                return {"ok": True, **self._descriptions[full], "budget": self._status.budget}
             case requests.GetStatus(summary=False):
                 return {"ok": True, **self.status().to_dict()}
             case requests.Heartbeat():
@@ -166,6 +169,8 @@ class Coordinator(Generic[Sender]):
         group: list[_Waiting[Sender]] = []
         designs = 0
         while self._asks and designs < _DESIGNS_AT_ONCE:
+            if group and _fixed(group[0]) != _fixed(self._asks[0]):
+                break
             group.append(self._asks.popleft())
             designs += max(1, cast(requests.Ask, group[-1].request).n)
         return group
@@ -189,7 +194,7 @@ class Coordinator(Generic[Sender]):
                 operations.raise_budget(optimizer, request.budget)
                 return [{"budget": optimizer.budget}]
             case requests.Add():
-                design_id = optimizer.add(request.values, request.outputs, folder=request.folder)
+                design_id = operations.add(optimizer, self._metadata, request)
                 if request.outputs is not None:
                     self.leases.end([design_id])  # It may have been the result of a pending design.
                 return [{"id": design_id}]
@@ -214,3 +219,8 @@ class Coordinator(Generic[Sender]):
         if isinstance(error, StudyError):
             return refusal(TRY_AGAIN, str(error))
         return refusal("internal", f"The server failed on this request: {error!r}")
+
+
+def _fixed(waiting: _Waiting[Any]) -> dict[str, Any]:
+    """Asks share one batch only if they fix the same values."""
+    return cast(requests.Ask, waiting.request).fixed or {}

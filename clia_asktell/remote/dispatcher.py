@@ -31,7 +31,10 @@ class Dispatcher:
         leases.inherit(optimizer.pending.ids.tolist())
 
     def hand_out(self, asks: Sequence[Ask]) -> list[list[Message]]:
-        """The candidates for each ask. Asks that waited together share one fit and one write."""
+        """The candidates for each ask. Asks that waited together share one fit and one write.
+
+        They must all fix the same values.
+        """
         keys = [
             place if ask.request is None else str(ask.request) for place, ask in enumerate(asks)
         ]
@@ -80,7 +83,7 @@ class Dispatcher:
         with self._metadata.transaction():
             if lapsed := self._leases.lapsed(wanted):
                 self._optimizer.requeue(lapsed)
-            batch = iter(self._optimizer.ask(wanted))
+            batch = iter(self._optimizer.ask(wanted, fixed=next(iter(asks.values())).fixed))
             given = {key: operations.listed(islice(batch, ask.n)) for key, ask in asks.items()}
             for key, candidates in given.items():
                 if isinstance(key, str):

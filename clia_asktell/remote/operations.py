@@ -10,10 +10,13 @@ from clia_asktell.engine.result import OPTIONS, options_of
 from clia_asktell.errors import CliaError, InputError, UnknownIdError
 from clia_asktell.remote import protocol, requests
 from clia_asktell.remote.errors import MessageError, code_of
+from clia_asktell.remote.metadata import Metadata
+from clia_asktell.remote.outline import outline
 from clia_asktell.remote.protocol import Message
 
 # Echoed values may have been printed with six digits.
 _ECHO_TOLERANCE = 1e-5
+_REPEAT = "repeat"  # a kind of note in the study: the id that a request for a repeat was given
 
 
 class ReplyRow(NamedTuple):
@@ -23,10 +26,13 @@ class ReplyRow(NamedTuple):
     failed: bool = False
 
 
-def description(optimizer: Optimizer, lease_seconds: float) -> Message:
+def description(optimizer: Optimizer, lease_seconds: float, *, full: bool) -> Message:
+    whole = optimizer.problem.to_dict()
+    problem = whole if full else outline(optimizer.problem)
     return {
         "v": protocol.VERSION,
-        "problem": optimizer.problem.to_dict(),
+        "problem": problem,
+        "outline": problem != whole,
         "population_size": optimizer.population_size,
         "lease_seconds": lease_seconds,
         "limits": {
@@ -57,6 +63,19 @@ def front(optimizer: Optimizer, size: int | None) -> Message:
 def probe(optimizer: Optimizer) -> Message:
     """A design that has worked, with which a worker can test its simulator."""
     return {"candidates": listed(optimizer.designs(optimizer.least_violating(1).ids))}
+
+
+def add(optimizer: Optimizer, metadata: Metadata, request: requests.Add) -> int:
+    """A repeat would be added again if its request came again, so its id is noted."""
+    key = str(request.request) if request.repeat and request.request is not None else None
+    if key and (earlier := metadata.note(_REPEAT, key)):
+        return int(earlier)
+    with metadata.transaction():
+        options = request.model_dump(include={"folder", "repeat", "partial"})
+        design_id = optimizer.add(request.values, request.outputs, **options)
+        if key:
+            metadata.set_note(_REPEAT, key, design_id)
+    return design_id
 
 
 def raise_budget(optimizer: Optimizer, budget: int) -> None:
@@ -102,6 +121,7 @@ def _tell_together(optimizer: Optimizer, results: list[requests.ResultRow]) -> l
         [result.id for result in results],
         [result.outputs for result in results],
         x=repaired or None,
+        partial=[result.partial for result in results],
         **{name: [getattr(result, name) for result in results] for name in OPTIONS},
     )
     rows = []
@@ -113,8 +133,14 @@ def _tell_together(optimizer: Optimizer, results: list[requests.ResultRow]) -> l
 
 
 def _is_failure(optimizer: Optimizer, result: requests.ResultRow) -> bool:
-    outputs = [(result.outputs or {}).get(name) for name in optimizer.problem.output_names]
-    return any(output is None or not math.isfinite(output) for output in outputs)
+    if result.outputs is None:
+        return True
+    given = [
+        result.outputs[name] for name in optimizer.problem.output_names if name in result.outputs
+    ]
+    if result.partial:
+        return any(output is not None and math.isinf(output) for output in given)
+    return any(output is None or not math.isfinite(output) for output in given)
 
 
 def _check_echo(optimizer: Optimizer, result: requests.ResultRow) -> None:

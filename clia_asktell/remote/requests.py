@@ -35,6 +35,8 @@ class Request(_Strict):
 class Describe(Request):
     """Asks for the problem and the protocol's limits."""
 
+    full: bool = False
+
 
 class GetStatus(Request):
     summary: bool = False
@@ -46,6 +48,7 @@ class Heartbeat(Request):
 
 class Ask(Request):
     n: Annotated[Whole, Field(ge=0, le=MAX_BATCH)] = 1
+    fixed: dict[str, Any] | None = None
 
 
 class Tell(Request):
@@ -70,6 +73,8 @@ class Add(Request):
     values: dict[str, Any]
     outputs: dict[str, Any] | None = None
     folder: Folder | None = None
+    repeat: bool = False
+    partial: bool = False
 
 
 class Budget(Request):
@@ -86,6 +91,7 @@ class ResultRow(_Strict):
     values: dict[str, Any] | None = None
     repaired: dict[str, Any] | list[float] | None = None
     attempt: Whole | None = None
+    partial: bool = False
 
 
 OPERATIONS: dict[str, type[Request]] = {

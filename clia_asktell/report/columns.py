@@ -10,6 +10,7 @@ from clia_asktell.analysis.phrases import labelled
 from clia_asktell.analysis.pick import table_column
 from clia_asktell.arrays import Floats
 from clia_asktell.engine.table import Table
+from clia_asktell.problem.objectives import Target
 from clia_asktell.text.wording import one_line, quantity
 
 Role = Literal["id", "objective", "constraint", "variable", "number", "text"]
@@ -19,7 +20,10 @@ _USUAL_DIGITS, _MOST_DIGITS = 5, 15  # as tables print them, and as many as a fl
 
 @dataclass(frozen=True)
 class Column:
-    """`values` are numbers, or indices into `choices`. Other outputs may hold text or None."""
+    """`values` are numbers, or indices into `choices`. Other outputs may hold text or None.
+
+    `goal` is "min", "max" or "target". `inactive` lists the rows in which a variable is unused.
+    """
 
     label: str
     role: Role
@@ -29,6 +33,8 @@ class Column:
     log: bool = False
     whole: bool = False
     digits: int = _USUAL_DIGITS
+    target: float | None = None
+    inactive: tuple[int, ...] = ()
 
 
 def id_column(table: Table) -> Column:
@@ -38,12 +44,23 @@ def id_column(table: Table) -> Column:
 def problem_column(table: Table, name: str) -> Column:
     problem, values = table.problem, table_column(table, name)
     variable, goal = problem.variables.get(name), problem.objectives.get(name)
+    labels, inactive = variable.labels if variable else (), np.empty(0, np.int64)
+    if variable and variable.when:
+        column = list(problem.variables).index(name)
+        inactive = np.flatnonzero(problem.space.inactive(table.x)[:, column])
+    if variable and labels and goal:
+        values, labels = variable.magnitudes(values), ()
+    elif variable and labels:  # An axis shows them in their order, which may not be that listed.
+        labels = tuple(map(variable.value_of, variable.at_levels(np.arange(float(len(labels))))))
+        values = np.floor(variable.encode(values) * len(labels))
     return Column(
         label=labelled(problem, name),
-        role="variable" if variable else "objective" if goal else "constraint",
+        role="objective" if goal else "variable" if variable else "constraint",
         values=values.tolist(),
-        goal=goal,
-        choices=list(map(str, variable.labels)) if variable and variable.labels else None,
+        goal="target" if isinstance(goal, Target) else goal,
+        target=goal.value if isinstance(goal, Target) else None,
+        inactive=tuple(inactive.tolist()),
+        choices=list(map(str, labels)) or None,
         log=bool(variable and variable.log and (values > 0).all()),
         whole=bool(variable and variable.whole and not variable.labels),
         digits=_significant_digits(values),

@@ -33,8 +33,8 @@ def page_data(results: Table, sample: Sample, search: SearchState) -> dict[str, 
 
 def _columns(sample: Sample) -> list[Column]:
     table, problem = sample.table, sample.table.problem
-    names = [*problem.output_names[:MOST_COLUMNS_OF_A_KIND]]
-    names += [*problem.variables][:MOST_COLUMNS_OF_A_KIND]
+    names = [*problem.objectives, *problem.output_names[:MOST_COLUMNS_OF_A_KIND]]
+    names = list(dict.fromkeys(names + [*problem.variables][:MOST_COLUMNS_OF_A_KIND]))
     placed = {"id", "status", *problem.variables, *problem.output_names}
     others = [pair for pair in table.columns().items() if pair[0] not in placed]
     return [
@@ -66,8 +66,12 @@ def _progress_curves(results: Table) -> list[dict[str, Any]]:
     whole = _curve("the whole front", "distance behind today's front", note, at, progress.curve)
     curves = [whole | judged | {"percent": True}]
     problem = results.problem
-    costs = np.where(results.feasible[:, None], problem.minimised(results.outputs), np.inf)
-    best = np.minimum.accumulate(costs)[at - 1] * problem.signs
+    costs = np.where(results.feasible[:, None], results.costs, np.inf)
+    # The row that holds each objective's best so far, so that a target shows the value itself.
+    is_best = costs == np.minimum.accumulate(costs)
+    rows = np.maximum.accumulate(is_best * np.arange(len(costs))[:, None])[at - 1]
+    values = np.where(results.feasible[:, None], results.objectives, np.nan)
+    best = np.take_along_axis(values, rows, axis=0)
     for name, values in zip(problem.objectives, best.T, strict=True):
         label = labelled(problem, name)
         curves.append(_curve(label, f"best {label}", "The best feasible value so far.", at, values))

@@ -82,6 +82,7 @@ def _scatter(sample: Sample, x: Column, y: Column) -> go.Figure:
 
 def _axis(column: Column) -> dict[str, Any]:
     hint = {"min": ", lower is better", "max": ", higher is better"}.get(column.goal or "", "")
+    hint = hint if column.target is None else f", target {column.target:.10g}"
     scale = {"type": "log" if column.log else "linear", "exponentformat": "e", "zeroline": False}
     return {
         "title": {"text": _plain(column.label) + hint},
@@ -92,7 +93,10 @@ def _axis(column: Column) -> dict[str, Any]:
 
 def _parallel(columns: list[Column]) -> go.Figure:
     first = columns[0]
-    line = {"color": first.values, "colorscale": COLOURS["scale"]}
+    shades = (
+        first.values if first.target is None else np.abs(np.subtract(first.values, first.target))
+    )
+    line = {"color": shades, "colorscale": COLOURS["scale"]}
     longest = max(len(column.label) for column in columns)
     crowded = longest * len(columns) > _ROOMY_LETTERS
     trace = go.Parcoords(
@@ -108,10 +112,11 @@ def _dimension(column: Column) -> dict[str, Any]:
     # These axes have no log scale of their own.
     values = np.log10(column.values).tolist() if column.log else column.values
     low, high = min(values), max(values)
+    aim = "" if column.target is None else f" (target {column.target:.10g})"
     if low == high:
         low, high = low - (abs(low) / 20 or 1), high + (abs(high) / 20 or 1)
     return {
-        "label": ("log₁₀ " if column.log else "") + _plain(column.label),
+        "label": ("log₁₀ " if column.log else "") + _plain(column.label) + aim,
         "values": values,
         "range": [high, low] if column.goal == "min" else [low, high],
         "tickformat": f".{column.digits - 1}~g",

@@ -66,7 +66,7 @@ def _spread(results: Table, rows: Ints, size: int, keep_ids: Sequence[int]) -> I
     """The kept designs and each objective's best, then always the farthest from those so far."""
     if len(rows) <= size:
         return rows
-    costs = results.problem.minimised(results.outputs)
+    costs = results.costs
     kept = np.union1d(rows[costs[rows].argmin(axis=0)], rows[np.isin(results.ids[rows], keep_ids)])
     pool = np.concatenate([kept, _evenly(np.setdiff1d(rows, kept), _SPREAD_POOL)])
     # Ranks have no units, and no outliers that would draw all the picks.

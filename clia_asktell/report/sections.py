@@ -5,11 +5,12 @@ from html import escape
 
 import numpy as np
 
-from clia_asktell.analysis.phrases import labelled, limit_text
+from clia_asktell.analysis.phrases import design_texts, labelled, limit_text
 from clia_asktell.analysis.pick import Pick
 from clia_asktell.analysis.summary import Summary
 from clia_asktell.arrays import Floats
 from clia_asktell.engine.table import Table
+from clia_asktell.problem.objectives import Target
 from clia_asktell.problem.problem import Problem
 from clia_asktell.problem.variables import Variable
 from clia_asktell.text.wording import counted, one_line, quantity
@@ -28,11 +29,19 @@ def summary_section(problem: Problem, summary: Summary) -> str:
     for goal, verb in (("min", "minimise"), ("max", "maximise")):
         if names := [name for name, own in problem.objectives.items() if own == goal]:
             aims.append(f"{verb} {_listed(names)}")
+    if targets := [
+        f"{name} to {quantity(goal.value, problem.units.get(name, ''))}"
+        for name, goal in problem.objectives.items()
+        if isinstance(goal, Target)
+    ]:
+        aims.append(f"bring {_listed(targets)}")
     variables = counted(len(problem.variables), "variable")
     aim = f"The aim is to {', and to '.join(aims)}, with {variables}"
     if limits := len(problem.constraints) + len(problem.rules):
         aim += f" and {counted(limits, 'limit')}"
     verdict = str(summary.trend)
+    if problem.space.listed:
+        aim += f", among {counted(len(problem.space.listed.x), 'candidate')}"
     lines = [f"{aim}.", *summary.sentences()]
     return "".join(text(line, "verdict" if line == verdict else "") for line in lines)
 
@@ -43,8 +52,7 @@ def _listed(names: Sequence[str]) -> str:
 
 def choice_section(choice: Pick) -> str:
     header, *rows = choice.trade_off_rows()
-    units = choice.problem.units
-    design = [f"{n} = {quantity(v, units.get(n, ''))}" for n, v in choice.values.items()]
+    design = [f"{name} = {value}" for name, value in design_texts(choice.problem, choice.values)]
     if len(design) > _MOST_VALUES:
         design[_MOST_VALUES - 1 :] = [f"and {len(design) - _MOST_VALUES + 1:,} more"]
     return _section(
@@ -84,9 +92,12 @@ def limits_section(results: Table) -> str:
 def variables_section(front: Table) -> str:
     """What was searched and what the front uses of it, so that the reader sees a tight bound."""
     problem, rows = front.problem, []
-    for (name, variable), x in zip(problem.variables.items(), front.x.T, strict=True):
+    inactive = problem.space.inactive(front.x)
+    for column, (name, variable) in enumerate(problem.variables.items()):
+        x = front.x[~inactive[:, column], column]
         every = np.array(range(len(variable.labels)) or [variable.lower, variable.upper], float)
-        searched, used = variable.describe(every), variable.describe(x)
+        searched, used = variable.describe(every), variable.describe(x) or "not used"
+        searched += f", when {one_line(variable.when)}" if variable.when else ""
         rows.append(
             [one_line(labelled(problem, name)), searched, used, _crowded_bound(variable, x)]
         )
@@ -99,7 +110,7 @@ def variables_section(front: Table) -> str:
 
 @np.errstate(all="ignore")
 def _crowded_bound(variable: Variable, x: Floats) -> str:
-    if not len(x) or variable.categorical or variable.lower == variable.upper:
+    if not len(x) or variable.labels or variable.lower == variable.upper:
         return ""
     scale = np.log if variable.log else np.asarray
     lower, upper = scale(np.array([variable.lower, variable.upper], dtype=float))

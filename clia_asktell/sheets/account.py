@@ -6,10 +6,13 @@ from typing import Literal
 
 from clia_asktell.text.wording import one_line
 
-Effect = Literal["stored", "failed", "replaced", "retracted", "queued", "blank", "known", "skipped"]
+Effect = Literal[
+    "stored", "partial", "failed", "replaced", "retracted", "queued", "blank", "known", "skipped"
+]
 
 EFFECTS: dict[Effect, str] = {
     "stored": "stored",
+    "partial": "stored as partial",
     "failed": "stored as failed",
     "replaced": "replaced",
     "retracted": "retracted",

@@ -53,6 +53,7 @@ class Headings:
 
     def __init__(self, problem: Problem, options: SheetOptions) -> None:
         self.problem, self._ignore_ids = problem, options.ignore_ids
+        self._partial = options.partial
         self.names = [*problem.variables, *problem.output_names, *RESERVED]
         self._exact = {name.casefold(): name for name in self.names}
         self._loose: dict[str, str | None] = {}
@@ -106,8 +107,10 @@ class Headings:
         """Why no row under this header can be read, or ''."""
         problem = self.problem
         # With other columns there, the outputs may just be misspelt.
-        if columns.other or any(name in columns.known for name in problem.output_names):
+        has_some = any(name in columns.known for name in problem.output_names)
+        if (columns.other or has_some) and not (has_some and self._partial):
             why = "Give every output a column, even if it is empty."
+            why += " If it was not measured, pass --partial." * has_some
             if missing := columns.missing(problem.output_names, why):
                 return missing
         return (

@@ -3,7 +3,10 @@
 import math
 from collections.abc import Callable, Sequence, Set
 from dataclasses import dataclass, field
+from itertools import compress
 from typing import TypeVar
+
+import numpy as np
 
 from clia_asktell.errors import InputError
 from clia_asktell.problem.numbers import whole
@@ -25,7 +28,8 @@ from clia_asktell.sheets.workbook import UNCOMPUTED
 from clia_asktell.text.wording import shell_word
 
 _Read = TypeVar("_Read")
-_OUR_STATUSES = ("", "ok", "infeasible", "failed", "retracted")
+_OUR_STATUSES = ("", "ok", "infeasible", "partial", "failed", "retracted")
+_UNMEASURED = ("", "nan", "na", "n a", "none", "null", "nd", "n d", "not measured")
 
 
 class RowError(InputError):
@@ -39,6 +43,7 @@ class Entry:
     Attributes:
         x: The variables that it gives, with a choice as its index.
         outputs: None of them if it is still to be run, and NaN where a failed run has none.
+            A partial result has only those that were measured.
         printed: The numbers in the outputs' cells, even those that mark the run as failed.
         unknown_status: The word in its status column, if nothing says what that means.
         skip: Why it is not to be stored, if it is not.
@@ -86,7 +91,12 @@ def outside_bounds(
 
 
 class EntryReader:
-    """Reads the rows under one header. `marks` gives the decimal marks that the sheet uses."""
+    """Reads the rows under one header.
+
+    Args:
+        marks: Gives the decimal marks that the sheet uses.
+        partial_ids: The designs that have a partial result, to which a row may add.
+    """
 
     def __init__(
         self,
@@ -94,7 +104,12 @@ class EntryReader:
         headings: Headings,
         options: SheetOptions,
         marks: Callable[[], Set[str]],
+        partial_ids: Set[int] = frozenset(),
     ) -> None:
+        self._partial_ids = partial_ids
+        self._listed = headings.problem.candidate_columns(
+            np.empty((0, len(headings.problem.variables)))
+        )
         self.columns, self._problem, self._options = columns, headings.problem, options
         self._marks, self.markers = marks, Markers(options, headings.names)
         self._missing_variables = headings.missing_variables(columns)
@@ -117,9 +132,8 @@ class EntryReader:
             entry.skip = (
                 entry.skip or "it has no result, and not every variable"
             )  # as Optuna leaves it
-        for name in () if entry.skip else self._problem.variables:
-            if (not has_id or self._cell(name) != "") and (number := self._try(name, self._given)):
-                entry.x[name] = number
+        if not entry.skip:
+            entry.x = self._design(is_whole=not has_id)
         entry.extras = self._extras(entry.status)
         if self._complaints:
             # Otherwise the bounds wait until it is clear that the study does not have the row.
@@ -129,11 +143,49 @@ class EntryReader:
             raise RowError(*outside, *dict.fromkeys(self._complaints))
         return entry
 
+    def read_candidate(self, row: Sequence[Cell]) -> dict[str, Value | None]:
+        """A row of a table of candidates: its variables' values, and its other cells."""
+        self._row, self._complaints = row, []
+        entry = Entry(x=self._design(is_whole=True))
+        outside = outside_bounds(entry, self._problem, self.columns, self._options)
+        if complaints := self._complaints + outside:
+            raise RowError(*complaints)
+        values = {n: self._problem.variables[n].value_of(it.value) for n, it in entry.x.items()}
+        header, others = self.columns.header, self.columns.other.items()
+        # A column that is named like an output keeps its name here.
+        cells = {header[at] if header.count(header[at]) == 1 else n: row[at] for n, at in others}
+        return values | {name: None if it == "" else self._extra(it) for name, it in cells.items()}
+
     def number_or_text(self, cell: Cell) -> Cell:
         try:
             return self._number(cell).value
         except InputError:
             return cell
+
+    def _design(self, *, is_whole: bool) -> dict[str, Number]:
+        """The variables given. An inactive one has its held value, whatever its cell says."""
+        variables, activity = self._problem.variables, self._problem.space.activity
+        earlier, x = self._complaints, {}
+        faults: dict[str, list[str]] = {}
+        for name in variables:
+            self._complaints = faults[name] = []
+            if (is_whole or self._cell(name) != "") and (number := self._try(name, self._given)):
+                x[name] = number
+        if activity:
+            row = [x[name].value if name in x else it.lower for name, it in variables.items()]
+            [held], [inactive] = activity.apply(np.array([row], dtype=float))
+            for name, value in compress(zip(variables, held.tolist(), strict=True), inactive):
+                faults[name], x[name] = [], Number(value, 0.0)
+                if not is_whole:
+                    del x[name]
+        self._complaints = earlier + [fault for found in faults.values() for fault in found]
+        return {name: x[name] for name in variables if name in x}
+
+    def _may_be_partial(self, entry: Entry) -> bool:
+        if self._options.partial or entry.status.casefold() == "partial":
+            return True
+        has_own_ids = bool(self._partial_ids) and not self._options.ignore_ids
+        return has_own_ids and self.number_or_text(self._cell("id")) in self._partial_ids
 
     def _read_result(self, entry: Entry, has_id: bool) -> None:
         cells = {name: self._cell(name) for name in self._problem.output_names}
@@ -147,6 +199,17 @@ class EntryReader:
                 marked[name] = self.markers.outcome(name, cell) or usual
         word, outcome, is_declared = self._status(entry)
         is_full = len(entry.printed) == len(cells)
+        if entry.printed and not is_full and outcome != "failed" and self._may_be_partial(entry):
+            # What says "no value" then means "not measured". A word such as failed still counts.
+            unmeasured = [
+                name
+                for name, cell in cells.items()
+                if name not in entry.printed
+                and self.markers.outcome(name, cell) != "failed"
+                and (plain_word(cell) in _UNMEASURED or marked[name] in ("unrun", "unfinished"))
+            ]
+            if "failed" not in (marked[name] for name in cells if name not in unmeasured):
+                cells = {name: cell for name, cell in cells.items() if name not in unmeasured}
         failed = [str(cells[name]) for name in cells if marked[name] == "failed"]
         unrun = [str(cells[name]) for name in cells if marked[name] in ("unrun", "unfinished")]
         reason = str(self._cell("failure_reason"))
@@ -285,7 +348,7 @@ class EntryReader:
             state = f"marked as {cell!r}" if cell != "" else "empty"
             raise InputError(
                 f"it is {state}, but other outputs of the row are not. "
-                "If the run gave no value, write failed."
+                "If the run gave no value, write failed. If it was not measured, pass --partial."
             )
         try:
             return entry.printed.get(name) or self._number(cell)
@@ -299,7 +362,8 @@ class EntryReader:
             ) from None
 
     def _extras(self, status: str) -> dict[str, Value]:
-        cells = {heading: self._row[place] for heading, place in self.columns.other.items()}
+        others = self.columns.other.items()
+        cells = {heading: self._row[at] for heading, at in others if heading not in self._listed}
         if status.casefold() not in _OUR_STATUSES:
             cells["status"] = self._cell("status")
         if self._options.ignore_ids:

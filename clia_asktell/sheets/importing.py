@@ -6,17 +6,17 @@ from functools import cache
 
 import numpy as np
 
+from clia_asktell.engine.ledger import Stage
 from clia_asktell.engine.left_out import count_left_out, left_out_text
 from clia_asktell.engine.optimizer import Optimizer, ledger_of
 from clia_asktell.errors import InputError
 from clia_asktell.sheets.account import MOST_LINES, Account, Effect
-from clia_asktell.sheets.cells import decimal_marks
 from clia_asktell.sheets.columns import Columns, Headings, letter
 from clia_asktell.sheets.doubts import Doubts
 from clia_asktell.sheets.entries import Entry, EntryReader, RowError
-from clia_asktell.sheets.layout import Data, Header, Refused, Skipped, laid_out
+from clia_asktell.sheets.layout import Data, Header, Refused, Skipped, laid_out, marks_in
 from clia_asktell.sheets.options import SheetOptions
-from clia_asktell.sheets.sheet import ALIGNED, Sheet
+from clia_asktell.sheets.sheet import Sheet
 from clia_asktell.sheets.summaries import Judged, Runs
 from clia_asktell.sheets.telling import Teller
 from clia_asktell.text.wording import one_line
@@ -67,11 +67,12 @@ class _Import:
 
     def _judged(self) -> Iterator[Judged]:
         runs, options = None, self._options
-        marks = cache(lambda: {options.decimal} if options.decimal else _marks_in(self._sheet))
+        partial = set(self._ledger.ids[self._ledger.rows_at(Stage.PARTIAL)].tolist())
+        marks = cache(lambda: {options.decimal} if options.decimal else marks_in(self._sheet))
         for row in laid_out(self._sheet):
             if isinstance(row, Header):
                 yield from runs.flush(at_end=True) if runs else ()
-                runs = Runs(EntryReader(row.columns, self._sheet.headings, options, marks))
+                runs = Runs(EntryReader(row.columns, self._sheet.headings, options, marks, partial))
                 self._teller.start_table(row.columns)
                 self._describe(row.number, row.columns)
             elif not isinstance(row, Data):
@@ -113,8 +114,9 @@ class _Import:
             )
         if renamed := [f"{it!r} as {name}" for name, _, it in read if headings.plain(it) != name]:
             account.notes[f"Columns read: {one_line(', '.join(renamed), 2000)}."] = None
-        if columns.other:
-            names = one_line(", ".join(map(repr, columns.other)), 2000)
+        listed = self._ledger.problem.candidate_columns(self._ledger.x[:0])
+        if others := [heading for heading in columns.other if heading not in listed]:
+            names = one_line(", ".join(map(repr, others)), 2000)
             account.notes[f"Not in the study file, and kept beside the results: {names}."] = None
 
     def _count_infeasible(self) -> None:
@@ -128,20 +130,3 @@ class _Import:
         self._account.infeasible = (
             f"Among those stored, {sum(counts.values()):,} infeasible. {why}".rstrip()
         )
-
-
-def _marks_in(sheet: Sheet) -> set[str]:
-    """The decimal marks in the study's columns. This reads the file again, so it waits for need."""
-    is_from_a_program = sheet.delimiter in (",", ALIGNED)
-    problem, marks, places = sheet.headings.problem, set(), []
-    names = [
-        *(name for name, it in problem.variables.items() if not it.labels),
-        *problem.output_names,
-    ]
-    for row in laid_out(sheet):
-        if isinstance(row, Header):
-            is_from_a_program |= row.columns.is_commented and sheet.delimiter != ";"
-            places = [at for name in names for at in row.columns.known.get(name, ())]
-        elif isinstance(row, Data):
-            marks |= decimal_marks(row.cells[at] for at in places)
-    return marks or ({"."} if is_from_a_program else set())

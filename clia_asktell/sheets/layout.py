@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from clia_asktell.errors import InputError
-from clia_asktell.sheets.cells import Cell, is_number
+from clia_asktell.sheets.cells import Cell, decimal_marks, is_number
 from clia_asktell.sheets.columns import COMMENT, Columns, check_unit
 from clia_asktell.sheets.sheet import ALIGNED, Sheet
 from clia_asktell.sheets.splitting import tidy
@@ -77,6 +77,23 @@ def laid_out(sheet: Sheet) -> Iterator[Row]:
             yield Refused(number, f"under a header that cannot be read: {names_above}")
         else:
             yield Skipped(number, f"numbers above the header ({_shown(row)})")
+
+
+def marks_in(sheet: Sheet) -> set[str]:
+    """The decimal marks in the study's columns. This reads the file again, so it waits for need."""
+    is_from_a_program = sheet.delimiter in (",", ALIGNED)
+    problem, marks, places = sheet.headings.problem, set(), []
+    names = [
+        *(name for name, it in problem.variables.items() if not it.labels),
+        *problem.output_names,
+    ]
+    for row in laid_out(sheet):
+        if isinstance(row, Header):
+            is_from_a_program |= row.columns.is_commented and sheet.delimiter != ";"
+            places = [at for name in names for at in row.columns.known.get(name, ())]
+        elif isinstance(row, Data):
+            marks |= decimal_marks(row.cells[at] for at in places)
+    return marks or ({"."} if is_from_a_program else set())
 
 
 class _Table:

@@ -16,6 +16,7 @@ class SheetOptions:
         ok: Words that stand beside a good run, though they may look like a failure or a summary.
         decimal: The decimal mark, or None to find it out.
         keep_outside: Whether an earlier run may lie outside the bounds.
+        partial: Whether an empty output beside others means that it was not measured.
     """
 
     columns: Mapping[str, str] = field(default_factory=dict)
@@ -28,6 +29,7 @@ class SheetOptions:
     ignore_ids: bool = False
     replace: bool = False
     keep_outside: bool = False
+    partial: bool = False
 
     def over(self, declared: "SheetOptions") -> "SheetOptions":
         """These options, added to those that the study file declares."""
@@ -38,4 +40,5 @@ class SheetOptions:
             unrun=(*declared.unrun, *self.unrun),
             ok=(*declared.ok, *self.ok),
             keep_outside=declared.keep_outside or self.keep_outside,
+            partial=declared.partial or self.partial,
         )

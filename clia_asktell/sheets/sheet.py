@@ -7,6 +7,7 @@ from itertools import islice
 from typing import IO
 
 from clia_asktell.errors import InputError, did_you_mean
+from clia_asktell.problem.names import RESERVED
 from clia_asktell.problem.problem import Problem
 from clia_asktell.sheets.cells import Cell, is_number
 from clia_asktell.sheets.columns import Columns, Headings, how_to_map
@@ -41,7 +42,11 @@ class Sheet:
 
 
 def read_sheet(stream: IO[bytes], source: str, problem: Problem, options: SheetOptions) -> Sheet:
-    headings = Headings(problem, options)
+    return sheet_with(Headings(problem, options), stream, source, options)
+
+
+def sheet_with(headings: Headings, stream: IO[bytes], source: str, options: SheetOptions) -> Sheet:
+    problem = headings.problem
     stream.seek(0)
     if (start := stream.read(4)) == _OLD_EXCEL:
         raise InputError(f"{source} is an .xls or an encrypted workbook. Save it as .xlsx or CSV.")
@@ -102,13 +107,12 @@ def _top_rows(rows: Iterable[list[Cell]], headings: Headings) -> list[Columns]:
 
 
 def _why_no_header(tops: dict[str | None, list[Columns]], headings: Headings) -> str:
-    problem = headings.problem
     delimited = [columns for it, top in tops.items() if it != ALIGNED for columns in top]
     every = [*delimited, *tops.get(ALIGNED, ())]
     best = max(every, key=lambda columns: len(columns.known), default=None)
     if best and (len(best.known) > 1 or (best.known and best in delimited)):
         return headings.fault(best)
-    names = [*problem.variables, *problem.output_names]
+    names = [name for name in headings.names if name not in RESERVED]
     where = (
         f" in its first {ROWS_ABOVE_HEADER} rows"
         if len(every) > ROWS_ABOVE_HEADER * len(tops)

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from clia_asktell.sheets.matching import StoredDesigns
 from clia_asktell.sheets.options import SheetOptions
 
 _FOREIGN_IDS = "If the ids are not this study's, pass --ignore-ids."
-_FINISHED = (Stage.SUCCEEDED, Stage.FAILED, Stage.RETRACTED)
+_FINISHED = (Stage.SUCCEEDED, Stage.FAILED, Stage.PARTIAL, Stage.RETRACTED)
 
 
 class Teller:
@@ -66,7 +67,7 @@ class Teller:
         rivals: dict[tuple[int, ...], list[tuple[int, Entry, Columns]]] = defaultdict(list)
         for row in self._corrections:
             alike = self._earlier.like(list(row[1].x.values()))
-            gone = [it for it in alike if it not in in_sheet and self._stage(it) in _FINISHED[:2]]
+            gone = [it for it in alike if it not in in_sheet and self._stage(it) in _FINISHED[:3]]
             rivals[tuple(sorted(gone))].append(row)
         for ids, rows in rivals.items():
             for place, (number, entry, self._columns) in enumerate(rows):
@@ -117,8 +118,15 @@ class Teller:
             if stage == Stage.RETRACTED:
                 entry.remarks.append("its result was retracted, and stays so")
             return "known"
+        if stage == Stage.PARTIAL and not entry.failure and not self._differing(design_id, entry):
+            return self._complete(design_id, entry)
         # A row that was stored as a result is now declared as failed, or the other way round.
-        if stage == Stage.SUCCEEDED and _agree(entry.printed, self._outputs(design_id)):
+        is_whole = len(entry.printed) == len(self._problem.output_names)
+        if (
+            stage == Stage.SUCCEEDED
+            and is_whole
+            and _agree(entry.printed, self._outputs(design_id))
+        ):
             if not self._options.replace:
                 raise InputError(
                     f"it is stored as a result, under id {design_id}. "
@@ -134,9 +142,9 @@ class Teller:
             entry.remarks.append("its result was retracted, and stays so")
             return "known"
         rows = ledger.rows_at(Stage.SUCCEEDED)
-        rows = rows[
-            (ledger.outputs[rows] == [it.value for it in entry.outputs.values()]).all(axis=1)
-        ]
+        given = {name: it.value for name, it in entry.outputs.items()}
+        outputs = [given.get(name, np.nan) for name in self._problem.output_names]
+        rows = rows[(ledger.outputs[rows] == outputs).all(axis=1)]
         rows = rows[(ledger.x[rows] != self._design(entry, alike)).sum(axis=1) == 1]
         for design_id in ledger.ids[rows].tolist():
             if design_id < self._first_new_id and design_id not in in_sheet:
@@ -165,14 +173,31 @@ class Teller:
                 "its design has another result, and this one is pooled with it as a repeat. If it "
                 "was meant as a correction, retract the other by its id, which `clia export` shows"
             )
-        design_id = add_row(self._optimizer, x, entry.result(), is_new=True, folder=entry.folder)
+        design_id = add_row(self._optimizer, x, entry.result(), is_new=True, **self._with(entry))
         self._in_table.add(design_id)
+        return self._stored(design_id)
+
+    def _complete(self, design_id: int, entry: Entry) -> Effect:
+        """Add to a partial result. What it has stays, though the sheet may have rounded it."""
+        measured = self._ledger.measured(design_id)
+        rest = {k: v for k, v in (entry.result() or {}).items() if k not in measured}
+        self._optimizer.tell(design_id, rest, folder=entry.folder, partial=True)
+        return self._stored(design_id)
+
+    def _stored(self, design_id: int) -> Effect:
         self.stored_ids.append(design_id)
-        return "failed" if entry.failure else "stored"
+        effects: dict[Stage, Effect] = {Stage.FAILED: "failed", Stage.PARTIAL: "partial"}
+        return (
+            effects.get(self._stage(design_id), "stored") if self._row(design_id) >= 0 else "stored"
+        )
+
+    def _with(self, entry: Entry) -> dict[str, Any]:
+        is_partial = len(entry.outputs) < len(self._problem.output_names)
+        return {"folder": entry.folder, "partial": is_partial}
 
     def _replace(self, design_id: int, entry: Entry) -> Effect:
         self._optimizer.retract(design_id)
-        self._optimizer.tell(design_id, entry.result(), folder=entry.folder)
+        self._optimizer.tell(design_id, entry.result(), **self._with(entry))
         self.stored_ids.append(design_id)
         return "replaced"
 
@@ -189,7 +214,11 @@ class Teller:
             return np.array(self._ledger.x[self._row(alike[0])])
         if complaints := outside_bounds(entry, self._problem, self._columns, self._options):
             raise RowError(*complaints)
-        return np.array([number.value for number in entry.x.values()])
+        x = np.array([number.value for number in entry.x.values()])
+        if listed := self._problem.space.listed:  # The sheet may have rounded a candidate's values.
+            [near] = listed.nearest(self._problem.space.encode(x[None]))
+            x = near if all(map(Number.is_resaved, entry.x.values(), near.tolist())) else x
+        return x
 
     def _tell(self, design_id: int, entry: Entry) -> Effect:
         self._check_design(design_id, entry)
@@ -201,12 +230,15 @@ class Teller:
                 entry.remarks.append("its design was withdrawn, and need not be run")
             return "known" if stage in _FINISHED else "blank"
         self._in_table.add(design_id)
-        if stage == Stage.SUCCEEDED:
+        if stage in (Stage.SUCCEEDED, Stage.PARTIAL):
             rows = np.array([self._row(design_id)])
-            if self._is_same(design_id, entry) or _agree(
-                entry.outputs, mean_outputs(self._ledger, rows)[0]
+            if self._is_same(design_id, entry) or (
+                stage == Stage.SUCCEEDED
+                and _agree(entry.outputs, self._named(mean_outputs(self._ledger, rows)[0]))
             ):
                 return "known"  # An export of the front has the mean of a design's repeats.
+            if not (differing := self._differing(design_id, entry)) and not entry.failure:
+                return self._complete(design_id, entry)
             if is_second or design_id in self._in_earlier_tables:
                 raise InputError(
                     f"an earlier row has another result for id {design_id}. "
@@ -214,25 +246,24 @@ class Teller:
                 )
             if self._options.replace:
                 return self._replace(design_id, entry)
-            pairs = zip(entry.outputs.items(), self._outputs(design_id).tolist(), strict=True)
-            name, old = next((name, old) for (name, new), old in pairs if not new.is_resaved(old))
+            name = [*differing, *self._ledger.measured(design_id)][0]
+            old = self._outputs(design_id)[name]
             raise RowError(
                 f"{self._columns.describe(name)}: id {design_id} already has the result {old!r}. "
                 "To correct it, pass --replace."
             )
         if stage in _FINISHED and self._is_same(design_id, entry):
             return "known"
-        if self._optimizer.tell(design_id, entry.result(), folder=entry.folder) != "stored":
+        if self._optimizer.tell(design_id, entry.result(), **self._with(entry)) != "stored":
             return "known"
-        self.stored_ids.append(design_id)
-        return "failed" if entry.failure else "stored"
+        return self._stored(design_id)
 
     def _retract(self, design_id: int) -> Effect:
         # An old export must not take back a result that was corrected since.
         before, stage = self._optimizer.counts, self._stage(design_id)
         if self._options.replace or stage not in _FINISHED:
             self._optimizer.retract(design_id)
-        elif stage == Stage.SUCCEEDED:
+        elif stage in (Stage.SUCCEEDED, Stage.PARTIAL):
             column = self._columns.describe("status")
             raise RowError(f"{column}: id {design_id} has a result. To retract it, pass --replace.")
         return "known" if self._optimizer.counts == before else "retracted"
@@ -248,8 +279,15 @@ class Teller:
                 )
 
     def _is_same(self, design_id: int, entry: Entry) -> bool:
-        stored = self._outputs(design_id)
-        return _agree(entry.outputs, stored) if np.isfinite(stored).all() else bool(entry.failure)
+        if self._ledger.details[design_id].error is not None:
+            return bool(entry.failure)
+        return _agree(entry.outputs, self._outputs(design_id))
+
+    def _differing(self, design_id: int, entry: Entry) -> list[str]:
+        """The outputs that both have, with different values."""
+        stored, measured = self._outputs(design_id), self._ledger.measured(design_id)
+        given = entry.outputs.items()
+        return [name for name, it in given if name in measured and not it.is_resaved(stored[name])]
 
     def _row(self, design_id: int) -> int:
         return int(self._ledger.rows(np.array([design_id]))[0])
@@ -257,11 +295,12 @@ class Teller:
     def _stage(self, design_id: int) -> Stage:
         return Stage(self._ledger.stage[self._row(design_id)])
 
-    def _outputs(self, design_id: int) -> Floats:
-        return np.asarray(self._ledger.outputs[self._row(design_id)])
+    def _outputs(self, design_id: int) -> dict[str, float]:
+        return self._named(self._ledger.outputs[self._row(design_id)])
+
+    def _named(self, outputs: Floats) -> dict[str, float]:
+        return dict(zip(self._problem.output_names, outputs.tolist(), strict=True))
 
 
-def _agree(numbers: dict[str, Number], stored: Floats) -> bool:
-    return len(numbers) == len(stored) and all(
-        map(Number.is_resaved, numbers.values(), stored.tolist())
-    )
+def _agree(numbers: dict[str, Number], stored: dict[str, float]) -> bool:
+    return all(number.is_resaved(stored[name]) for name, number in numbers.items())

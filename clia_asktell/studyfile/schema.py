@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import fields
+from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, create_model, model_validator
@@ -9,8 +10,10 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, create_model, model
 from clia_asktell.algorithm.settings import Settings
 from clia_asktell.problem.constraints import AtLeast, AtMost, Between, Constraint
 from clia_asktell.problem.numbers import finite, whole
-from clia_asktell.problem.problem import Problem
+from clia_asktell.problem.objectives import Goal, Target
+from clia_asktell.problem.problem import Problem, rebuilt
 from clia_asktell.problem.variables import KINDS, Variable
+from clia_asktell.sheets.candidates import read_candidates
 from clia_asktell.sheets.options import SheetOptions
 from clia_asktell.simulators.spec import SimulatorSpec
 
@@ -54,6 +57,8 @@ class VariableTable(_Range):
     log: bool = False
     step: _Number | None = None
     choices: list[Any] | None = None
+    ordered: bool | None = None
+    when: str | None = None
     unit: str | None = None
 
     def built(self) -> Variable:
@@ -67,12 +72,22 @@ class VariableTable(_Range):
 
 class ObjectiveTable(_Table):
     goal: Literal["min", "max"]
+    target: _Number | None = None
     unit: str | None = None
 
     @model_validator(mode="before")
     @classmethod
     def _goal_alone(cls, given: object) -> object:
-        return given if isinstance(given, dict) else {"goal": given}
+        if isinstance(given, int | float):
+            raise ValueError('write "min", "max" or a target such as { target = 520 }')
+        if not isinstance(given, dict):
+            return {"goal": given}
+        if "target" in given and "goal" in given:
+            raise ValueError("give a goal or a target, not both")
+        return {"goal": "min", **given} if "target" in given else given  # the least distance
+
+    def built(self) -> Goal:
+        return self.goal if self.target is None else Target(self.target)
 
 
 class ConstraintTable(_Range):
@@ -98,6 +113,7 @@ class SheetsTable(_Table):
     unrun: _Markers = []
     ok: _Markers = []
     keep_outside: bool = False
+    partial: bool = False
 
     def options(self) -> SheetOptions:
         return SheetOptions(**self.model_dump())
@@ -108,6 +124,7 @@ class StudyTable(_Table):
     seed: int | None = None
     population_size: _Count | None = None
     rules: list[str] = []
+    candidates: str | None = None
     settings: SettingsTable = SettingsTable()  # type: ignore[valid-type]
     variables: dict[str, VariableTable]
     objectives: dict[str, ObjectiveTable]
@@ -115,14 +132,19 @@ class StudyTable(_Table):
     simulator: SimulatorSpec | None = None
     sheets: SheetsTable = SheetsTable()
 
-    def problem(self) -> Problem:
-        return Problem(
+    def problem(self, folder: Path) -> Problem:
+        """`folder` is where the sheet of candidates is looked for."""
+        problem = Problem(
             {name: table.built() for name, table in self.variables.items()},
-            {name: table.goal for name, table in self.objectives.items()},
+            {name: table.built() for name, table in self.objectives.items()},
             {name: table.built() for name, table in self.constraints.items()},
             self.rules,
             self._units(),
         )
+        if self.candidates is None:
+            return problem
+        problem.candidates = read_candidates(folder / self.candidates, problem)
+        return rebuilt(problem)
 
     def _units(self) -> dict[str, str]:
         units: dict[str, str] = {}

@@ -61,7 +61,7 @@ def load_study_file(path: Path) -> StudyFile:
         table = StudyTable.model_validate(data)
         file = StudyFile(
             path=path,
-            problem=table.problem(),
+            problem=table.problem(path.parent),
             budget=table.budget,
             seed=table.seed,
             population_size=table.population_size,

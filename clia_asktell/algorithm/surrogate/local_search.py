@@ -22,6 +22,8 @@ _LONGEST_REACH = 0.5  # the radius that sets the steps in larger regions too
 _FIRST_STEP, _MOMENTUM, _MEMORY, _FLOOR = 0.5, 0.6, 0.9, 0.3
 _LIMIT_WEIGHT = 2.0  # an infeasible design gains nothing, and the models are overconfident
 _REPAIRS, _OVERSHOOT = 3, 1.01  # Newton steps to the edge of a rule, ending just inside it
+_FREE_SHARE = 0.4  # of the steps, before rules such as "at most 3 of 8" take hold
+_PROBE = 1e-3  # a step short enough to show the slope along the equalities
 
 
 def climb(
@@ -40,16 +42,25 @@ def climb(
     is_kept = rng.random(unit.shape) >= _NEW_LABEL
     unit = np.where(space.categorical, np.where(is_kept, centres, rng.random(unit.shape)), unit)
     unit = np.where(space.levels == 1, centres, unit)
+    unit = space.relaxed(unit, special=False)
     mean, square = np.zeros_like(unit), np.zeros_like(unit)
     for step in range(steps):
         gradient = directions(np.nan_to_num(_gradient(unit, targets, models), False, 0, 0, 0))
         gradient *= space.levels != 1
+        # Early on any ingredient may grow, so that the search can change which are present.
+        special = step >= _FREE_SHARE * steps
+        if space.equalities or space.fixed:  # Only the part of it that the design can follow.
+            ahead = np.clip(unit + _PROBE * gradient, 0.0, 1.0)
+            gradient = space.relaxed(ahead, special=special) - space.relaxed(unit, special=special)
+            gradient = directions(gradient * (np.abs(gradient) > 1e-12))
         mean += (1 - _MOMENTUM) * (gradient - mean)
         square += (1 - _MEMORY) * (gradient**2 - square)
         size = (square + _FLOOR * square.mean(axis=1, keepdims=True)) / (1 - _MEMORY ** (step + 1))
         move = _FIRST_STEP * (1 - step / steps) * reach * mean / np.sqrt(size + 1e-300)
         moved = np.where(space.categorical, unit, np.clip(unit + move, lower, upper))
-        unit = _repaired(moved, space)
+        unit = space.relaxed(moved, special=special)
+        if space.may_decode_badly:
+            unit = space.relaxed(_repaired(unit, space), special=special)
     return space.snap(unit)
 
 
@@ -61,9 +72,10 @@ def _gradient(unit: Floats, targets: Floats, models: Models) -> Floats:
         _mills((values - least) / deviations) - _mills((most - values) / deviations)
     )
     m = models.n_objectives
-    margin = np.clip((targets - values[:, :m]) / deviations[:, :m], -1e3, 1e3)
-    slopes[:, :m] -= 1 / np.maximum(margin + _mills(margin), 1e-3)
-    return models.features.chain_rule(unit, np.einsum("ij,ijk->ik", slopes / deviations, gradients))
+    costs, by_value = models.smooth_costs(values[:, :m], deviations[:, :m])
+    margin = np.clip((targets - costs) / deviations[:, :m], -1e3, 1e3)
+    slopes[:, :m] -= by_value / np.maximum(margin + _mills(margin), 1e-3)
+    return models.chain_rule(unit, slopes / deviations, gradients)
 
 
 def _mills(z: Floats) -> Floats:

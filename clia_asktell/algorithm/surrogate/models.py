@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from clia_asktell.algorithm.surrogate.distance import DistanceModel, Norm
+from clia_asktell.algorithm.surrogate.exact import ExactObjective
 from clia_asktell.algorithm.surrogate.features import Features
-from clia_asktell.algorithm.surrogate.gaussian_process import GaussianProcess, whitener
+from clia_asktell.algorithm.surrogate.gaussian_process import GaussianProcess, Linearised, whitener
 from clia_asktell.algorithm.surrogate.likelihood import LEAST_NOISE, Hyperparameters, map_fit
 from clia_asktell.algorithm.surrogate.results import Results
 from clia_asktell.algorithm.surrogate.warping import Scale, Warp, warps_for
@@ -20,6 +21,10 @@ _RISK_ALLOWANCE = 0.2  # above the usual risk, where failures strike everywhere
 _LABEL_NOISE = 0.1  # a model that traced the step between the labels would forget it nearby
 _REACH = 3  # ranges of the results: a warp's far tail must not make a prediction absurd
 _SAME = 1e-7  # of the range: values this close to the least are that value, but for rounding
+_EXACT_DEVIATION = (
+    0.05  # of the spread: a search by gradients needs a soft edge, even if none is there
+)
+_MEAN_ERROR = np.sqrt(2 / np.pi)  # the mean size of a normal error, in standard deviations
 
 
 @dataclass(frozen=True)
@@ -35,6 +40,33 @@ class OutputModel:
 
     def possible(self, values: Floats) -> Floats:
         return np.clip(values, self.floor, self.ceiling)
+
+
+@dataclass(frozen=True)
+class ExactModel:
+    """Stands in for the model of an objective that is a variable, and so needs none."""
+
+    objective: ExactObjective
+    scale: Scale
+    least: float = -np.inf
+    most: float = np.inf
+    floor: float = -np.inf
+    is_failure: bool = False
+
+    def possible(self, values: Floats) -> Floats:
+        return values
+
+    def predict(self, unit: Floats) -> Floats:
+        return self.scale.place(self.objective(unit))
+
+    def linearised(self, unit: Floats, n_features: int) -> Linearised:
+        """Its gradient is not by the features: `slope` gives it."""
+        value = self.scale.place(self.objective.curve(unit))
+        deviation = np.full(len(unit), _EXACT_DEVIATION)
+        return Linearised(value, deviation, np.zeros((len(unit), n_features)))
+
+    def slope(self, unit: Floats) -> Floats:
+        return self.objective.curve.slope(unit) / 2 / self.scale.spread
 
 
 class Gradients(NamedTuple):
@@ -86,11 +118,14 @@ class Models:
     """Predicts objectives (minimised, rescaled) and how far limits are broken, for unit designs.
 
     Failure is one more output with a limit: +1 where the simulator failed, -1 where it did not.
+    An objective with a target is modelled as the output itself, which is smooth, and only then
+    becomes a distance, which has a kink just where the search ends.
 
     Attributes:
         outputs: The objectives' models, then those of the limited outputs that matter.
         known: The objectives of the results, with noise taken out where it is modelled.
         known_violation: How far each result is from meeting the limits.
+        targets: The target of each objective that has one, on its model's scale.
     """
 
     def __init__(
@@ -104,43 +139,87 @@ class Models:
         self.features, self.n_objectives = features, results.n_objectives
         rows = results.training_subset(MOST_TRAINED_ON, rng)
         points, m = features(results.unit[rows]), self.n_objectives
-        self.outputs: list[OutputModel] = []
+        self.outputs: list[OutputModel | ExactModel] = []
+        self.targets: dict[int, float] = {}
         self.known, self.known_violation = np.empty((len(results.unit), m)), 0.0 * results.violation
+        simulated = self.known[rows]
         for index, (raw, limits) in enumerate(zip(results.outputs.T, results.limits, strict=True)):
-            scale = Scale.of(raw)
+            measured = results.measured(index)
+            scale = Scale.of(raw[measured])
             values, (least, most, zero) = scale(raw), scale.place(np.append(limits, 0.0)).tolist()
             self.known_violation += _excess(values, least, most)
+            if index in results.targets:
+                self.targets[index] = float(scale.place(np.array(results.targets[index])))
+            if index < m:
+                self.known[:, index] = values
+            if index in results.exact:
+                self.outputs.append(ExactModel(results.exact[index], scale))
+                continue
             low, high = float(values.min()), float(values.max())
             if index >= m and min(low - least, most - high) > (high - low) / 2:
                 continue  # No result comes near this limit.
-            process = fitter.fit(index, points, values[rows], warps_for(values, zero))
+            own = rows
+            if not measured.all():
+                own = rows[measured[rows]] if measured[rows].any() else np.flatnonzero(measured)
+                own = own[-MOST_TRAINED_ON:]
+            at = points if own is rows else features(results.unit[own])
+            process = fitter.fit(index, at, values[own], warps_for(values[measured], zero))
             # An output that stops at one value time and again, like a penalty at 0, ends there.
-            stops = low < high and np.count_nonzero(values - low <= _SAME * (high - low)) > 2
+            stops = (
+                low < high and np.count_nonzero(values[measured] - low <= _SAME * (high - low)) > 2
+            )
             floor = low if stops and least < low else low - _REACH * (high - low)
             model = OutputModel(process, least, most, floor, high + _REACH * (high - low))
             self.outputs.append(model)
             if index < m:
-                self.known[:, index] = values
-        simulated = self.known[rows]
-        for index, model in enumerate(self.outputs[:m]):
-            self.known[rows, index] = model.possible(model.process.smoothed)
+                simulated[:, index] = values[rows]
+                self.known[~measured, index] = model.possible(
+                    process.predict(features(results.unit[~measured]))
+                )
+                self.known[own, index] = model.possible(process.smoothed)
+        self.known = self.costs(self.known)
         if len(results.failed):
             self.outputs.append(self._failure_model(results, rows, fitter))
         self._distance = None
-        if with_distance and m > 1:
+        is_plain = results.unmeasured is None and not (results.targets or results.exact)
+        if with_distance and m > 1 and is_plain:
             self._distance = self._distance_model(points, simulated, fitter)
+
+    def costs(self, objectives: Floats) -> Floats:
+        """Objectives on the last axis, with those that have a target as the distance from it."""
+        costs = objectives.copy()
+        for index, target in self.targets.items():
+            costs[..., index] = np.abs(costs[..., index] - target)
+        return costs
+
+    def smooth_costs(self, objectives: Floats, deviations: Floats) -> tuple[Floats, Floats]:
+        """About the expected costs, which have no kink, and their slopes by the objectives."""
+        costs, slopes = objectives.copy(), np.ones(objectives.shape)
+        for index, target in self.targets.items():
+            miss = objectives[:, index] - target
+            costs[:, index] = np.hypot(miss, _MEAN_ERROR * deviations[:, index])
+            slopes[:, index] = miss / costs[:, index]
+        return costs, slopes
 
     def predict(self, unit: Floats) -> tuple[Floats, Floats]:
         """Objectives by (design, objective), and each design's violation."""
         points = self.features(unit)
-        values = [model.process.predict(points) for model in self.outputs]
+        values = [
+            model.predict(unit) if isinstance(model, ExactModel) else model.process.predict(points)
+            for model in self.outputs
+        ]
         distance = self._distance.process.predict(points) if self._distance else None
         return self._combined(values, distance)
 
     def sample(self, unit: Floats, count: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
         """Joint posterior samples: as `predict`, with a first axis for the sample."""
         points = self.features(unit)
-        values = [model.process.sample(points, count, rng) for model in self.outputs]
+        values = [
+            np.tile(model.predict(unit), (count, 1))
+            if isinstance(model, ExactModel)
+            else model.process.sample(points, count, rng)
+            for model in self.outputs
+        ]
         if self.outputs[-1].is_failure:
             # Unreached parts of the front promise so much that one lucky sample would win.
             values[-1] = np.maximum(values[-1], values[-1].mean(axis=0))
@@ -149,7 +228,12 @@ class Models:
 
     def linearised(self, unit: Floats) -> Gradients:
         points, m = self.features(unit), self.n_objectives
-        each = [model.process.linearised(points) for model in self.outputs]
+        each = [
+            model.linearised(unit, points.shape[1])
+            if isinstance(model, ExactModel)
+            else model.process.linearised(points)
+            for model in self.outputs
+        ]
         values, deviations, gradients = (np.stack(part, axis=1) for part in zip(*each, strict=True))
         floors = np.array([model.floor for model in self.outputs[:m]])
         objectives = np.maximum(values[:, :m], floors)
@@ -161,6 +245,14 @@ class Models:
         values[:, :m] = objectives
         return Gradients(values, np.maximum(deviations, 1e-9), gradients)
 
+    def chain_rule(self, unit: Floats, by_model: Floats, gradients: Floats) -> Floats:
+        """A gradient by the models' values, as one by the unit cube."""
+        gradient = self.features.chain_rule(unit, np.einsum("ij,ijk->ik", by_model, gradients))
+        for index, model in enumerate(self.outputs):
+            if isinstance(model, ExactModel):
+                gradient[:, model.objective.column] += by_model[:, index] * model.slope(unit)
+        return gradient
+
     def _combined(self, values: list[Floats], distance: Floats | None) -> tuple[Floats, Floats]:
         values = [model.possible(each) for model, each in zip(self.outputs, values, strict=True)]
         objectives = np.stack(values[: self.n_objectives], axis=-1)
@@ -168,7 +260,8 @@ class Models:
             objectives = self._distance.corrected(objectives, distance)
             values[: self.n_objectives] = np.moveaxis(objectives, -1, 0)
         pairs = zip(self.outputs, values, strict=True)
-        return objectives, np.sum([_excess(v, model.least, model.most) for model, v in pairs], 0)
+        violation = np.sum([_excess(v, model.least, model.most) for model, v in pairs], 0)
+        return self.costs(objectives), violation
 
     def _failure_model(self, results: Results, rows: Ints, fitter: Fitter) -> OutputModel:
         # Failures are thinned as the successes were, which keeps their rate.
@@ -186,7 +279,8 @@ class Models:
         norm = Norm.smoothest(objectives, fitter.whitener(-1, points))
         distances = norm(objectives)
         process = fitter.fit(-1, points, distances, warps_for(distances, 0.0))
-        left_out = [model.process.leave_one_out for model in self.outputs[: self.n_objectives]]
+        models = [it for it in self.outputs[: self.n_objectives] if isinstance(it, OutputModel)]
+        left_out = [model.process.leave_one_out for model in models]
         model = DistanceModel(norm, process, objectives, np.column_stack(left_out))
         return model if model.weight else None
 

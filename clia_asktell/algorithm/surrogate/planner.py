@@ -13,6 +13,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import moocore
 import numpy as np
 
 from clia_asktell.algorithm.dominance import nondominated
@@ -32,6 +33,7 @@ LARGEST_BATCH = 250  # a joint sample of the candidates for more would take many
 _MOST_PENDING = 200  # the latest count, for the same reason
 _MOST_LEADERS = 500  # of a larger front, so many show its shape
 _RESTART_RADIUS = 0.35  # a search from a random place must not just slide to the known front
+_MOST_SCREENED = 2_000  # rows of a table of candidates, drawn anew at each ask
 _RUNNERS_UP = 2  # picked beyond the batch, as their neighbours may win
 
 
@@ -90,13 +92,32 @@ class Planner:
         predicted = np.minimum(objectives[violation == 0], models.known.max(axis=0))
         predicted = np.vstack([models.known[leaders], predicted])
         predicted = predicted[nondominated(predicted)]
-        boxes = boxes_around(predicted, self.options.margins)
+        boxes = boxes_around(self._with_misses(predicted, leaders), self.options.margins)
         selection = GreedySelection(models, front, pending, boxes, self.rng)
 
         parents = self.space.snap(results.unit[np.union1d(leaders, nearest)])
         bred = np.full(effort.offspring, len(self.options.trust_regions) + 1)
         pool = pool.join(offspring(parents, effort.offspring, self.space, self.rng), bred)
+        if self.space.listed:
+            screened = self._screened(self.space.listed.unit, effort.neighbours)
+            pool = pool.join(screened, np.full(len(screened), len(self.options.trust_regions)))
         return self._select(n, pool, selection, effort), boxes[0].normalised(predicted)
+
+    def _with_misses(self, predicted: Floats, leaders: Ints) -> Floats:
+        """Models promise to hit a target exactly, so its range must come from the results."""
+        if not (aimed := list(self.models.targets)):
+            return predicted
+        missing = predicted[0].copy()
+        missing[aimed] = np.median(self.models.known[leaders][:, aimed], axis=0)
+        return np.vstack([predicted, missing])
+
+    def _screened(self, listed: Floats, count: int) -> Floats:
+        """The best of a table's new designs by prediction, as a gradient may lead where none is."""
+        rows = self.rng.choice(len(listed), min(len(listed), _MOST_SCREENED), replace=False)
+        if len(unit := listed[rows][self.is_new(listed[rows])]) <= count:
+            return unit
+        objectives, violation = self.models.predict(unit)
+        return unit[np.lexsort([moocore.pareto_rank(objectives), violation])[:count]]
 
     def _search(self, leaders: Ints, references: ReferenceSet, effort: Effort) -> Candidates:
         front, regions = self.models.known[leaders], self.options.trust_regions

@@ -1,13 +1,14 @@
 """What the simulator has shown so far, in the form that the models take."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import moocore
 import numpy as np
 
+from clia_asktell.algorithm.surrogate.exact import ExactObjective
 from clia_asktell.algorithm.surrogate.warping import Scale
-from clia_asktell.arrays import Floats, Ints
+from clia_asktell.arrays import Floats, Ints, Mask
 
 FEWEST_RESULTS = 5  # with fewer, a model is no better than a guess
 _PENALTY_GAP = 3.0  # times the range of all other values
@@ -18,11 +19,15 @@ class Results:
     """Designs are rows in the unit cube, oldest first.
 
     Attributes:
-        outputs: The objectives, all minimised, then the other limited outputs.
+        outputs: The objectives, negated if maximised, then the other limited outputs. Where an
+            output was not measured, a typical value stands in.
         limits: The least and the most allowed, a row for each output.
-        violation: 0 for results that meet all limits, rules and bounds.
+        violation: 0 for results that are complete, and meet all limits, rules and bounds.
         recent_sources: Where each of the latest finished designs came from, oldest first.
         recent_rows: The row of each of those, or -1 if it failed.
+        unmeasured: Which outputs the partial results lack, or None if there are none.
+        targets: The value to hit, for each objective that has one.
+        exact: The objectives that are variables.
     """
 
     unit: Floats
@@ -34,6 +39,23 @@ class Results:
     pending: Floats
     recent_sources: Ints
     recent_rows: Ints
+    unmeasured: Mask | None = None
+    targets: dict[int, float] = field(default_factory=dict)
+    exact: dict[int, ExactObjective] = field(default_factory=dict)
+
+    @cached_property
+    def costs(self) -> Floats:
+        """The objectives, all minimised."""
+        costs = self.outputs[:, : self.n_objectives].copy()
+        for index, target in self.targets.items():
+            costs[:, index] = np.abs(costs[:, index] / 2 - target / 2)  # halved, lest it overflow
+        return costs
+
+    def measured(self, index: int) -> Mask:
+        """Which results have this output. If none has, the stand-ins make a flat model."""
+        if self.unmeasured is None or self.unmeasured[:, index].all():
+            return np.ones(len(self.unit), dtype=bool)
+        return ~self.unmeasured[:, index]
 
     @cached_property
     def rank(self) -> Ints:
@@ -41,7 +63,7 @@ class Results:
         feasible = self.violation == 0
         rank = np.zeros(len(feasible), dtype=np.int64)
         if feasible.any():
-            rank[feasible] = moocore.pareto_rank(self.outputs[feasible, : self.n_objectives])
+            rank[feasible] = moocore.pareto_rank(self.costs[feasible])
         order = np.unique(self.violation[~feasible], return_inverse=True)[1]
         rank[~feasible] = rank.max() + 1 + order
         return rank - int(rank.min())
@@ -49,8 +71,8 @@ class Results:
     def with_penalties_as_failures(self) -> "Results":
         """A stand-in such as 9999 says only that the run went wrong, and would ruin a model."""
         penalised = np.zeros(len(self.unit), dtype=bool)
-        for values in self.outputs.T[: self.n_objectives]:
-            worst = values == values.max()
+        for index, values in enumerate(self.outputs.T[: self.n_objectives]):
+            worst = (values == values.max()) & (index not in self.exact)
             if np.count_nonzero(worst) > 1 and len(np.unique(values)) > FEWEST_RESULTS:
                 others = values[~worst]
                 is_far = values.max() - others.max() > _PENALTY_GAP * np.ptp(others)
@@ -66,6 +88,7 @@ class Results:
             violation=self.violation[~penalised],
             failed=np.vstack([self.failed, self.unit[penalised]]),
             recent_rows=np.append(new_rows, -1)[self.recent_rows],
+            unmeasured=None if self.unmeasured is None else self.unmeasured[~penalised],
         )
 
     def with_limits_merged(self, most: int) -> "Results":
@@ -81,13 +104,16 @@ class Results:
         worst = [group.max(axis=0) for group in np.array_split(np.array(margins), most)]
         outputs = np.column_stack([self.outputs[:, :first], *worst])
         limits = np.vstack([self.limits[:first], np.tile([-np.inf, 0.0], (most, 1))])
-        return replace(self, outputs=outputs, limits=limits)
+        if (lacking := self.unmeasured) is not None:
+            groups = np.array_split(lacking[:, first:], most, axis=1)
+            lacking = np.column_stack([lacking[:, :first], *(it.any(axis=1) for it in groups)])
+        return replace(self, outputs=outputs, limits=limits, unmeasured=lacking)
 
     def best(self, count: int, rng: np.random.Generator) -> Ints:
         """Up to `count` rows by rank, ties drawn by lot, but first the best in each objective."""
         key = self.rank + rng.random(len(self.rank))
         front = np.flatnonzero(self.rank == 0)
-        key[front[self.outputs[front, : self.n_objectives].argmin(axis=0)]] = -1.0
+        key[front[self.costs[front].argmin(axis=0)]] = -1.0
         return np.argsort(key, kind="stable")[:count]
 
     def training_subset(self, count: int, rng: np.random.Generator) -> Ints:

@@ -1,6 +1,6 @@
 """What a way to propose designs is given, and what it must do."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from itertools import islice
 from typing import Any, Protocol
@@ -24,10 +24,11 @@ class Request:
     selector: Selector
     budget: int
     rng: np.random.Generator
+    fixed: Mapping[int, float] = field(default_factory=dict)
     _keys: set[int] = field(default_factory=set)
 
     def __post_init__(self) -> None:
-        self.space = self.ledger.problem.space
+        self.space = self.ledger.problem.space.for_batch(self.fixed, self.ledger.seen)
         self.x: Floats = np.empty((0, len(self.space.levels)))
 
     @property
@@ -39,12 +40,12 @@ class Request:
         x = self.space.decode(unit)
         keys = self.space.keys(x).tolist()
         unseen = [key not in self.ledger.seen and key not in self._keys for key in keys]
-        return np.asarray(np.array(unseen, dtype=bool) & self.space.allows(x))
+        return np.asarray(np.array(unseen, dtype=bool) & self.space.can_propose(x))
 
     def offer(self, unit: Floats) -> None:
         """Take points of the unit cube in their order, until no design is missing."""
         x = self.space.decode(unit)
-        x = x[self.space.allows(x)]
+        x = x[self.space.can_propose(x)]
         keys, seen, taken = self.space.keys(x).tolist(), self.ledger.seen, self._keys
         first_rows: dict[int, int] = {}
         for row, key in enumerate(keys):

@@ -1,6 +1,6 @@
 """The proposers in their order: each fills what those before it have left of a batch."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -45,13 +45,16 @@ class ProposerChain:
         self._ran_dry = False
         self._all_keys: set[int] | None = None
 
-    def propose(self, n: int, ledger: Ledger, selector: Selector, budget: int) -> Floats:
+    def propose(
+        self, n: int, ledger: Ledger, selector: Selector, budget: int, fixed: Mapping[int, float]
+    ) -> Floats:
         """Up to n new designs: fewer only if the space has no more."""
-        request = Request(n, ledger, selector, budget, self._rng)
+        request = Request(n, ledger, selector, budget, self._rng, fixed)
         for proposer in self._proposers:
             if request.missing:
                 proposer.propose(request)
-                self._ran_dry = request.missing > 0
+                if not fixed:  # Other values of the fixed variables may still have new designs.
+                    self._ran_dry = request.missing > 0
         return request.x
 
     def has_run_out(self, ledger: Ledger) -> bool:
@@ -59,7 +62,7 @@ class ProposerChain:
         space = ledger.problem.space
         if space.size is None or not sampling.can_list(space):
             return self._ran_dry
-        if not ledger.problem.rules and len(ledger.seen) < space.size:
+        if not (space.rules or space.activity) and len(ledger.seen) < space.size:
             return False
         if self._all_keys is None:
             self._all_keys = set(space.keys(space.every_design()).tolist())

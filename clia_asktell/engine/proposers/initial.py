@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from clia_asktell.arrays import Floats
+from clia_asktell.engine.even_sampling import spread_points
 from clia_asktell.engine.proposers.base import Proposer, Request
 from clia_asktell.engine.sampling import latin_hypercube
 
@@ -13,7 +14,7 @@ _WARM_START = 20  # this many earlier results are enough to breed from
 
 
 class InitialDesign(Proposer):
-    """One Latin hypercube, which asks of any size share.
+    """One Latin hypercube, or its like in a shaped space, which asks of any size share.
 
     Args:
         seed: Of the hypercube. None draws uniformly instead, as the paper does.
@@ -26,6 +27,7 @@ class InitialDesign(Proposer):
     ) -> None:
         self._seed, self._size_for_models, self._uniform = seed, size_for_models, uniform
         self._points: Floats = np.empty((0, 0))
+        self._made_for: object = None
         self._used = 0
 
     def propose(self, request: Request) -> None:
@@ -38,9 +40,13 @@ class InitialDesign(Proposer):
             return
         request.n = n
         if self._seed is not None:
-            shape = size, len(request.space.levels)
-            if self._points.shape != shape:
-                self._points = latin_hypercube(*shape, np.random.default_rng([self._seed, 2]))
+            space, rng = request.space, np.random.default_rng([self._seed, 2])
+            if self._made_for != (wanted := (size, request.ledger.problem.space, space.fixed)):
+                if space.is_shaped:
+                    self._points = spread_points(space, size, rng)
+                else:
+                    self._points = latin_hypercube(size, len(space.levels), rng)
+                self._made_for = wanted
             request.offer(self._points[self._used : self._used + n])
             self._used += n
         self._uniform.propose(request)

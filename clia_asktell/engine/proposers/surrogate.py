@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from clia_asktell.algorithm.clia.svm import IncrementalSvm
+from clia_asktell.algorithm.surrogate.exact import ExactObjective
 from clia_asktell.algorithm.surrogate.features import Features
 from clia_asktell.algorithm.surrogate.options import SurrogateOptions
 from clia_asktell.algorithm.surrogate.references import ReferenceSet
@@ -60,7 +61,7 @@ class SurrogateSearch(Proposer):
 
     def propose(self, request: Request) -> None:
         counts, rng = request.ledger.counts, request.rng
-        if self.initial_size(request) is None or counts.succeeded < FEWEST_RESULTS:
+        if self.initial_size(request) is None or counts.succeeded + counts.partial < FEWEST_RESULTS:
             return
         # These bring in scipy, which is slow to load.
         from clia_asktell.algorithm.surrogate.models import Fitter, Models, empty_table
@@ -119,29 +120,46 @@ class SurrogateSearch(Proposer):
 
 
 def _results(ledger: Ledger, offered: Floats, sources: Ints) -> Results:
-    problem, succeeded = ledger.problem, ledger.rows_at(Stage.SUCCEEDED)
+    problem, told = ledger.problem, ledger.rows_at(Stage.SUCCEEDED, Stage.PARTIAL)
     space, n_objectives = problem.space, len(problem.objectives)
-    x, outputs = ledger.x[succeeded], ledger.outputs[succeeded]
+    x, outputs = ledger.x[told], ledger.outputs[told]
     pending = np.vstack([ledger.x[ledger.rows_at(Stage.PENDING, Stage.QUEUED)], offered])
-    limits = np.tile([-np.inf, np.inf], (len(problem.output_names), 1))
-    for column, limit in zip(problem.constraint_columns, problem.constraints.values(), strict=True):
-        limits[column] = limit.lower, limit.upper
+    if (is_partial := np.isnan(outputs).any(axis=1)).all():
+        pending = np.vstack([x, pending])  # With no front yet, the best would be proposed for ever.
+
+    def arranged(outputs: Floats) -> Floats:
+        further = outputs[:, n_objectives - len(problem.variable_objectives) :]
+        return np.hstack([problem.objective_values(outputs, x), further])
+
+    unmeasured = np.isnan(arranged(outputs)) if is_partial.any() else None
+    for values in outputs.T if is_partial.any() else ():
+        measured = np.sort(values[~np.isnan(values)])
+        values[np.isnan(values)] = measured[len(measured) // 2] if len(measured) else 0.0
+    names = list(dict.fromkeys([*problem.objectives, *problem.output_names]))
+    limits = np.tile([-np.inf, np.inf], (len(names), 1))
+    for name, limit in problem.constraints.items():
+        if unmeasured is None or not unmeasured[:, names.index(name)].all():
+            limits[names.index(name)] = limit.lower, limit.upper
     signs = np.append(problem.signs, np.ones(len(limits) - n_objectives))
     rows = ledger.rows(sources[:, 0])
     stage = ledger.stage[rows]
     is_finished = np.isin(stage, (Stage.SUCCEEDED, Stage.FAILED))
     return Results(
         unit=encode_results(space, x),
-        outputs=outputs * signs,
+        outputs=arranged(outputs) * signs,
         n_objectives=n_objectives,
         limits=np.sort(limits * signs[:, None], axis=1),
-        violation=problem.violation(x, outputs),
+        violation=np.maximum(problem.violation(x, outputs), np.finfo(float).tiny * is_partial),
         failed=space.encode(ledger.x[ledger.rows_at(Stage.FAILED)]),
         pending=space.encode(pending),
         recent_sources=sources[is_finished, 1],
-        recent_rows=np.where(stage == Stage.FAILED, -1, np.searchsorted(succeeded, rows))[
-            is_finished
-        ],
+        recent_rows=np.where(stage == Stage.FAILED, -1, np.searchsorted(told, rows))[is_finished],
+        unmeasured=unmeasured,
+        targets={at: it for at, it in enumerate(problem.targets.tolist()) if not np.isnan(it)},
+        exact={
+            place: ExactObjective(column, space.variables[column], signs[place])
+            for place, column in problem.variable_objectives.items()
+        },
     )
 
 

@@ -24,7 +24,7 @@ function axis(title, more = {}) {
 const evaluationsAxis = () => axis("evaluations", { rangemode: "tozero", tickformat: ",~f" });
 
 function scatterAxis(column) {
-  const hint = { min: ", lower is better", max: ", higher is better" }[column.goal] ?? "";
+  const hint = { min: ", lower is better", max: ", higher is better", target: `, target ${column.target}` }[column.goal] ?? "";
   const title = shorten(column.label, 34) + hint;
   if (column.choices) {
     const ticktext = column.choices.map((label) => plain(shorten(label, 20)));

@@ -41,7 +41,8 @@ function ticks(column, low, high) {
 
 // Colours follow ranks, so that a few extreme designs do not leave all others alike.
 function ranks(column) {
-  const values = state.scope.map((row) => column.values[row]);
+  const shade = (value) => (column.goal === "target" ? Math.abs(value - column.target) : value);
+  const values = state.scope.map((row) => shade(column.values[row]));
   const rankOf = new Map([...values].sort((a, b) => a - b).map((value, rank) => [value, rank]));
   return values.map((value) => rankOf.get(value));
 }
@@ -53,7 +54,7 @@ function dimension(column) {
   const onAxis = (value) => Math.min(Math.max(toAxis(column, value), low - margin), high + margin);
   return {
     name: String(columns.indexOf(column)),
-    label: plain(shorten(column.label, 30)),
+    label: plain(shorten(column.label, 30)) + (column.goal === "target" ? ` (target ${column.target})` : ""),
     values,
     range: column.goal === "min" ? [high, low] : [low, high],
     constraintrange: state.limits.get(column)?.map((range) => range.map(onAxis)),

@@ -50,6 +50,7 @@ function formatNumber(value, digits = 5) {
 function cellText(column, row) {
   const value = column.values[row];
   if (value === null) return "";
+  if (column.inactive.includes(row)) return "not used";
   if (column.choices) return column.choices[value];
   if (typeof value === "string" || column.whole) return String(value);
   return formatNumber(value, column.digits);
