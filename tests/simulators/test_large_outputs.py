@@ -46,6 +46,7 @@ def test_memory_does_not_grow_with_the_file(tmp_path, monkeypatch, top, line, en
     monkeypatch.setattr(output_file, "BLOCK", 2**11)
     monkeypatch.setattr(output_file, "_LONGEST_LINE", 2**13)
     monkeypatch.setattr("clia_asktell.simulators.readers._HEADER_SEARCH_LINES", 100)
+    monkeypatch.setattr("clia_asktell.simulators.tables._HEADER_SEARCH_LINES", 100)
     (tmp_path / "stderr.log").touch()
     peaks = []
     for count in (3_000, 24_000):
