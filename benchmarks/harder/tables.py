@@ -39,7 +39,7 @@ def scores(rows):
         table = np.array([[median(rows, method, p) for method in TITLES] for p in problems])
         for problem, line in zip(problems, table, strict=True):
             body.append([problem, len(BEST_KNOWN[problem]["ideal"]), *map(cell, line)])
-        body.append([f"**{title}, mean**", "", *(f"**{cell(v)}**" for v in table.mean(axis=0))])
+        body.append([f"**{title}, mean**", "", *map(cell, table.mean(axis=0))])
     return markdown(["Problem", "Objectives", *TITLES.values()], body)
 
 
@@ -69,7 +69,7 @@ def ablations(rows):
         return f"{np.mean(changes):+.3f} ± {np.std(changes, ddof=1) / len(changes) ** 0.5:.3f}"
 
     body = [[t, *(change(m, group) for group in GROUPS.values())] for m, t in ABLATIONS.items()]
-    return markdown(["Without", *GROUPS], body)
+    return markdown(["Without", *GROUPS], (line for line in body if any(line[1:])))
 
 
 def plot(rows, path):
