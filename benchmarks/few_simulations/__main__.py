@@ -6,12 +6,13 @@ Runs that are in the results folder are not repeated: delete a file there to mea
 import argparse
 from pathlib import Path
 
-from benchmarks.few_simulations import awkward, compare, further, scale, simulators
+from benchmarks.few_simulations import awkward, compare, further, in_optuna, scale, simulators
 from benchmarks.records import RESULTS, run_missing
 
 PARTS = {
     "engineering": compare,
     "further": further,
+    "optuna": in_optuna,
     "awkward": awkward,
     "simulators": simulators,
     "scale": scale,

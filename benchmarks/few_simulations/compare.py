@@ -14,7 +14,6 @@ from benchmarks.records import column, markdown
 SEEDS = range(1, 6)
 FEWER_SEEDS = range(1, 4)
 COUNTS = (20, 30, 40, 60, 80, 100, 150, 200, 2000)
-SLOW_PEER_BUDGETS = {"RE21": 100, "RE34": 100, "RE24": 60}
 TITLES = {
     "clia": "CLIA on models",
     "clia-plain": "CLIA, models off",
@@ -42,8 +41,6 @@ def jobs():
                 yield from (Job(method, problem, 100, seed) for method in ("clia", "clia-plain"))
     for seed in FEWER_SEEDS:
         yield from (Job("clia-workers", problem, 100, seed) for problem in FEW_OBJECTIVES)
-    for problem, budget in SLOW_PEER_BUDGETS.items():
-        yield Job("gpsampler", problem, budget, SEEDS[0])
 
 
 @cache
@@ -66,7 +63,7 @@ def measure(job):
 
 def mean_of_medians(rows, name, method, problems, budget):
     """Over the problems, of the median over seeds; NaN if a problem was not run."""
-    if not method.startswith("clia") and method != "gpsampler":
+    if not method.startswith("clia"):
         budget = max(budget, 200)
     runs = [column(rows, name, method=method, problem=p, budget=budget) for p in problems]
     return float(np.mean([np.median(seeds) if seeds else np.nan for seeds in runs]))
@@ -97,15 +94,6 @@ def tables(rows):
         ),
     )
 
-    def beside_slow_peer(problem, n):
-        ours = mean_of_medians(rows, f"at_{n}", "clia", [problem], 100)
-        times = ms("clia", [problem], 100), ms("gpsampler", [problem], n)
-        return [problem, n, f"{ours:.3f}", score("gpsampler", [problem], n), *times]
-
-    yield markdown(
-        ["Problem", "Simulations", "CLIA", "GPSampler", "CLIA, ms", "GPSampler, ms"],
-        (beside_slow_peer(*pair) for pair in SLOW_PEER_BUDGETS.items()),
-    )
     alike = [row for row in rows if int(row["seed"]) in FEWER_SEEDS]
     ways = {"clia": "Batches of 10", "clia-workers": "Eight workers, one at a time"}
     yield markdown(

@@ -61,11 +61,14 @@ def nsga2(task, budget, seed, population=20):
 def optuna_sampler(task, budget, seed, sampler):
     import optuna
 
+    from clia_asktell.interop.optuna import CliaSampler
+
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     warnings.filterwarnings("ignore", module="optuna")
+    kind = CliaSampler if sampler == "CliaSampler" else getattr(optuna.samplers, sampler)
     study = optuna.create_study(
         directions=["minimize"] * task.n_objectives,
-        sampler=getattr(optuna.samplers, sampler)(seed=seed),
+        sampler=kind(seed=seed),
     )
     space = {
         f"x{i}": optuna.distributions.FloatDistribution(low, high)
@@ -91,5 +94,6 @@ METHODS = {
     "nsga2": nsga2,
     "nsga2-100": partial(nsga2, population=100),
     "tpe": partial(optuna_sampler, sampler="TPESampler"),
+    "cliasampler": partial(optuna_sampler, sampler="CliaSampler"),
     "gpsampler": partial(optuna_sampler, sampler="GPSampler"),
 }
