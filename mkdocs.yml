@@ -46,6 +46,7 @@ nav:
       - docs/spreadsheets.md
       - docs/service.md
       - docs/decide.md
+      - docs/understand.md
       - docs/python.md
       - docs/executors.md
       - docs/studies.md

@@ -28,7 +28,9 @@ from clia_asktell.problem.problem import Problem
 from clia_asktell.problem.variables import Choice, Integer, Real
 
 if TYPE_CHECKING:
+    from clia_asktell.analysis.explain import Explanation, explain
     from clia_asktell.analysis.pick import Pick, TradeOff, pick
+    from clia_asktell.analysis.predict import Prediction, predict
     from clia_asktell.interop.pymoo import from_pymoo
     from clia_asktell.remote.client import Client
     from clia_asktell.remote.errors import RefusedError, RemoteError, UnreachableError
@@ -44,6 +46,8 @@ if TYPE_CHECKING:
 
 # Loaded on first use, so that importing the package stays quick.
 _LAZY = {
+    "analysis.explain": ["Explanation", "explain"],
+    "analysis.predict": ["Prediction", "predict"],
     "analysis.pick": ["Pick", "TradeOff", "pick"],
     "interop.pymoo": ["from_pymoo"],
     "remote.client": ["Client"],
@@ -73,11 +77,13 @@ __all__ = [
     "Client",
     "ConflictError",
     "Counts",
+    "Explanation",
     "InputError",
     "Integer",
     "MissingExtraError",
     "Optimizer",
     "Pick",
+    "Prediction",
     "Problem",
     "Real",
     "RefusedError",
@@ -96,10 +102,12 @@ __all__ = [
     "UnknownIdError",
     "UnreachableError",
     "WorkerStatus",
+    "explain",
     "from_pymoo",
     "optimize",
     "pick",
     "plot",
+    "predict",
     "serve",
     "work",
     "write_report",

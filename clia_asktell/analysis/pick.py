@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 
 from clia_asktell.algorithm.dominance import nondominated
+from clia_asktell.analysis.baseline import baseline_result, gain_text
+from clia_asktell.analysis.columns import column_names, table_column
 from clia_asktell.analysis.phrases import limit_text
 from clia_asktell.arrays import Floats, Mask
 from clia_asktell.engine.left_out import left_out_text
@@ -38,12 +40,16 @@ class TradeOff:
         best: The best value on the front.
         best_id: The id of the design that reaches `best`.
         shortfall: The distance from `best` to `value`, as a share of the range on the front.
+        baseline: The baseline design's value, or None if it has no result or there is none.
+        gain: How much better `value` is than that, in the objective's unit, or None.
     """
 
     value: float
     best: float
     best_id: int
     shortfall: float
+    baseline: float | None = None
+    gain: float | None = None
 
 
 @dataclass(frozen=True, repr=False)
@@ -62,6 +68,8 @@ class Pick:
         repeats: How many runs of the design there are. `outputs` has their mean.
         spread: Their standard deviation in each output. It is empty for a single run.
         left_out: How many results could not be picked, for the "bounds", "rules" and "limits".
+        baseline_id: The id of the problem's baseline design, if that has a result.
+        baseline_note: A sentence on the baseline, or '' if the problem has none.
     """
 
     id: int
@@ -75,6 +83,8 @@ class Pick:
     repeats: int = 1
     spread: dict[str, float] = field(default_factory=dict)
     left_out: dict[str, int] = field(default_factory=dict)
+    baseline_id: int | None = None
+    baseline_note: str = ""
 
     def pooling_text(self) -> str:
         """A sentence on the design's repeats, or '' if it ran once."""
@@ -94,6 +104,10 @@ class Pick:
             lost = f"{loss}, {trade.shortfall:.0%} of the range" if trade.shortfall else "nothing"
             goal = self.problem.objectives[name]
             rows.append([f"{name} ({goal})", quantity(trade.value, unit), best, lost])
+            if trade.baseline is not None and trade.gain is not None:
+                rows[-1].append(gain_text(trade.gain, trade.baseline, unit, isinstance(goal, str)))
+        if self.baseline_id is not None:
+            rows[0].append("against the baseline")
         return rows
 
     def to_dict(self) -> dict[str, Any]:
@@ -112,7 +126,8 @@ class Pick:
         ] + [[one_line(name), one_line(quantity(v), 60), ""] for name, v in self.extras.items()]
         if others:
             lines += ["", *aligned(others)]
-        if remarks := list(filter(None, [self.pooling_text(), left_out_text(self.left_out)])):
+        remarks = [self.baseline_note, self.pooling_text(), left_out_text(self.left_out)]
+        if remarks := list(filter(None, remarks)):
             lines += ["", *remarks]
         if not self.on_front:
             lines += ["", "Outside your limits there is a design that dominates this one."]
@@ -136,6 +151,7 @@ def pick(
         source: An optimizer, a study or a table of results.
         weights: How much each objective counts. The default is 1, and 0 ignores it.
         limits: An `AtMost`, `AtLeast`, `Between` or exact value, for any output or variable.
+            An extra output that was stored as a number can have one too.
 
     Returns:
         The chosen design, with what it gives up in each objective.
@@ -147,14 +163,15 @@ def pick(
     front = front_of(source)
     problem = front.problem
     weight_row = _weight_row(problem, _named(weights, "weights", problem.objectives))
-    limits = _named(limits, "limits", [*problem.output_names, *problem.variables])
+    results = results_of(source) if limits or problem.baseline else front
+    limits = _named(limits, "limits", column_names(results))
     if not len(front):
         raise CliaError(f"There is nothing to pick from. {_why_none(results_of(source))}")
     # A limit on a variable or a constraint can leave only dominated designs.
-    pool = _within(results_of(source), limits) if limits else front
+    pool = _within(results, limits) if limits else front
 
     front_costs, costs = problem.minimised(front.outputs), problem.minimised(pool.outputs)
-    shortfalls = _shortfalls(costs, front_costs)
+    shortfalls = shortfalls_of(costs, front_costs)
     weighted = shortfalls * weight_row
     # Later keys come first. The sums, and at last the raw values, rule out dominated ties.
     scores = [shortfalls.sum(axis=1), weighted.sum(axis=1), weighted.max(axis=1)]
@@ -173,6 +190,11 @@ def pick(
         )
         for column, name in enumerate(problem.objectives)
     }
+    baseline, note = baseline_result(results)
+    if baseline:
+        gains = (baseline.costs - chosen.costs)[0].tolist()
+        for name, value, gain in zip(gives_up, baseline.objectives[0].tolist(), gains, strict=True):
+            gives_up[name] = replace(gives_up[name], baseline=value, gain=gain)
     return Pick(
         id=int(chosen.ids[0]),
         values=chosen.values[0],
@@ -185,6 +207,8 @@ def pick(
         repeats=repeats,
         spread=spread if repeats > 1 else {},
         left_out=front.left_out,
+        baseline_id=int(baseline.ids[0]) if baseline else None,
+        baseline_note=note,
     )
 
 
@@ -198,13 +222,17 @@ def front_of(source: Optimizer | Table) -> Table:
 
 
 def results_of(source: Optimizer | Table) -> Table:
-    """Every result that is kept: the history, or without one the front. Repeats are pooled."""
+    return runs_of(source).pooled()
+
+
+def runs_of(source: Optimizer | Table) -> Table:
+    """Every result that is kept: the history, or without one the front."""
     if isinstance(source, Table):
-        return source.pooled()
+        return source
     if not isinstance(source, Optimizer):
         raise InputError(f"Give an optimizer, a study or a table, not {reprlib.repr(source)}.")
     try:
-        return source.history.pooled()
+        return source.history
     except CliaError:
         return source.front()
 
@@ -230,7 +258,7 @@ def _why_none(results: Table) -> str:
 
 
 @np.errstate(over="ignore")
-def _shortfalls(costs: Floats, front_costs: Floats) -> Floats:
+def shortfalls_of(costs: Floats, front_costs: Floats) -> Floats:
     best = front_costs.min(axis=0) / 2  # halved, so that no difference overflows
     behind, front_behind = costs / 2 - best, front_costs / 2 - best
     span = np.array([_range_without_outliers(column) for column in front_behind.T])
@@ -299,7 +327,7 @@ def _meets(table: Table, name: str, limit: Limit) -> Mask:
         limit = limit.checked()
     except InputError as error:
         raise InputError(f"The limit on {name!r}: {error}") from None
-    return meets(limit, column)
+    return meets(limit, column) & np.isfinite(column)
 
 
 def _how_many_meet(table: Table, name: str, meeting: int) -> str:
@@ -307,11 +335,6 @@ def _how_many_meet(table: Table, name: str, meeting: int) -> str:
     if meeting or (variable and variable.labels):
         return text
     column = table_column(table, name)
+    if not len(column := column[np.isfinite(column)]):
+        return text
     return f"{text}, as it runs {limit_text(Between(float(column.min()), float(column.max())))}"
-
-
-def table_column(table: Table, name: str) -> Floats:
-    """The values of one variable or output, with a choice as its index."""
-    if name in table.problem.variables:
-        return table.x[:, list(table.problem.variables).index(name)]
-    return table.outputs[:, table.problem.output_names.index(name)]

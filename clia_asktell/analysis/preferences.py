@@ -3,10 +3,11 @@
 import math
 import re
 
+from clia_asktell.analysis.columns import column_names
 from clia_asktell.analysis.pick import Limit
+from clia_asktell.engine.table import Table
 from clia_asktell.errors import InputError, did_you_mean
 from clia_asktell.problem.constraints import AtLeast, AtMost, Between
-from clia_asktell.problem.problem import Problem
 from clia_asktell.problem.rounding import just_past
 from clia_asktell.text.numbers import parse_number
 
@@ -25,11 +26,12 @@ def read_weights(texts: tuple[str, ...]) -> dict[str, float]:
     return weights
 
 
-def read_limits(problem: Problem, texts: tuple[str, ...]) -> dict[str, Limit]:
+def read_limits(results: Table, texts: tuple[str, ...]) -> dict[str, Limit]:
+    problem, names = results.problem, column_names(results)
     labels: dict[str, Limit] = {}
     ranges: dict[str, tuple[float, float]] = {}
     for text in texts:
-        name, relation, value = _split(problem, text)
+        name, relation, value = _split(names, text)
         variable = problem.variables.get(name)
         is_label = variable is not None and bool(variable.labels) and relation == "="
         if name in labels or (is_label and name in ranges):
@@ -54,7 +56,7 @@ def read_limits(problem: Problem, texts: tuple[str, ...]) -> dict[str, Limit]:
     return labels | {name: _constraint(*bounds) for name, bounds in ranges.items()}
 
 
-def _split(problem: Problem, text: str) -> tuple[str, str, str]:
+def _split(names: list[str], text: str) -> tuple[str, str, str]:
     """Name, relation and value. Names and labels may hold the relations' signs themselves."""
     splits = [
         (text[: found.start()].strip(), found[0], text[found.end() :].strip())
@@ -64,7 +66,6 @@ def _split(problem: Problem, text: str) -> tuple[str, str, str]:
         raise InputError(
             f"The limit {text!r} has no <=, >= or =. Quote it for the shell, like 'mass<=3'."
         )
-    names = {*problem.variables, *problem.output_names}
     for split in splits:
         if split[0] in names:
             return split

@@ -62,12 +62,12 @@ class Trend:
         share = f"{self.gain:.2%} of" if self.gain < 1 else "more than"
         moved = f"{latest} moved the front by {share} its range"
         if self.verdict == "levelled_off":
-            return f"Levelled off: {moved}. At this pace, more budget adds little."
+            return f"Levelled off: {moved}. The search may have stalled short of the best designs."
         if self.gain < WORTHWHILE_GAIN:
             return f"Closing in: {moved}, but they lie much nearer to it than those before."
         if self.gain < SLOW_GAIN:
-            return f"Improving slowly: {moved}. More budget will probably refine it."
-        return f"Still improving: {moved}. More budget is likely to pay."
+            return f"Improving slowly: {moved}."
+        return f"Still improving: {moved}."
 
 
 @dataclass(frozen=True)

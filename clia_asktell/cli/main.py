@@ -28,6 +28,8 @@ COMMANDS = {
     "export": "Write all results, or the front, as CSV.",
     "report": "Write one HTML page to explore the results.",
     "pick": "Choose one design from the front.",
+    "predict": "Predict a design's outputs from the results so far.",
+    "explain": "Show which variables matter for each output.",
 }
 INTERRUPTED = 130
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 
-from clia_asktell.analysis.pick import pick
+from clia_asktell.analysis.pick import pick, results_of
 from clia_asktell.analysis.preferences import read_limits, read_weights
 from clia_asktell.studyfile.study_file import open_for_reading
 
@@ -26,7 +26,7 @@ from clia_asktell.studyfile.study_file import open_for_reading
     "limits",
     multiple=True,
     metavar="'NAME<=VALUE'",
-    help="Keep an output or variable <=, >=, <, > or = a value. Quote it for the shell.",
+    help="Keep any output or variable <=, >=, <, > or = a value. Quote it for the shell.",
 )
 @click.option("--json", "as_json", is_flag=True, help="Print JSON, with exact numbers.")
 def command(
@@ -40,7 +40,6 @@ def command(
       clia pick beam.toml --weight mass=3 --limit 'cost<=120' --limit alloy=steel
     """
     with open_for_reading(study_file) as study:
-        choice = pick(
-            study, weights=read_weights(weights), limits=read_limits(study.problem, limits)
-        )
+        kept = read_limits(results_of(study), limits) if limits else None
+        choice = pick(study, weights=read_weights(weights), limits=kept)
     click.echo(json.dumps(choice.to_dict(), indent=2) if as_json else str(choice))

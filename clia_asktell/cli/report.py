@@ -1,12 +1,14 @@
 """clia report"""
 
+from functools import partial
 from pathlib import Path
 
 import click
 
 from clia_asktell.cli.tables import ending_in
 from clia_asktell.report.page import write_report
-from clia_asktell.studyfile.study_file import open_for_reading
+from clia_asktell.report.watch import watch
+from clia_asktell.studyfile.study_file import STORE_SUFFIX, open_for_reading
 
 
 @click.command()
@@ -18,12 +20,21 @@ from clia_asktell.studyfile.study_file import open_for_reading
     callback=ending_in(".html", ".htm"),
     help="The file to write.  [default: beam.html beside beam.toml]",
 )
-def command(study_file: Path, output: Path | None) -> None:
+@click.option(
+    "--watch", "is_watched", is_flag=True, help="Keep an open page current until the study is done."
+)
+def command(study_file: Path, output: Path | None, is_watched: bool) -> None:
     """Write one HTML page to explore the results.
 
     The page works offline and can be mailed. It can be written while the study runs.
     """
     output = output or study_file.with_suffix(".html")
-    with open_for_reading(study_file) as study:
-        write_report(study, output, title=study_file.stem)
+    if is_watched:
+        open_for_reading(study_file).close()  # so that an error comes before the advice
+        click.echo(f"Keeping {output} current. Open it in a browser; Ctrl-C ends this.", err=True)
+        sources = [study_file, study_file.with_suffix(STORE_SUFFIX)]
+        watch(partial(open_for_reading, study_file), sources, output, study_file.stem)
+    else:
+        with open_for_reading(study_file) as study:
+            write_report(study, output, title=study_file.stem)
     click.echo(f"Wrote {output}. Open it in a browser.", err=True)

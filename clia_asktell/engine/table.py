@@ -150,6 +150,13 @@ class Table:
         """Whether each design succeeded, and meets every bound, rule and constraint."""
         return np.asarray(self.violation == 0)
 
+    @property
+    def is_baseline(self) -> Mask:
+        """Whether each design is the problem's baseline."""
+        if (x := self.problem.baseline_x) is None:
+            return np.zeros(len(self), dtype=bool)
+        return np.asarray(self.problem.space.keys(self.x) == self.problem.space.keys(x[None]))
+
     @cached_property
     def status(self) -> list[str]:
         """Each is "ok", "infeasible", "partial", "failed" or "retracted"."""
@@ -196,6 +203,8 @@ class Table:
             further += zip(
                 (f"{name}_sd" for name in self.problem.output_names), spread, strict=True
             )
+        if (is_baseline := self.is_baseline).any():
+            further.append(("baseline", ["yes" if it else None for it in is_baseline.tolist()]))
         for name in dict.fromkeys(name for extras in all_extras for name in extras or ()):
             further.append((name, [extras.get(name) if extras else None for extras in all_extras]))
         for heading, column in further:

@@ -37,6 +37,7 @@ class Activity:
                 "A variable cannot decide whether it matters itself."
             ) from None
         column = {name: place for place, name in enumerate(variables)}
+        self.deciding = {name for used in needs.values() for name in used}
         self._steps = [(column[name], conditions[name], variables[name].lower) for name in order]
 
     def __bool__(self) -> bool:

@@ -46,6 +46,9 @@ class Problem:
         units: A unit for any of the names, for display only.
         candidates: The only designs that exist, as up to 100,000 dicts or a data frame. Each has
             every variable. Other columns, such as a part number, come along into tables.
+        baseline: Today's design, with a value for every variable. It is run first and marked in
+            tables, and `pick` states the gain over it. If the bounds or rules exclude it, it is
+            not run, but a result for it can be added.
 
     Attributes:
         output_names: The objectives that are no variables, then the other constrained outputs.
@@ -74,6 +77,7 @@ class Problem:
         units: Mapping[str, str] | None = None,
         *,
         candidates: Any = None,
+        baseline: Mapping[str, object] | None = None,
     ) -> None:
         variables = _named(variables, "variables", 1, MAX_VARIABLES)
         constraints = _named(constraints, "constraints", 0, MAX_CONSTRAINTS)
@@ -88,6 +92,8 @@ class Problem:
         self.rules = _listed(rules)
         self.candidates = None if candidates is None else CandidateTable.of(candidates)
         self.space = self._space()
+        self.baseline_x = None if baseline is None else self._read_baseline(baseline)
+        self.baseline = None if self.baseline_x is None else self.values_of(self.baseline_x)
         goals = self.objectives.values()
         # Objectives times signs are all minimised. So is the distance from a target, where given.
         self.signs: Floats = np.array([-1.0 if goal == "max" else 1.0 for goal in goals])
@@ -290,6 +296,8 @@ class Problem:
         if self.candidates is not None:
             columns = CandidateTable.of(self.candidates).columns.items()
             data["candidates"] = [{"name": name, "values": list(cells)} for name, cells in columns]
+        if self.baseline is not None:
+            data["baseline"] = dict(self.baseline)
         return data
 
     @classmethod
@@ -314,6 +322,7 @@ class Problem:
                 data["rules"],
                 data["units"],
                 candidates=CandidateTable(columns) if columns else None,
+                baseline=data.get("baseline"),
             )
         except (AttributeError, KeyError, TypeError) as error:
             raise InputError(f"This is not a problem's description ({error!r}).") from None
@@ -326,7 +335,15 @@ class Problem:
         return Problem.from_dict, (self.to_dict(),)
 
     def __repr__(self) -> str:
-        names = ("variables", "objectives", "constraints", "rules", "units", "candidates")
+        names = (
+            "variables",
+            "objectives",
+            "constraints",
+            "rules",
+            "units",
+            "candidates",
+            "baseline",
+        )
         parts = [f"{name}={getattr(self, name)!r}" for name in names if getattr(self, name)]
         return f"Problem({', '.join(parts)})"
 
@@ -347,6 +364,12 @@ class Problem:
                 "variable and an output, rename one."
             )
         return names
+
+    def _read_baseline(self, values: Mapping[str, object]) -> Floats:
+        try:
+            return read_design(self.variables, values, self.space.activity, bounded=False)
+        except InputError as error:
+            raise InputError(f"The baseline is no design. {error}") from None
 
     def _space(self) -> Space:
         rules = [Rule(rule, self.variables) for rule in self.rules]
@@ -374,7 +397,7 @@ def rebuilt(problem: Problem) -> Problem:
     if not isinstance(problem, Problem):
         raise InputError(f"problem must be a Problem, not {reprlib.repr(problem)}.")
     parts = problem.variables, problem.objectives, problem.constraints, problem.rules
-    return Problem(*parts, problem.units, candidates=problem.candidates)
+    return Problem(*parts, problem.units, candidates=problem.candidates, baseline=problem.baseline)
 
 
 def detached(problem: Problem) -> Problem:

@@ -30,6 +30,7 @@ def revised(stored: Problem, wanted: Problem) -> Problem:
         wanted.rules,
         stored.units | wanted.units,
         candidates=wanted.candidates,
+        baseline=wanted.baseline,
     )
 
 

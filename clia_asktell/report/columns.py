@@ -6,8 +6,8 @@ from typing import Any, Literal
 
 import numpy as np
 
+from clia_asktell.analysis.columns import table_column
 from clia_asktell.analysis.phrases import labelled
-from clia_asktell.analysis.pick import table_column
 from clia_asktell.arrays import Floats
 from clia_asktell.engine.table import Table
 from clia_asktell.problem.objectives import Target
@@ -25,6 +25,7 @@ class Column:
     `goal` is "min", "max" or "target". `inactive` lists the rows in which a variable is unused.
     """
 
+    name: str
     label: str
     role: Role
     values: list[Any]
@@ -35,10 +36,13 @@ class Column:
     digits: int = _USUAL_DIGITS
     target: float | None = None
     inactive: tuple[int, ...] = ()
+    unit: str = ""
+    is_variable: bool = False
+    limit: list[float | None] | None = None
 
 
 def id_column(table: Table) -> Column:
-    return Column("id", "id", table.ids.tolist(), whole=True)
+    return Column("id", "id", "id", table.ids.tolist(), whole=True)
 
 
 def problem_column(table: Table, name: str) -> Column:
@@ -53,9 +57,21 @@ def problem_column(table: Table, name: str) -> Column:
     elif variable and labels:  # An axis shows them in their order, which may not be that listed.
         labels = tuple(map(variable.value_of, variable.at_levels(np.arange(float(len(labels))))))
         values = np.floor(variable.encode(values) * len(labels))
+    limit = problem.constraints.get(name)
+    ends = (limit.lower, limit.upper) if limit else ()
     return Column(
+        name=name,
+        unit=problem.units.get(name, ""),
+        is_variable=variable is not None,
+        limit=[end if math.isfinite(end) else None for end in ends] or None,
         label=labelled(problem, name),
-        role="objective" if goal else "variable" if variable else "constraint",
+        role="objective"
+        if goal
+        else "variable"
+        if variable
+        else "constraint"
+        if limit
+        else "number",
         values=values.tolist(),
         goal="target" if isinstance(goal, Target) else goal,
         target=goal.value if isinstance(goal, Target) else None,
@@ -71,9 +87,9 @@ def other_column(name: str, values: list[Any]) -> Column:
     """An extra output, the status or the folder."""
     values = [None if _is_blank(value) else value for value in values]
     if all(value is None or type(value) in (int, float) for value in values):
-        return Column(name, "number", values)
+        return Column(name, name, "number", values)
     texts = [None if v is None else one_line(quantity(v), _LONGEST_CELL) for v in values]
-    return Column(name, "text", texts)
+    return Column(name, name, "text", texts)
 
 
 def _is_blank(value: object) -> bool:

@@ -10,16 +10,17 @@ from string import Template
 
 from plotly.offline import get_plotlyjs
 
-from clia_asktell.analysis.pick import pick, results_of
+from clia_asktell.analysis.pick import pick, results_of, runs_of
 from clia_asktell.analysis.summary import summarise
 from clia_asktell.atomic_file import FilePath, write_atomically
 from clia_asktell.engine.optimizer import Optimizer
 from clia_asktell.errors import InputError
 from clia_asktell.report import sections
+from clia_asktell.report.model_data import model_data
 from clia_asktell.report.page_data import MOST_COLUMNS_OF_A_KIND, page_data
 from clia_asktell.report.sample import sample_results
 
-_SCRIPTS = ("state.js", "parallel.js", "charts.js", "table.js", "main.js")
+_SCRIPTS = "state", "parallel", "charts", "table", "choice", "filters", "gaussian", "models", "main"
 
 
 def write_report(optimizer: Optimizer, path: FilePath, *, title: str = "Results") -> None:
@@ -39,12 +40,14 @@ def write_report(optimizer: Optimizer, path: FilePath, *, title: str = "Results"
     write_atomically(path, render(optimizer, title).encode(errors="replace"))
 
 
-def render(optimizer: Optimizer, title: str) -> str:
+def render(optimizer: Optimizer, title: str, watch: dict[str, str] | None = None) -> str:
+    """`watch` names the script beside the page that says when to reload: see `watch.py`."""
     problem, results, front = optimizer.problem, results_of(optimizer), optimizer.front()
     summary = replace(summarise(optimizer), front=len(front))
     choice = pick(optimizer) if len(front) else None
     sample = sample_results(results, front, [choice.id] if choice else [])
-    data = page_data(results, sample, optimizer.search)
+    data = page_data(results, front, sample, optimizer.search)
+    data |= {"models": model_data(runs_of(optimizer), sample.table), "watch": watch}
     if summary.trend is None:
         data["progress"] = []  # without history, the order of results is lost
 
@@ -57,7 +60,9 @@ def render(optimizer: Optimizer, title: str) -> str:
     limits = sections.limits_section(results) if summary.trend else ""
     return Template(_asset("page.html")).substitute(
         title=escape(title),
-        written=f"as of {datetime.now().astimezone():%Y-%m-%d %H:%M %Z}",
+        sources=" 'self' file:" if watch else "",
+        written=f"as of {datetime.now().astimezone():%Y-%m-%d %H:%M %Z}"
+        + ", and kept current" * bool(watch),
         summary=sections.summary_section(problem, summary),
         # With nothing feasible, the limits are the news.
         choice=sections.choice_section(choice) if choice else limits,
@@ -69,7 +74,7 @@ def render(optimizer: Optimizer, title: str) -> str:
         data=json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c"),
         style=_asset("page.css"),
         plotly=get_plotlyjs(),
-        script="\n".join(map(_asset, _SCRIPTS)),
+        script="\n".join(_asset(f"{name}.js") for name in _SCRIPTS),
     )
 
 

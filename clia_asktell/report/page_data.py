@@ -4,14 +4,16 @@ from typing import Any
 
 import numpy as np
 
+from clia_asktell.analysis.baseline import baseline_result
 from clia_asktell.analysis.phrases import labelled
+from clia_asktell.analysis.pick import shortfalls_of
 from clia_asktell.analysis.trend import measure_progress
 from clia_asktell.arrays import Floats, Ints
 from clia_asktell.engine.selector import SearchState
 from clia_asktell.engine.table import Table
 from clia_asktell.report.columns import Column, id_column, other_column, problem_column
 from clia_asktell.report.sample import Sample
-from clia_asktell.report.style import COLOURS, MARKERS
+from clia_asktell.report.style import BASELINE_MARKER, COLOURS, MARKERS
 from clia_asktell.text.csv_writer import csv_text, rows_of
 from clia_asktell.text.wording import counted
 
@@ -19,8 +21,15 @@ MOST_COLUMNS_OF_A_KIND = 100  # More would make the page slow to draw, and nobod
 _MOST_SELECTIONS = 1_000  # About one for each pixel of the chart.
 
 
-def page_data(results: Table, sample: Sample, search: SearchState) -> dict[str, Any]:
+def page_data(results: Table, front: Table, sample: Sample, search: SearchState) -> dict[str, Any]:
+    shown = sample.table
+    leaders = front.ids[front.costs.argmin(axis=0)].tolist() if len(front) else []
+    row_of = {design_id: row for row, design_id in enumerate(shown.ids.tolist())}
     return {
+        "shortfalls": shortfalls_of(shown.costs, front.costs).tolist() if len(front) else [],
+        "bestRows": [row_of[design_id] for design_id in leaders],
+        "baseline": next(iter(np.flatnonzero(shown.is_baseline).tolist()), None),
+        "baselineMarker": BASELINE_MARKER,
         "columns": [vars(column) for column in _columns(sample)],
         "kinds": sample.kinds,
         "csv": _csv_lines(sample.table),
@@ -61,7 +70,7 @@ def _progress_curves(results: Table) -> list[dict[str, Any]]:
         return [least | judged]
     note = (
         "How far the front of that time lay behind today's, as a share of its range. "
-        "It always ends at zero: a long flat end means that the search has levelled off."
+        "It always ends at zero. A long flat end means that the search has converged or stalled."
     )
     whole = _curve("the whole front", "distance behind today's front", note, at, progress.curve)
     curves = [whole | judged | {"percent": True}]
@@ -72,9 +81,12 @@ def _progress_curves(results: Table) -> list[dict[str, Any]]:
     rows = np.maximum.accumulate(is_best * np.arange(len(costs))[:, None])[at - 1]
     values = np.where(results.feasible[:, None], results.objectives, np.nan)
     best = np.take_along_axis(values, rows, axis=0)
-    for name, values in zip(problem.objectives, best.T, strict=True):
+    baseline = baseline_result(results)[0]
+    for column, (name, values) in enumerate(zip(problem.objectives, best.T, strict=True)):
         label = labelled(problem, name)
         curves.append(_curve(label, f"best {label}", "The best feasible value so far.", at, values))
+        if baseline:
+            curves[-1]["baseline"] = float(baseline.objectives[0, column])
     return curves
 
 

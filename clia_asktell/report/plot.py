@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 import plotly.graph_objects as go
 
+from clia_asktell.analysis.columns import column_names, table_column
 from clia_asktell.analysis.pick import front_of, results_of
 from clia_asktell.engine.optimizer import Optimizer
 from clia_asktell.engine.table import Table
 from clia_asktell.errors import CliaError, InputError, did_you_mean
 from clia_asktell.report.columns import Column, id_column, problem_column
 from clia_asktell.report.sample import Sample, sample_results
-from clia_asktell.report.style import COLOURS, MARKERS
+from clia_asktell.report.style import BASELINE_MARKER, COLOURS, MARKERS
 from clia_asktell.text.wording import counted
 
 MOST_AXES = 60  # Plotly draws no more
@@ -29,7 +30,7 @@ def plot(source: Optimizer | Table, *names: str) -> go.Figure:
 
     Args:
         source: An optimizer, a study or a table of results.
-        *names: Up to 60 outputs or variables. The default is the objectives.
+        *names: Up to 60 outputs, numeric extra outputs or variables. The default is the objectives.
 
     Returns:
         The figure.
@@ -40,7 +41,7 @@ def plot(source: Optimizer | Table, *names: str) -> go.Figure:
     """
     results, front = results_of(source), front_of(source)
     problem = results.problem
-    known = [*problem.output_names, *problem.variables]
+    known = column_names(results)
     for name in names:
         if name not in known:
             raise InputError(f"{name!r} is no output or variable.{did_you_mean(str(name), known)}")
@@ -48,7 +49,9 @@ def plot(source: Optimizer | Table, *names: str) -> go.Figure:
     if len(names) > MOST_AXES:
         raise InputError(f"Give at most {MOST_AXES} names to plot, not {len(names):,}.")
     if len(names) > 2 and len(front) and not isinstance(source, Table):
-        results = front
+        results = results.take(np.isin(results.ids, front.ids) | results.is_baseline)
+    for name in names:  # An extra output may be missing.
+        results = results.take(np.isfinite(table_column(results, name)))
     sample = sample_results(results, front)
     if not len(sample.table):
         raise CliaError(f"There is no successful result to plot. {results.note}".rstrip())
@@ -56,7 +59,7 @@ def plot(source: Optimizer | Table, *names: str) -> go.Figure:
     columns = [problem_column(sample.table, name) for name in names]
     if len(columns) == 1:
         columns.insert(0, id_column(sample.table))
-    figure = _scatter(sample, *columns) if len(columns) == 2 else _parallel(columns)
+    figure = _scatter(sample, *columns) if len(columns) == 2 else _parallel(sample, columns)
     on_front = f"{len(front):,} on the front" if len(front) else "none feasible"
     title = sample.note or f"{counted(len(sample.table), 'design')}, {on_front}"
     return figure.update_layout(
@@ -66,9 +69,10 @@ def plot(source: Optimizer | Table, *names: str) -> go.Figure:
 
 def _scatter(sample: Sample, x: Column, y: Column) -> go.Figure:
     figure = go.Figure(layout={"xaxis": _axis(x), "yaxis": _axis(y), "showlegend": True})
-    for kind, marker in MARKERS.items():
-        rows = [row for row, other in enumerate(sample.kinds) if other == kind]
-        if rows:
+    kinds = np.array(sample.kinds)
+    for kind, marker in (MARKERS | {"baseline": BASELINE_MARKER}).items():
+        is_shown = sample.table.is_baseline if kind == "baseline" else kinds == kind
+        if rows := np.flatnonzero(is_shown).tolist():
             figure.add_scatter(
                 x=[x.values[row] for row in rows],
                 y=[y.values[row] for row in rows],
@@ -91,7 +95,7 @@ def _axis(column: Column) -> dict[str, Any]:
     }
 
 
-def _parallel(columns: list[Column]) -> go.Figure:
+def _parallel(sample: Sample, columns: list[Column]) -> go.Figure:
     first = columns[0]
     shades = (
         first.values if first.target is None else np.abs(np.subtract(first.values, first.target))
@@ -99,8 +103,13 @@ def _parallel(columns: list[Column]) -> go.Figure:
     line = {"color": shades, "colorscale": COLOURS["scale"]}
     longest = max(len(column.label) for column in columns)
     crowded = longest * len(columns) > _ROOMY_LETTERS
+    dimensions = list(map(_dimension, columns))
+    if (is_baseline := sample.table.is_baseline).any():  # One line cannot have a style of its own.
+        marked = is_baseline.astype(int).tolist()
+        axis = Column("baseline", "baseline", "variable", marked, choices=["no", "yes"])
+        dimensions.append(_dimension(axis))
     trace = go.Parcoords(
-        dimensions=list(map(_dimension, columns)),
+        dimensions=dimensions,
         line=line | {"reversescale": first.goal == "max"},
         labelangle=-25 if crowded else 0,
     )

@@ -32,17 +32,21 @@ def sample_results(results: Table, front: Table, keep_ids: Sequence[int] = ()) -
     problem = results.problem
     width = len(problem.variables) + len(problem.output_names)
     most = min(MOST_DESIGNS, max(_FEWEST_DESIGNS, _MOST_CELLS // width))
+    also_kept = [*keep_ids, *results.ids[results.is_baseline].tolist()]
     on_front = np.isin(results.ids, front.ids)
     best = np.flatnonzero(on_front)
     others = np.flatnonzero(np.isfinite(results.violation) & ~on_front)
     others = others[np.argsort(results.violation[others], kind="stable")]
 
-    shown_best = _spread(results, best, max(int(most * _FRONT_SHARE), most - len(others)), keep_ids)
+    shown_best = _spread(
+        results, best, max(int(most * _FRONT_SHARE), most - len(others)), also_kept
+    )
     shown_best = shown_best[np.argsort(~np.isin(results.ids[shown_best], keep_ids), kind="stable")]
     # With nothing feasible, the designs that come nearest are the ones to study.
     nearest = 0 if len(best) else most // 2
     room = most - len(shown_best) - nearest
     rows = np.concatenate([shown_best, others[:nearest], _evenly(others[nearest:], room)])
+    rows = np.append(rows, np.setdiff1d(others[results.is_baseline[others]], rows))
     kinds = np.where(results.feasible[rows], "dominated", "infeasible").astype(object)
     kinds[: len(shown_best)] = "front"
 

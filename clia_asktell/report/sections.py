@@ -58,10 +58,13 @@ def choice_section(choice: Pick) -> str:
     return _section(
         "choice",
         f"A balanced choice: design {choice.id}",
+        '<div id="choice-body">',
         f'<ul class="values">{"".join(f"<li>{escape(value)}</li>" for value in design)}</ul>',
         _table(header, rows),
+        text(choice.baseline_note, "note"),
         text(choice.pooling_text(), "note"),
         text(f"Folder: {choice.folder}" if choice.folder else "", "note"),
+        '</div><div id="weights" class="controls" hidden></div>',
     )
 
 

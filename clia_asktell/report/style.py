@@ -17,6 +17,7 @@ COLOURS = {
         [1, "#bddf26"],
     ],
 }
+BASELINE_MARKER = {"color": "#1c2530", "symbol": "star", "size": 13}
 # In drawing order: the front lies on top.
 MARKERS = {
     "infeasible": {"color": "#e69f00", "symbol": "x", "size": 6},

@@ -125,6 +125,7 @@ class StudyTable(_Table):
     population_size: _Count | None = None
     rules: list[str] = []
     candidates: str | None = None
+    baseline: dict[str, Any] | None = None
     settings: SettingsTable = SettingsTable()  # type: ignore[valid-type]
     variables: dict[str, VariableTable]
     objectives: dict[str, ObjectiveTable]
@@ -140,6 +141,7 @@ class StudyTable(_Table):
             {name: table.built() for name, table in self.constraints.items()},
             self.rules,
             self._units(),
+            baseline=self.baseline,
         )
         if self.candidates is None:
             return problem

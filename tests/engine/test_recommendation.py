@@ -150,7 +150,7 @@ def test_rounding_error_breaks_no_bound_or_limit():
     assert optimizer.history.x.tolist() == [[0.3], [0.0]]
     assert pick(optimizer, limits={"mass": 0.3}).id == 1
     with pytest.raises(CliaError, match="within the limits"):
-        pick(optimizer, limits=read_limits(optimizer.problem, ("t<0.3",)))
+        pick(optimizer, limits=read_limits(optimizer.history, ("t<0.3",)))
 
 
 def test_repeats_count_by_their_mean():

@@ -3,7 +3,7 @@ import io
 
 import numpy as np
 import pytest
-from support.browser import CHROMIUM, brush, chromium, opened
+from support.browser import CHROMIUM, NO_WEBGL, brush, chromium, opened
 from support.engine import PLAIN, beam_optimizer, run
 from support.fronts import holding, sphere
 
@@ -13,13 +13,6 @@ from clia_asktell.report.page import write_report
 
 pytestmark = pytest.mark.skipif(CHROMIUM is None, reason="needs chromium on PATH")
 
-# Drawing with WebGL in software is slow, so only tests of the parallel coordinates have it.
-NO_WEBGL = """
-const original = HTMLCanvasElement.prototype.getContext;
-HTMLCanvasElement.prototype.getContext = function (kind, ...rest) {
-  return kind.includes("webgl") ? null : original.call(this, kind, ...rest);
-};
-"""
 MARKUP = "</script><!--<img src=x onerror=alert(1)>&amp;$data"
 
 

@@ -13,6 +13,13 @@ QUIET = [
     "--disable-sync",
     "--no-first-run",
 ]
+# Drawing with WebGL in software is slow, so only tests of the parallel coordinates have it.
+NO_WEBGL = """
+const original = HTMLCanvasElement.prototype.getContext;
+HTMLCanvasElement.prototype.getContext = function (kind, ...rest) {
+  return kind.includes("webgl") ? null : original.call(this, kind, ...rest);
+};
+"""
 
 
 @contextlib.contextmanager

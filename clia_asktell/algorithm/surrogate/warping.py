@@ -37,6 +37,9 @@ class Scale:
     def __call__(self, values: Floats) -> Floats:
         return np.clip(self.place(values), self.lowest, self.highest)
 
+    def undo(self, scaled: Floats) -> Floats:
+        return (scaled * self.spread + self.centre) * 2
+
     def place(self, values: Floats) -> Floats:
         """Where values lie on this scale, however far out."""
         return (values / 2 - self.centre) / self.spread

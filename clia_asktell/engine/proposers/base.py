@@ -44,7 +44,9 @@ class Request:
 
     def offer(self, unit: Floats) -> None:
         """Take points of the unit cube in their order, until no design is missing."""
-        x = self.space.decode(unit)
+        self.offer_designs(self.space.decode(unit))
+
+    def offer_designs(self, x: Floats) -> None:
         x = x[self.space.can_propose(x)]
         keys, seen, taken = self.space.keys(x).tolist(), self.ledger.seen, self._keys
         first_rows: dict[int, int] = {}

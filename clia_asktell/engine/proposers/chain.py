@@ -13,6 +13,7 @@ from clia_asktell.engine import sampling
 from clia_asktell.engine.ledger import Ledger
 from clia_asktell.engine.packing import generator_state, restore_generator
 from clia_asktell.engine.proposers.base import Proposer, Request
+from clia_asktell.engine.proposers.baseline import Baseline
 from clia_asktell.engine.proposers.initial import InitialDesign
 from clia_asktell.engine.proposers.offspring import Offspring
 from clia_asktell.engine.proposers.surrogate import SurrogateSearch
@@ -24,7 +25,13 @@ from clia_asktell.problem.problem import Problem
 def proposers_for(problem: Problem, setup: Setup, options: SurrogateOptions) -> list[Proposer]:
     models, uniform = SurrogateSearch(problem, setup, options), UniformDesigns()
     seed = None if setup.settings.variant == "paper" else setup.seed
-    return [InitialDesign(seed, models.initial_size, uniform), models, Offspring(), uniform]
+    return [
+        Baseline(),
+        InitialDesign(seed, models.initial_size, uniform),
+        models,
+        Offspring(),
+        uniform,
+    ]
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ const CHART_OPTIONS = {
   displaylogo: false,
   modeBarButtons: [["toImage", "zoom2d", "pan2d", "resetScale2d"]],
 };
-const scatterColumns = [...withRole("objective", "constraint", "variable"), idColumn];
+const scatterColumns = [...withRole("objective", "constraint", "variable", "number"), idColumn];
 
 function baseLayout() {
   return {
@@ -30,7 +30,8 @@ function scatterAxis(column) {
     const ticktext = column.choices.map((label) => plain(shorten(label, 20)));
     return axis(title, { tickvals: [...column.choices.keys()], ticktext });
   }
-  const values = state.scope.map((row) => column.values[row]);
+  const rows = data.baseline === null ? state.scope : [...state.scope, data.baseline];
+  const values = rows.map((row) => column.values[row]).filter((value) => value !== null);
   const log = (column.log || byId("scatter-log").checked) && Math.min(...values) > 0;
   // Fitted to the designs in view, or a few poor ones would squeeze the front into a corner.
   const [low, high] = extent(log ? values.map(Math.log10) : values);
@@ -58,6 +59,7 @@ async function drawScatter(kept) {
   const traces = [
     points("not in the table", allRows.filter((row) => !isKept.has(row)), { color: data.colours.faint, size: 4 }),
     ...Object.entries(data.markers).map(([kind, marker]) => points(kind, ofKind(kind), marker)),
+    points("baseline", data.baseline === null ? [] : [data.baseline], data.baselineMarker),
     points(`design ${idColumn.values[state.selected]}`, [state.selected], {
       color: data.colours.selected,
       symbol: "circle-open",
@@ -82,14 +84,16 @@ function judgedBand([x0, x1]) {
 }
 
 function drawProgress() {
-  const { title, note, x, y, percent, fromZero, judged } = chosenFrom("progress-of", data.progress);
+  const { title, note, x, y, percent, fromZero, judged, baseline } = chosenFrom("progress-of", data.progress);
   byId("progress-note").textContent = note;
   const yaxis = axis(shorten(title, 48), { tickformat: percent ? "~%" : "", rangemode: fromZero ? "tozero" : "normal" });
   // The first results can lie so far off that the rest would look flat.
   const later = y[Math.floor(y.length / 5)];
   if (percent && later > 0 && y[0] > 8 * later) yaxis.range = [0, 8 * later];
   const layout = { ...baseLayout(), xaxis: evaluationsAxis(), yaxis, shapes: judged ? [judgedBand(judged)] : [] };
-  return Plotly.react("progress", [line(x, y, "", { color: data.colours.main })], layout, CHART_OPTIONS);
+  const traces = [line(x, y, "best so far", { color: data.colours.main })];
+  if (baseline !== undefined) traces.push(line([0, x.at(-1)], [baseline, baseline], "baseline", { color: data.colours.ink, dash: "dot" }));
+  return Plotly.react("progress", traces, layout, CHART_OPTIONS);
 }
 
 function drawActivity() {

@@ -1,7 +1,8 @@
 // Fills the menus, wires the controls and draws everything once.
 
 const ROOMY_AXES = 14;
-const limitColumns = withRole("objective", "constraint", "variable").filter((column) => !column.choices);
+const PRINT_WIDTH = 620; // pixels between the margins of an A4 or letter page
+const limitColumns = withRole("objective", "constraint", "variable", "number").filter((column) => !column.choices);
 const scopes = [
   ["the front", ["front"]],
   ["all feasible designs", ["front", "dominated"]],
@@ -12,22 +13,34 @@ const scopes = [
 
 function showKept() {
   const kept = keptRows();
+  const choice = recommended(kept);
+  if (state.followsChoice) state.selected = choice ?? state.selected;
+  drawChoice(kept, choice);
   drawLimits();
+  drawConstraintLines();
   drawTable(kept);
+  drawCurves();
+  remember();
   return drawScatter(kept);
+}
+
+// After the filters or weights have changed, the new choice is selected.
+function showSteered() {
+  state.followsChoice = true;
+  showKept();
+  drawParallel();
 }
 
 function showScope() {
   state.scope = chosenFrom("scope", scopes).rows;
   state.listed = ROWS_AT_A_TIME;
-  return Promise.all([drawParallel(), showKept()]);
+  return Promise.all([showKept(), drawParallel()]);
 }
 
 function setLimit(column, range) {
   if (range) state.limits.set(column, [range]);
   else state.limits.delete(column);
-  drawParallel();
-  showKept();
+  showSteered();
 }
 
 function applyTypedLimit(event) {
@@ -38,7 +51,7 @@ function applyTypedLimit(event) {
 }
 
 function select(row) {
-  state.selected = row;
+  [state.selected, state.followsChoice] = [row, false];
   drawParallel();
   showKept();
 }
@@ -52,6 +65,7 @@ function fillControls() {
   fillMenu("scatter-x", labels(scatterColumns), objectives.length > 1 ? 0 : scatterColumns.length - 1);
   fillMenu("scatter-y", labels(scatterColumns), objectives.length > 1 ? 1 : 0);
   fillMenu("progress-of", labels(data.progress));
+  fillMenu("model-of", data.models.outputs.map(({ name }) => labelOf(name)));
   let axes = objectives.length;
   for (const role of ["constraint", "variable"]) {
     const count = withRole(role).length;
@@ -64,15 +78,33 @@ function fillControls() {
   }
 }
 
+// A browser lays a page out for print without telling the charts.
+function fitCharts(width) {
+  state.printWidth = width;
+  drawParallel();
+  for (const id of ["scatter", "progress", "fit"]) if (byId(id).data) Plotly.relayout(id, { width, autosize: !width });
+}
+
 async function start() {
   byId("search-note").textContent = data.search.note;
   byId("activity").hidden = data.search.evaluations.length === 0;
   byId("search").ontoggle = () => byId("search").open && drawActivity();
   byId("progress-section").hidden = data.progress.length === 0;
+  byId("models-note").textContent = data.models.note;
+  byId("models").hidden = allRows.length === 0;
+  byId("models-body").hidden = data.models.outputs.length === 0;
+  if (data.watch) watchForChanges();
   if (allRows.length) {
     byId("explore").hidden = byId("charts").hidden = false;
     fillControls();
+    const scrolled = recall();
     drawHeader();
+    drawWeights();
+    byId("model-of").onchange = drawModels;
+    byId("copy-lines").onclick = copyConstraintLines;
+    for (const id of MENUS) byId(id).addEventListener("change", () => remember());
+    window.onbeforeprint = () => fitCharts(PRINT_WIDTH);
+    window.onafterprint = () => fitCharts(null);
     byId("scope").onchange = showScope;
     byId("colour").onchange = window.onresize = drawParallel;
     byId("limit-form").onsubmit = applyTypedLimit;
@@ -83,7 +115,8 @@ async function start() {
       state.listed += 5 * ROWS_AT_A_TIME;
       drawTable(keptRows());
     };
-    await Promise.all([showScope(), data.progress.length && drawProgress()]);
+    await Promise.all([showScope(), data.progress.length && drawProgress(), drawModels()]);
+    if (scrolled) scrollTo(0, scrolled);
   }
   document.body.dataset.drawn = "true";
 }

@@ -49,7 +49,8 @@ function ranks(column) {
 
 function dimension(column) {
   const values = state.scope.map((row) => toAxis(column, column.values[row]));
-  const [low, high] = column.choices ? extent([0, column.choices.length - 1]) : extent(values);
+  const baseline = data.baseline === null ? [] : [toAxis(column, column.values[data.baseline])];
+  const [low, high] = column.choices ? extent([0, column.choices.length - 1]) : extent([...values, ...baseline]);
   const margin = high - low;
   const onAxis = (value) => Math.min(Math.max(toAxis(column, value), low - margin), high + margin);
   return {
@@ -62,19 +63,23 @@ function dimension(column) {
   };
 }
 
-function selectedLine() {
-  const at = state.scope.indexOf(state.selected);
-  if (at < 0 || drawnAxes.length < 2) return [];
-  const points = drawnAxes.map(({ values, range: [bottom, top] }, i) => {
-    const height = (values[at] - bottom) / (top - bottom);
+function markedLine(row, line) {
+  if (drawnAxes.length < 2) return [];
+  const points = drawnAxes.map(({ name, range: [bottom, top] }, i) => {
+    const height = (toAxis(columns[name], columns[name].values[row]) - bottom) / (top - bottom);
     return `${(i / (drawnAxes.length - 1)).toFixed(5)},${height.toFixed(5)}`;
   });
   const path = { type: "path", xref: "paper", yref: "paper", path: `M${points.join("L")}` };
   return [
     { ...path, line: { color: "white", width: 6 } },
-    { ...path, line: { color: data.colours.selected, width: 3 } },
+    { ...path, line: { width: 3, ...line } },
   ];
 }
+
+const markedLines = () => [
+  ...(data.baseline === null ? [] : markedLine(data.baseline, { color: data.colours.ink, dash: "dot" })),
+  ...(state.scope.includes(state.selected) ? markedLine(state.selected, { color: data.colours.selected }) : []),
+];
 
 async function drawParallel() {
   const chart = byId("parallel");
@@ -87,7 +92,7 @@ async function drawParallel() {
   byId("parallel-note").textContent =
     wanted.length > MOST_AXES ? `The first ${MOST_AXES} of ${wanted.length} axes are drawn.` : "";
   drawnAxes = wanted.slice(0, MOST_AXES).map(dimension);
-  const width = Math.max(chart.parentElement.clientWidth, AXIS_SPACING * drawnAxes.length);
+  const width = state.printWidth ?? Math.max(chart.parentElement.clientWidth, AXIS_SPACING * drawnAxes.length);
   const labelWidth = 7 * Math.max(...drawnAxes.map(({ label }) => Math.min(label.length, 30)));
   const crowded = labelWidth > (width - 160) / drawnAxes.length;
   const coloured = chosenFrom("colour", objectives);
@@ -108,7 +113,7 @@ async function drawParallel() {
   const top = crowded ? 50 + 0.43 * labelWidth : 50;
   const side = Math.max(70, labelWidth / 2);
   const margin = { t: top, b: 26, l: crowded ? 70 : side, r: crowded ? 0.9 * labelWidth : side };
-  const layout = { ...baseLayout(), width, height: top + 310, margin, shapes: selectedLine() };
+  const layout = { ...baseLayout(), width, height: top + 310, margin, shapes: markedLines() };
   await Plotly.react(chart, [trace], layout, { displayModeBar: false });
   chart.removeAllListeners("plotly_restyle");
   chart.on("plotly_restyle", readBrushes);
@@ -129,7 +134,6 @@ function readBrushes([change]) {
   if ("dimensions" in change) {
     // An axis was dragged to a new place.
     state.axes = [...new Set([...dimensions.map(({ name }) => columns[name]), ...state.axes])];
-    drawParallel();
   }
-  showKept();
+  showSteered();
 }

@@ -7,12 +7,16 @@ const allRows = data.kinds.map((_, row) => row);
 const withRole = (...roles) => columns.filter((column) => roles.includes(column.role));
 const idColumn = columns[0];
 const objectives = withRole("objective");
+const variables = columns.filter((column) => column.is_variable);
+const columnNamed = (name) => columns.find((column) => column.name === name);
 
 const state = {
   scope: [], // the rows that the "Show" menu admits
   limits: new Map(), // column -> the ranges to keep, each [from, to]
   axes: withRole("objective", "constraint", "variable"),
-  selected: 0, // the balanced choice, or else the design nearest to feasible
+  weights: objectives.map(() => 1),
+  selected: 0, // at first the balanced choice, or else the design nearest to feasible
+  followsChoice: true, // until the reader selects another design
   sort: { column: null, descending: false },
   listed: 0,
 };
@@ -47,6 +51,8 @@ function formatNumber(value, digits = 5) {
   return size >= 1e7 || size < 1e-3 ? rounded.toExponential() : String(rounded);
 }
 
+const percent = (share) => `${Math.round(100 * share)}%`;
+
 function cellText(column, row) {
   const value = column.values[row];
   if (value === null) return "";
@@ -67,7 +73,7 @@ function keptRows() {
   const limits = [...state.limits];
   return state.scope.filter((row) =>
     limits.every(([{ values }, ranges]) =>
-      ranges.some(([from, to]) => from <= values[row] && values[row] <= to),
+      ranges.some(([from, to]) => values[row] !== null && from <= values[row] && values[row] <= to),
     ),
   );
 }

@@ -29,7 +29,7 @@ function drawHeader() {
 
 function drawTable(kept) {
   const rows = sorted(kept).slice(0, state.listed).map((row) => {
-    const tableRow = element("tr", "", { className: row === state.selected ? "selected" : "" });
+    const tableRow = element("tr", "", { className: row === state.selected ? "selected" : row === data.baseline ? "baseline" : "" });
     for (const column of columns) {
       tableRow.append(element("td", cellText(column, row), { className: isText(column) ? "text" : "" }));
     }

@@ -1,0 +1,163 @@
+"""A model of each output for the user to consult, with its cross-validated accuracy.
+
+These are Gaussian processes like those of the search, but fitted afresh from the results alone. So
+they exist for any study, and consulting them changes no later design.
+
+A Gaussian process trusts its own fitted length scales too much. So the results are split into
+folds, and each fold is predicted by a model fitted, length scales and all, to the others. That
+gives an honest R², and the factor by which the intervals must be widened to hold 90% of those
+results (a normalised cross-conformal interval; Vovk, 2015).
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.spatial.distance import cdist
+from scipy.special import ndtr, ndtri
+
+from clia_asktell.algorithm.surrogate.features import Features
+from clia_asktell.algorithm.surrogate.gaussian_process import GaussianProcess
+from clia_asktell.algorithm.surrogate.likelihood import map_fit
+from clia_asktell.algorithm.surrogate.warping import Scale, warps_for
+from clia_asktell.arrays import Floats, Ints, Mask
+from clia_asktell.engine.proposers.surrogate import MOST_VARIABLES, encode_results
+from clia_asktell.engine.table import Table
+from clia_asktell.errors import CliaError
+
+COVERAGE = 0.9
+FEWEST_RESULTS = 8  # with fewer, cross-validation says nothing
+MOST_RESULTS = 500  # a fit's cost grows with the cube of it
+_FOLDS = 5
+_REACH = 3  # ranges of the results: a warp's far tail must not make an interval absurd
+_FAR = 1.5  # times the distance within which nine results in ten have a neighbour
+_LEAST_FACTOR = 1.0  # deviations: lucky folds must not make an interval vanish
+_NORMAL_FACTOR = float(ndtri(0.5 + COVERAGE / 2))
+
+
+@dataclass(frozen=True)
+class OutputFit:
+    """The model of one output, in the user's units.
+
+    Attributes:
+        factor: How many of the process's standard deviations the interval reaches to each side.
+        span: The least and the most that is ever predicted, on the process's scale.
+        ids: The results that it is fitted to.
+        simulated: Their values.
+        held_out: Each of those as predicted without its fold.
+        r2: The share of their variance that those predictions explain.
+    """
+
+    process: GaussianProcess
+    scale: Scale
+    factor: float
+    span: tuple[float, float]
+    ids: Ints
+    simulated: Floats
+    held_out: Floats
+    r2: float
+
+    def interval(self, features: Floats) -> tuple[Floats, Floats, Floats]:
+        """The lower end, the prediction and the upper end."""
+        mean, deviation = self.process.warped_prediction(features)
+        lower, middle, upper = (
+            self.scale.undo(np.clip(self.process.warp.undo(mean + side * deviation), *self.span))
+            for side in (-self.factor, 0.0, self.factor)
+        )
+        return lower, middle, upper
+
+    def chance_within(self, features: Floats, least: float, most: float) -> Floats:
+        mean, deviation = self.process.warped_prediction(features)
+        if not self.process.amplitude:  # a constant
+            return np.full(len(features), float(least <= self.simulated[0] <= most))
+        limits = self.process.warp(
+            np.clip(self.scale.place(np.array([least, most])), -1e100, 1e100)
+        )
+        low, high = (limits[:, None] - mean) / (deviation * self.factor / _NORMAL_FACTOR)
+        return np.asarray(ndtr(high) - ndtr(low))
+
+
+class Regression:
+    """The models of a table's results. Each is fitted when it is first asked for."""
+
+    def __init__(self, results: Table) -> None:
+        self.problem = problem = results.problem
+        is_usable = np.isfinite(results.outputs).any(axis=1)
+        is_usable &= ~np.isin(results.status, ["failed", "retracted"])
+        self.results = results.take(_subset(np.flatnonzero(is_usable)))
+        if len(self.results) < FEWEST_RESULTS:
+            raise CliaError(
+                f"Too few results to say: models need {FEWEST_RESULTS} successful results, "
+                f"and there are {len(self.results)}."
+            )
+        if np.count_nonzero(problem.space.levels != 1) > MOST_VARIABLES:
+            raise CliaError(f"Models are fitted to at most {MOST_VARIABLES} free variables.")
+        unit = encode_results(problem.space, self.results.x)
+        # Without the column for the centre, each column is one variable's, which the report needs.
+        self.features = Features(problem.space, unit, with_centre=False)
+        if not self.features.n_groups:
+            raise CliaError("Every variable is fixed, so there is nothing to model.")
+        self.points = self.features(unit)
+        self._fits: dict[str, OutputFit | None] = {}
+
+    def features_of(self, x: Floats) -> Floats:
+        return self.features(self.problem.space.encode(x))
+
+    def fit(self, name: str) -> OutputFit | None:
+        """None if too few results have this output."""
+        if name not in self._fits:
+            values = self.results.outputs[:, self.problem.output_names.index(name)]
+            known = np.isfinite(values)
+            arguments = self.results.ids[known], self.points[known], values[known]
+            self._fits[name] = self._fitted(*arguments) if known.sum() >= FEWEST_RESULTS else None
+        return self._fits[name]
+
+    def is_far(self, features: Floats) -> Mask:
+        """Which designs lie clearly farther from every result than results do from each other."""
+        return np.asarray(cdist(features, self.points).min(axis=1) > _FAR * self._usual_gap)
+
+    @cached_property
+    def _usual_gap(self) -> float:
+        distinct = np.unique(self.points, axis=0)
+        between = cdist(distinct, distinct)
+        np.fill_diagonal(between, np.inf)
+        return float(np.quantile(between.min(axis=1), 0.9)) if len(distinct) > 1 else 0.0
+
+    def _fitted(self, ids: Ints, points: Floats, simulated: Floats) -> OutputFit:
+        scale, groups = Scale.of(simulated), self.features.groups
+        values = scale(simulated)
+        warps = warps_for(values, float(scale.place(np.zeros(1))[0]))
+
+        def process_of(rows: Mask) -> GaussianProcess:
+            chosen = map_fit(points[rows], groups, values[rows], warps)
+            lengths, warp = np.exp(chosen.log_lengths[groups]), warps[chosen.warp]
+            return GaussianProcess(points[rows], values[rows], lengths, chosen.noise, warp)
+
+        # Repeats share a fold, or each would give the other away.
+        design = np.unique(points, axis=0, return_inverse=True)[1].ravel()
+        fold = np.random.default_rng(0).permutation(design.max() + 1)[design] % _FOLDS
+        held_out, errors = np.full(len(values), values.mean()), np.zeros(len(values))
+        for is_out in (fold == each for each in range(_FOLDS)):
+            if is_out.any() and not is_out.all():
+                process = process_of(~is_out)
+                mean, deviation = process.warped_prediction(points[is_out])
+                held_out[is_out] = process.warp.undo(mean)
+                misses = np.abs(process.warp(values[is_out]) - mean)
+                errors[is_out] = misses / np.maximum(deviation, 1e-12)
+        level = min(COVERAGE * (1 + 1 / len(values)), 1.0)
+        factor = max(float(np.quantile(errors, level)), _LEAST_FACTOR)
+        reach = _REACH * np.ptp(values)
+        span = float(values.min() - reach), float(values.max() + reach)
+        held_out = np.clip(held_out, *span)
+        r2 = float(1 - np.mean((held_out - values) ** 2) / values.var()) if reach else 1.0
+        whole = process_of(np.ones(len(values), dtype=bool))
+        return OutputFit(whole, scale, factor, span, ids, simulated, scale.undo(held_out), r2)
+
+
+def _subset(rows: Ints) -> Ints:
+    """Of too many results, the latest half, which lies nearest the front, and an even sample."""
+    if len(rows) <= MOST_RESULTS:
+        return rows
+    half = MOST_RESULTS // 2
+    earlier = np.linspace(0, len(rows) - half - 1, half).astype(np.int64)
+    return np.concatenate([rows[earlier], rows[-half:]])
