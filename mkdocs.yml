@@ -42,6 +42,7 @@ nav:
   - Tasks:
       - docs/couple-your-simulator.md
       - docs/operating-points.md
+      - docs/change-a-study.md
       - docs/cluster.md
       - docs/spreadsheets.md
       - docs/service.md

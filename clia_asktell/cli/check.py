@@ -12,7 +12,6 @@ from clia_asktell.errors import CliaError
 from clia_asktell.problem.constraints import meets
 from clia_asktell.problem.pairs import read_pairs
 from clia_asktell.problem.problem import Problem
-from clia_asktell.problem.revision import revised
 from clia_asktell.problem.variables import Value
 from clia_asktell.running.signals import stop_signals
 from clia_asktell.running.single_job import run_one_job
@@ -22,6 +21,7 @@ from clia_asktell.simulators.job_script import SCRIPT
 from clia_asktell.simulators.points import PointsSimulator
 from clia_asktell.simulators.schedulers import SchedulerError
 from clia_asktell.study.store import holds_data
+from clia_asktell.study.study import preview_revision
 from clia_asktell.studyfile.study_file import load_study_file
 from clia_asktell.text.tables import aligned
 from clia_asktell.text.wording import counted, one_line, printable, quantity
@@ -53,8 +53,10 @@ def command(study_file: Path, pairs: tuple[str, ...], no_run: bool) -> None:
     problem = file.problem
     values = trial_design(problem, read_pairs(problem, pairs))
     if holds_data(file.store_path):
-        with file.open(read_only=True) as study:
-            revised(study.problem, problem)  # Raises if the results would change their meaning.
+        with file.open(read_only=True) as study, file.named_in_errors():
+            preview_revision(
+                study, problem, file.was
+            )  # Raises if the results would change their meaning.
     simulator = simulator_of(file) if file.simulator else None
     queue = BatchQueue(simulator) if simulator and simulator.spec.queue and not no_run else None
     click.echo(

@@ -17,6 +17,8 @@ COMMANDS = {
     "check": "Validate a study file and simulate one design.",
     "run": "Run a study here or in a batch queue, or resume it.",
     "stop": "Let a run's simulations finish and start no more, or cancel them.",
+    "reread": "Read the outputs again from the run folders, after a change.",
+    "retry": "Run failed designs again.",
     "serve": "Hand out a study's designs to workers over ZeroMQ.",
     "work": "Simulate designs for a server.",
     "keys": "Make the keys for an encrypted server and its workers.",

@@ -2,6 +2,7 @@
 
 import math
 import shlex
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
@@ -12,7 +13,7 @@ from clia_asktell.analysis.phrases import labelled
 from clia_asktell.cli.simulation import say, simulator_of, workers_option
 from clia_asktell.engine.batch import Candidate
 from clia_asktell.engine.left_out import left_out_text
-from clia_asktell.engine.optimizer import Optimizer
+from clia_asktell.engine.optimizer import Optimizer, ledger_of
 from clia_asktell.engine.result import Result
 from clia_asktell.engine.table import Table
 from clia_asktell.errors import CliaError
@@ -31,6 +32,7 @@ from clia_asktell.simulators.processes import FILES_PER_RUN, TASKS_PER_RUN
 from clia_asktell.simulators.schedulers import SchedulerError
 from clia_asktell.study.inbox import listening
 from clia_asktell.study.study import Study
+from clia_asktell.studyfile.provenance import outdated, remember
 from clia_asktell.studyfile.study_file import StudyFile, load_study_file
 from clia_asktell.text.tables import aligned
 from clia_asktell.text.wording import counted, one_line, quantity
@@ -58,7 +60,19 @@ def command(study_file: Path, workers: int, once: bool) -> None:
       clia run beam.toml --workers 4
     """
     file = load_study_file(study_file)
-    simulator, name = simulator_of(file), shlex.quote(str(study_file))
+    run_study(file, simulator_of(file), workers, once=once)
+
+
+def run_study(
+    file: StudyFile,
+    simulator: Simulator,
+    workers: int,
+    *,
+    once: bool = False,
+    only: Sequence[int] = (),
+) -> None:
+    """With `only`, those pending designs are run, and no others."""
+    study_file, name = file.path, shlex.quote(str(file.path))
     queue = BatchQueue(simulator) if simulator.spec.queue else None
     if once and not queue:
         raise CliaError(
@@ -68,13 +82,16 @@ def command(study_file: Path, workers: int, once: bool) -> None:
     if not queue:
         make_room(workers, files_each=FILES_PER_RUN, tasks_each=TASKS_PER_RUN)
     with stop_signals(deferred=False), listening(file.store_path), file.open() as study:
+        remember(study, simulator, file.was)
+        for warning in outdated(study, simulator, file.was).warnings(study_file):
+            say(warning)
         try:
             if study.done and not jobs_out(study):
                 say("There is nothing left to run.")
             elif queue:
-                _run_in_queue(study, file, simulator, queue, workers, once)
+                _run_in_queue(study, file, simulator, queue, workers, once, only)
             else:
-                _run_here(study, file, simulator, workers)
+                _run_here(study, file, simulator, workers, only)
         except SimulatorError as error:
             raise CliaError(f"{error}\nTo try a single design: clia check {name}") from None
         except SchedulerError as error:
@@ -85,6 +102,14 @@ def command(study_file: Path, workers: int, once: bool) -> None:
         except (KeyboardInterrupt, SystemExit):
             _say_stopped(study, name)
             raise
+        finally:
+            with suppress(CliaError):  # The folders still have it, and the next run stores it.
+                remember(study, simulator, file.was)
+        if only:
+            failed = ledger_of(study).details.columns["error"]
+            good = [it for it in only if it not in failed and it not in ledger_of(study).pending]
+            say(f"Of {counted(len(only), 'design')} run again, {len(good):,} succeeded.")
+            return
         if not study.done:
             if not once:
                 _say_stopped(study, name)
@@ -96,7 +121,9 @@ def command(study_file: Path, workers: int, once: bool) -> None:
     say(f"Next: clia report {name}, clia pick {name} or clia export {name} --front")
 
 
-def _run_here(study: Study, file: StudyFile, simulator: Simulator, workers: int) -> None:
+def _run_here(
+    study: Study, file: StudyFile, simulator: Simulator, workers: int, only: Sequence[int]
+) -> None:
     say(f"{_opening(study)}, with {counted(workers, 'worker')} in {simulator.runs_folder}")
     if jobs := [job.id or job.name for _, job in jobs_out(study)]:
         say(
@@ -121,6 +148,7 @@ def _run_here(study: Study, file: StudyFile, simulator: Simulator, workers: int)
             pool_for(threads, designs),
             retries=simulator.spec.retries,
             on_result=on_result,
+            only=only,
             control=Control(study, file, simulator, progress.say),
         ).run()
 
@@ -132,9 +160,10 @@ def _run_in_queue(
     queue: BatchQueue,
     workers: int,
     once: bool,
+    only: Sequence[int],
 ) -> None:
     progress = Progress(study)
-    loop = QueueLoop(study, queue, Evaluator(simulator, progress.say), workers, progress.say)
+    loop = QueueLoop(study, queue, Evaluator(simulator, progress.say), workers, progress.say, only)
     control = Control(study, file, simulator, progress.say)
     if once:
         loop.run_once(control)

@@ -20,15 +20,15 @@ workers_option = click.option(
 )
 
 
-def simulator_of(file: StudyFile) -> Simulator:
+def simulator_of(file: StudyFile, *, to_run: bool = True) -> Simulator:
     """The study's simulator, checked, with a warning for each likely mistake."""
     if file.simulator is None:
         raise InputError(
             f'{file.path} has no [simulator] table with a command = "...". Add one, as '
             "`clia init` shows, or simulate elsewhere with `clia ask` and `clia tell`."
         )
-    simulator = simulator_for(file.simulator, file.problem, file.path)
-    for warning in simulator.warnings:
+    simulator = simulator_for(file.simulator, file.problem, file.path, was=file.was, to_run=to_run)
+    for warning in simulator.warnings if to_run else ():
         click.echo(f"Warning: {warning}", err=True)
     return simulator
 

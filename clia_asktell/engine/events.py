@@ -71,6 +71,21 @@ class Revised:
 
 
 @dataclass(frozen=True)
+class Reshaped:
+    """A revision with other variables or outputs. `was` has each new variable's stored number."""
+
+    problem: dict[str, Any]
+    was: dict[str, float]
+
+
+@dataclass(frozen=True)
+class Corrected:
+    """Results take the place of those that their designs had."""
+
+    result: Told
+
+
+@dataclass(frozen=True)
 class Withdrawn:
     """Unfinished designs that the problem no longer allows leave, and give their budget back."""
 
@@ -82,7 +97,19 @@ class Upgraded:
     """A state of version 1 goes on under today's rules. The events before it keep their effect."""
 
 
-Event = Issued | Told | Added | Requeued | Retracted | BudgetSet | Revised | Withdrawn | Upgraded
+Event = (
+    Issued
+    | Told
+    | Added
+    | Requeued
+    | Retracted
+    | BudgetSet
+    | Revised
+    | Withdrawn
+    | Upgraded
+    | Reshaped
+    | Corrected
+)
 
 # Stored in studies' logs: these names and the fields above are part of the format.
 _KINDS: dict[str, type[Event]] = {
@@ -95,13 +122,15 @@ _KINDS: dict[str, type[Event]] = {
     "revised": Revised,
     "withdrawn": Withdrawn,
     "upgraded": Upgraded,
+    "reshaped": Reshaped,
+    "corrected": Corrected,
 }
 _NAMES = {kind: name for name, kind in _KINDS.items()}
 
 
 def pack_event(event: Event) -> bytes:
     fields = event.state() if isinstance(event, Told) else vars(event)
-    if isinstance(event, Added) and event.result:
+    if isinstance(event, Added | Corrected) and event.result:
         fields = fields | {"result": event.result.state()}
     return pack([_NAMES[type(event)], fields])
 
@@ -109,6 +138,6 @@ def pack_event(event: Event) -> bytes:
 def unpack_event(data: bytes) -> Event:
     """Raises KeyError, TypeError or ValueError for bytes that `pack_event` did not make."""
     name, fields = unpack(data)
-    if name == "added" and fields["result"]:
+    if name in ("added", "corrected") and fields["result"]:
         fields["result"] = Told.from_state(fields["result"])
     return Told.from_state(fields) if name == "told" else _KINDS[name](**fields)

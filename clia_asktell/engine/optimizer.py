@@ -13,13 +13,14 @@ from clia_asktell.algorithm.settings import Settings
 from clia_asktell.algorithm.sizing import default_population_size
 from clia_asktell.arrays import Floats, Ints
 from clia_asktell.atomic_file import FilePath
-from clia_asktell.engine import adding, arguments, checkpoint, events
+from clia_asktell.engine import adding, arguments, checkpoint, events, reshaping
 from clia_asktell.engine.batch import Batch
 from clia_asktell.engine.front import spread_front
 from clia_asktell.engine.ledger import Counts, Ledger, Stage
 from clia_asktell.engine.proposers.chain import SearchParts
 from clia_asktell.engine.receipts import Receipt, classify, lost_design
 from clia_asktell.engine.repeats import pooled_results
+from clia_asktell.engine.result import Result
 from clia_asktell.engine.sampling import find_allowed
 from clia_asktell.engine.selector import SearchState, Setup
 from clia_asktell.engine.state import State
@@ -28,7 +29,6 @@ from clia_asktell.errors import CliaError, InputError
 from clia_asktell.problem.designs import read_fixed
 from clia_asktell.problem.numbers import whole
 from clia_asktell.problem.problem import Problem, detached, rebuilt
-from clia_asktell.problem.revision import revised
 from clia_asktell.text.wording import counted, one_line
 
 logger = logging.getLogger(__name__)
@@ -288,8 +288,12 @@ class Optimizer:
         if row >= 0 and ledger.stage[row] not in (Stage.WITHDRAWN, Stage.RETRACTED):
             self._commit(events.Retracted(design_id))
 
-    def revise(self, problem: Problem) -> None:
-        """Change bounds, limits, targets, rules or candidates, or add choices. Results stay.
+    def revise(self, problem: Problem, *, was: Mapping[str, object] | None = None) -> None:
+        """Change the problem, and keep every result.
+
+        Bounds, limits, rules and choices may change. An objective may become a constraint, and
+        back. A dropped output becomes an extra, and a new one is taken from the stored extras: a
+        result that lacks it becomes partial, with a warning.
 
         Results that the new problem rules out stay in the history, and leave the front. Queued and
         pending designs that it rules out are withdrawn with a warning, and their budget is given
@@ -297,15 +301,18 @@ class Optimizer:
 
         Args:
             problem: The whole problem as it should be from now on.
+            was: For each new variable, the value that it had in all designs so far.
 
         Raises:
-            InputError: The change would alter what stored results mean, as a new name, goal or
-                unit does, or no design can be found that obeys the new rules.
+            InputError: The change would alter what stored results mean, as another goal or unit
+                does, no result has a new output, `was` lacks a new variable, or no design can be
+                found that obeys the new rules.
         """
         self._state.shown_problem = detached(self._problem)
-        problem = revised(self._problem, _usable(problem))
-        if problem != self._problem:
-            self._commit(events.Revised(problem.to_dict()))
+        if event := reshaping.revision_event(self._state.ledger, _usable(problem), was):
+            partial = self.counts.partial
+            self._commit(event)
+            reshaping.warn_of_partial(self._state.ledger, partial)
         ledger = self._state.ledger
         self._withdraw_ruled_out(ledger.ids[ledger.rows_at(Stage.QUEUED, Stage.PENDING)])
 
@@ -594,6 +601,12 @@ def optimizer_with(parts: SearchParts, problem: Problem, budget: int, **options:
 def add_row(optimizer: Optimizer, x: Floats, outputs: Any, *, is_new: bool, **options: Any) -> int:
     """`add` for importers. A result may lie outside the bounds, or be new and equal another."""
     return optimizer._add(x, outputs, is_new=is_new, **options)
+
+
+def correct(optimizer: Optimizer, results: Mapping[int, Result]) -> None:
+    """Replace stored results, all in one event. Not public."""
+    if results:
+        optimizer._commit(reshaping.correction(optimizer._problem, results))
 
 
 def ledger_of(optimizer: Optimizer) -> Ledger:

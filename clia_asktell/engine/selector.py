@@ -125,6 +125,10 @@ class Selector:
         else:
             self.restart(ledger, budget)
 
+    def set_objectives(self, count: int) -> None:
+        """It takes effect with the next `restart`."""
+        self._search_arguments = (count, *self._search_arguments[1:])
+
     def restart(self, ledger: Ledger, budget: int) -> None:
         """Select afresh: what no longer holds may have set the scaling and pushed others out."""
         succeeded = ledger.ids[ledger.rows_at(Stage.SUCCEEDED)]

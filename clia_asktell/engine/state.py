@@ -14,6 +14,8 @@ from clia_asktell.engine.proposers.chain import (
     SearchParts,
     proposers_for,
 )
+from clia_asktell.engine.proposers.new_variables import state_after_adding
+from clia_asktell.engine.reshaping import reshape
 from clia_asktell.engine.selector import Selector, Setup
 from clia_asktell.problem.problem import Problem, detached
 
@@ -66,6 +68,13 @@ class State:
                 self.budget = budget
             case events.Revised(problem):
                 self._revise(Problem.from_dict(problem))
+            case events.Reshaped(problem, was):
+                self._reshape(Problem.from_dict(problem), was)
+            case events.Corrected(result):
+                ledger.store(result)
+                ledger.survived[ledger.rows(result.ids)] = False
+                self.front = Front(ledger)
+                self.selector.restart(ledger, self.budget)
             case events.Withdrawn(ids):
                 ledger.withdraw(ledger.rows(ids))
             case events.Upgraded():
@@ -126,6 +135,20 @@ class State:
             judges_anew = not np.array_equal(old.space.outside(x), problem.space.outside(x))
         if judges_anew and len(self.selector.population):
             self.selector.restart(self.ledger, self.budget)
+
+    def _reshape(self, problem: Problem, was: dict[str, float]) -> None:
+        """The models and the selection start afresh. The random numbers go on where they were."""
+        reshape(self.ledger, problem, was)
+        self.front, self.shown_problem = Front(self.ledger), detached(problem)
+        old, setup = self.proposer.state(), self.setup
+        self.proposer = ProposerChain(
+            proposers_for(problem, setup, self.parts.surrogate), setup.seed
+        )
+        kept = {key: old[key] for key in ("rng", "spread_used")}
+        added = state_after_adding([at for at, name in enumerate(problem.variables) if name in was])
+        self.proposer.restore(self.proposer.state() | kept | added)
+        self.selector.set_objectives(len(problem.objectives))
+        self.selector.restart(self.ledger, self.budget)
 
     def _bound_memory(self) -> None:
         """Forget all but the archive and what is still in use, once enough has gathered."""

@@ -1,50 +1,105 @@
 """Which changes to a problem leave the meaning of its stored results alone."""
 
-from collections.abc import Iterator, Mapping
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from keyword import iskeyword
+from typing import TypeVar
 
 from clia_asktell.errors import InputError
 from clia_asktell.problem.problem import Problem
+from clia_asktell.problem.variables import Value
+
+_Part = TypeVar("_Part")
+
+
+_START_ANEW = """To take the results that still hold into a new study instead:
+  clia export STUDY --output results.csv
+  cp STUDY new.toml
+  clia tell new.toml results.csv --ignore-ids
+Before the last step, edit results.csv so that its columns mean what new.toml says."""
 
 
 def revised(stored: Problem, wanted: Problem) -> Problem:
-    """`wanted` with its names and choices in the stored order, or an error with the difference.
+    """`wanted` as it is to be stored, or an error if stored results would change their meaning.
 
-    Bounds, steps, scales, orders, conditions, targets, limits, rules and candidates may change,
-    and choices may be added.
+    Names keep their stored order while they are the same names. Results hold a choice by its
+    index, so a label that is withdrawn keeps its place, and a rule excludes it.
     """
-    differences = list(_differences(stored, wanted))
-    if differences:
-        raise InputError(
-            "This change would alter the meaning of stored results:\n"
-            + "".join(f"  {difference}\n" for difference in differences)
-            + "Undo it, or start a new study and import the results that still hold."
-        )
+    if differences := list(_differences(stored, wanted)):
+        gone = [name for name in stored.variables if name not in wanted.variables]
+        advice = " To stop varying a variable, give it equal bounds or one choice." if gone else ""
+        raise refusal(differences, f"Undo it to go on.{advice}")
+    variables = {
+        name: new.succeeding(stored.variables[name]) if name in stored.variables else new
+        for name, new in _in_order(stored.variables, wanted.variables).items()
+    }
+    objectives, constraints = wanted.objectives, wanted.constraints
+    if not any(_changed_outputs(stored, wanted)):
+        objectives = _in_order(stored.objectives, objectives)
+        names = (*stored.constraints, *stored.objectives)
+        constraints = {name: constraints[name] for name in names if name in constraints}
+    rules = [it for it in _exclusions(stored, wanted) if it not in wanted.rules]
+    names = (*variables, *wanted.output_names)
     return Problem(
-        {name: wanted.variables[name].succeeding(old) for name, old in stored.variables.items()},
-        {name: wanted.objectives[name] for name in stored.objectives},
-        {
-            name: wanted.constraints[name]
-            for name in (*stored.constraints, *stored.objectives)
-            if name in wanted.constraints
-        },
-        wanted.rules,
-        stored.units | wanted.units,
+        variables,
+        objectives,
+        constraints,
+        [*wanted.rules, *rules],
+        {name: unit for name, unit in (stored.units | wanted.units).items() if name in names},
         candidates=wanted.candidates,
         baseline=wanted.baseline,
     )
 
 
-def _differences(stored: Problem, wanted: Problem) -> Iterator[str]:
+def refusal(differences: Iterable[str], advice: str) -> InputError:
+    """STUDY stands for the study file, whose name is put in by those who know it."""
+    return InputError(
+        "This change would alter the meaning of stored results:\n"
+        + "".join(f"  {difference}\n" for difference in differences)
+        + f"{advice}\n{_START_ANEW}"
+    )
+
+
+def new_and_gone(stored: Problem, wanted: Problem) -> Iterator[str]:
     yield from _renames("variable", stored.variables, wanted.variables)
+    yield from _changed_outputs(stored, wanted)
+
+
+def _changed_outputs(stored: Problem, wanted: Problem) -> Iterator[str]:
     yield from _renames("objective", stored.objectives, wanted.objectives)
     yield from _renames("constraint", _only_limited(stored), _only_limited(wanted))
+
+
+def _in_order(stored: Mapping[str, object], wanted: Mapping[str, _Part]) -> dict[str, _Part]:
+    return {name: wanted[name] for name in (stored if set(stored) == set(wanted) else wanted)}
+
+
+def _withdrawn(stored: Problem, wanted: Problem) -> dict[str, list[Value]]:
+    both = ((name, old, wanted.variables.get(name, old)) for name, old in stored.variables.items())
+    gone = {name: [it for it in old.labels if it not in new.labels] for name, old, new in both}
+    return {name: labels for name, labels in gone.items() if labels}
+
+
+def _exclusions(stored: Problem, wanted: Problem) -> Iterator[str]:
+    for name, labels in _withdrawn(stored, wanted).items():
+        # A rule's runs of white space count as one, so a label's are spelt out.
+        listed = ", ".join(re.sub(r"(?<= ) ", r"\\x20", repr(label)) for label in labels)
+        rule, when = f"{name} not in [{listed}]", wanted.variables[name].when
+        yield f"not ({when}) or {rule}" if when else rule
+
+
+def _differences(stored: Problem, wanted: Problem) -> Iterator[str]:
+    if any(name not in wanted.variables for name in stored.variables):
+        yield from new_and_gone(stored, wanted)
+    withdrawn = _withdrawn(stored, wanted)
     for name, old in stored.variables.items():
         new = wanted.variables.get(name, old)
         if type(new) is not type(old):
             yield f"variable {name!r} was {type(old).__name__} and is now {type(new).__name__}"
-        else:
-            for label in (label for label in old.labels if label not in new.labels):
-                yield f"variable {name!r} no longer has the choice {label!r}"
+        elif name in withdrawn and (iskeyword(name) or not name.isidentifier()):
+            yield f"variable {name!r} has lost a choice, and no rule can have such a name"
+    for name in set(stored.output_names) & set(wanted.variables):
+        yield f"{name!r} was an output and is now a variable"
     for what, before, after in (
         ("goal", _directions(stored), _directions(wanted)),
         ("unit", stored.units, wanted.units),

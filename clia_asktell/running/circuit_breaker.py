@@ -160,6 +160,10 @@ class CircuitBreaker:
     def add(self, candidates: Iterable[Candidate]) -> None:
         self.queue += map(Job, candidates)
 
+    def add_again(self, candidates: Iterable[Candidate]) -> None:
+        """Queue designs that have had attempts before, and are not issued by `ask`."""
+        self.add(replace(it, attempt=it.attempt + 1) for it in candidates)
+
     def start(self) -> Job:
         """Take the next job from the queue. Pass it to `finish` with its result."""
         return replace(self.queue.popleft(), started=self._finished)

@@ -4,8 +4,9 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 
+from clia_asktell.engine.optimizer import ledger_of
+from clia_asktell.engine.reshaping import revision_event
 from clia_asktell.errors import CliaError, InputError
-from clia_asktell.problem.revision import revised
 from clia_asktell.simulators.points import Simulator
 from clia_asktell.study import inbox
 from clia_asktell.study.study import Study
@@ -96,7 +97,8 @@ class Control:
         self._file = new
 
     def _impose(self, new: StudyFile) -> None:
-        revised(self._study.problem, new.problem)  # Raises if results would change their meaning.
+        with new.named_in_errors():  # It raises if results would change their meaning.
+            revision_event(ledger_of(self._study), new.problem, new.was)
         try:
             self._simulator.revise(new.problem)
             new.update(self._study)

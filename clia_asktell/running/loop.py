@@ -1,5 +1,6 @@
 """Keeping a pool's workers busy with an optimizer's designs, until it is done."""
 
+from collections.abc import Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import suppress
 from typing import TYPE_CHECKING
@@ -26,6 +27,7 @@ class Loop:
         in_order: Take results in the order that their runs began, whichever ends first.
         on_result: Hears of each result or failure, once it is stored.
         control: Brings changes and requests to stop from other processes.
+        only: Pending designs to run, in place of all others.
     """
 
     def __init__(
@@ -38,6 +40,7 @@ class Loop:
         in_order: bool = False,
         on_result: OnResult = lambda *_: None,
         control: "Control | None" = None,
+        only: Sequence[int] = (),
     ) -> None:
         self._optimizer, self._evaluate, self._pool = optimizer, evaluate, pool
         self._on_result, self._control = on_result, control
@@ -47,6 +50,8 @@ class Loop:
         self._breaker = CircuitBreaker(self._store, retries, trust_lone_failure=True)
         self._breaker.worked = next(iter(optimizer.designs(optimizer.least_violating(1).ids)), None)
         self._breaker.expect_failures(optimizer.counts.pending)
+        self._breaker.add_again(optimizer.designs(only) if only else ())
+        self._asks = not only
 
     def run(self) -> None:
         """Raises SimulatorError when the simulator or the executor has stopped working."""
@@ -80,7 +85,7 @@ class Loop:
     def _fill(self) -> None:
         size = self._fixed_size or self._pool.size()
         self._start(size)
-        if len(self._running) < size and self._breaker.wants_new_designs:
+        if self._asks and len(self._running) < size and self._breaker.wants_new_designs:
             self._breaker.add(self._optimizer.ask(size - len(self._running)))
             self._start(size)
 

@@ -8,7 +8,7 @@ one long run. `simulators.batch_queue` explains how a single job survives a cras
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -66,7 +66,9 @@ class QueueLoop:
         evaluator: Evaluator,
         size: int,
         say: Callable[[str], object],
+        only: Sequence[int] = (),
     ) -> None:
+        """`only` has pending designs to run, in place of any new ones."""
         self._study, self._queue, self._evaluator = study, queue, evaluator
         self._size, self._say = size, say
         self.collected = self.submitted = 0
@@ -80,6 +82,8 @@ class QueueLoop:
         self._breaker.worked = next(iter(study.designs(study.least_violating(1).ids)), None)
         self._out: list[tuple[Job, BatchJob]] = []
         self._restore()
+        self._breaker.add_again(study.designs([it for it in only if it not in self._known_ids()]))
+        self._asks = not only
 
     @property
     def jobs(self) -> list[BatchJob]:
@@ -212,7 +216,8 @@ class QueueLoop:
             return False
         breaker.keep_only(set(study.pending.ids.tolist()))
         wanted = math.ceil(free / max(1, len(self._evaluator.simulator.spec.points)))
-        if not breaker.queue and breaker.wants_new_designs and (batch := study.ask(wanted)):
+        may_ask = self._asks and not breaker.queue and breaker.wants_new_designs
+        if may_ask and (batch := study.ask(wanted)):
             known = self._known_ids()
             breaker.add(candidate for candidate in batch if candidate.id not in known)
             return True

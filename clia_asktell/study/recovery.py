@@ -126,6 +126,13 @@ def _apply_where_known(state: State, event: events.Event) -> bool:
             x, details = x if x is None else x[kept], details.only(ids[kept].tolist())
             state.apply(events.Told(ids[kept], outputs[kept], x, details))
             return bool(kept.all())
+        case events.Corrected(told):
+            kept = np.isin(told.ids, known)
+            details = told.details.only(told.ids[kept].tolist())
+            state.apply(
+                events.Corrected(events.Told(told.ids[kept], told.outputs[kept], None, details))
+            )
+            return bool(kept.all())
         case events.Requeued(ids) | events.Withdrawn(ids):
             state.apply(replace(event, ids=np.intersect1d(ids, known)))
         case events.Retracted(design_id) if design_id not in known:

@@ -1,7 +1,7 @@
 """Running the same thing again resumes it, with the changes that may be made between runs."""
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +9,7 @@ from clia_asktell.algorithm.settings import Settings
 from clia_asktell.engine.optimizer import Optimizer
 from clia_asktell.errors import InputError
 from clia_asktell.problem.problem import Problem
+from clia_asktell.problem.variables import Value
 from clia_asktell.study.store import holds_data
 from clia_asktell.study.study import Study, open_study
 
@@ -26,6 +27,7 @@ class Plan:
     seed: int | None = None
     population_size: int | None = None
     settings: Settings | None = None
+    was: dict[str, Value] = field(default_factory=dict)
 
     def new_optimizer(self) -> Optimizer:
         return Optimizer(self.problem, self._first_budget(), **self._options())
@@ -55,7 +57,7 @@ class Plan:
                 study.set_note(*_BUDGET_NOTE, self.budget)
 
     def impose_on(self, optimizer: Optimizer, *, with_budget: bool = True) -> None:
-        optimizer.revise(self.problem)
+        optimizer.revise(self.problem, was=self.was)
         if with_budget and self.budget is not None:
             if self.budget < (issued := optimizer.counts.issued):
                 logger.warning("The budget is %d, but %d are already issued.", self.budget, issued)

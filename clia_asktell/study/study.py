@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, Self, TypeVar
@@ -12,10 +12,12 @@ from clia_asktell.atomic_file import FilePath, sync_folder
 from clia_asktell.engine import events
 from clia_asktell.engine.optimizer import Optimizer
 from clia_asktell.engine.packing import pack, unpack
+from clia_asktell.engine.reshaping import revision_event, warn_of_partial
 from clia_asktell.engine.state import State
 from clia_asktell.errors import CheckpointError, InputError
 from clia_asktell.problem.problem import Problem
 from clia_asktell.study.errors import DamagedError, StudyError
+from clia_asktell.study.moved import relocate_folders
 from clia_asktell.study.recovery import Origin, recovered
 from clia_asktell.study.store import Store
 
@@ -252,6 +254,7 @@ class Study(Optimizer):
         except (LookupError, TypeError, ValueError) as error:
             raise DamagedError(f"{self.path} is damaged in its log ({error!r}).") from error
         self._replay_seconds = time.perf_counter() - started if contents.events else 0.0
+        relocate_folders(state.ledger, self.path)
         return state
 
     def _record(self, event: events.Event) -> None:
@@ -291,9 +294,13 @@ class Study(Optimizer):
         self._checkpoint_seconds = time.perf_counter() - started
 
 
-def preview_revision(reader: Study, problem: Problem) -> None:
-    """Revise a reader's snapshot. Nothing is stored, and no design is withdrawn."""
-    reader._state.apply(events.Revised(problem.to_dict()))
+def preview_revision(reader: Study, problem: Problem, was: Mapping[str, object]) -> bool:
+    """Revise a reader's snapshot, and say if that changed it. Nothing is stored or withdrawn."""
+    if event := revision_event(reader._state.ledger, problem, was):
+        partial = reader.counts.partial
+        reader._state.apply(event)
+        warn_of_partial(reader._state.ledger, partial)
+    return event is not None
 
 
 _Study = TypeVar("_Study", bound=Study)

@@ -12,7 +12,7 @@ from clia_asktell.problem.constraints import AtLeast, AtMost, Between, Constrain
 from clia_asktell.problem.numbers import finite, whole
 from clia_asktell.problem.objectives import Goal, Target
 from clia_asktell.problem.problem import Problem, rebuilt
-from clia_asktell.problem.variables import KINDS, Variable
+from clia_asktell.problem.variables import KINDS, Value, Variable
 from clia_asktell.sheets.candidates import read_candidates
 from clia_asktell.sheets.options import SheetOptions
 from clia_asktell.simulators.spec import SimulatorSpec
@@ -57,6 +57,7 @@ class VariableTable(_Range):
     log: bool = False
     step: _Number | None = None
     choices: list[Any] | None = None
+    was: Any = None
     ordered: bool | None = None
     when: str | None = None
     unit: str | None = None
@@ -147,6 +148,17 @@ class StudyTable(_Table):
             return problem
         problem.candidates = read_candidates(folder / self.candidates, problem)
         return rebuilt(problem)
+
+    def earlier_values(self, problem: Problem) -> dict[str, Value]:
+        """What each variable that has `was` was, while it was still a constant."""
+        values = {}
+        for name, variable in problem.variables.items():
+            if (was := self.variables[name].was) is not None:
+                try:
+                    values[name] = variable.value_of(variable.unbounded_number_of(was))
+                except ValueError as error:
+                    raise ValueError(f"variables.{name}.was: {error}") from None
+        return values
 
     def _units(self) -> dict[str, str]:
         units: dict[str, str] = {}

@@ -2,6 +2,8 @@
 
 import logging
 import tomllib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,16 +12,18 @@ from pydantic import ValidationError
 
 from clia_asktell.algorithm.settings import Settings
 from clia_asktell.errors import InputError
-from clia_asktell.problem.revision import revised
 from clia_asktell.sheets.options import SheetOptions
+from clia_asktell.simulators.points import simulator_for
 from clia_asktell.simulators.spec import SimulatorSpec
 from clia_asktell.study.errors import StudyError
 from clia_asktell.study.resume import Plan
 from clia_asktell.study.store import holds_data
 from clia_asktell.study.study import Study, preview_revision
 from clia_asktell.studyfile.messages import about_keys, about_syntax
+from clia_asktell.studyfile.provenance import outdated, stored_runs
 from clia_asktell.studyfile.schema import StudyTable
 from clia_asktell.text.encodings import read_text
+from clia_asktell.text.wording import printable_lines, shell_word
 
 logger = logging.getLogger(__name__)
 
@@ -38,13 +42,21 @@ class StudyFile(Plan):
     def store_path(self) -> Path:
         return self.path.with_suffix(STORE_SUFFIX)
 
+    @contextmanager
+    def named_in_errors(self) -> Iterator[None]:
+        """A refusal in the block names this file, also in the commands that it advises."""
+        try:
+            yield
+        except InputError as error:
+            name, new = (shell_word(str(it)) for it in (self.path, self.path.with_name("new.toml")))
+            text = str(error).replace(" new.toml", f" {new}").replace(" STUDY", f" {name}")
+            raise InputError(f"{self.path}: {text}") from None
+
     def open(self, *, read_only: bool = False) -> Study:
         """The study, made or brought up to date with this file. A reader gets it as it is."""
         if not read_only:
-            try:
+            with self.named_in_errors():
                 return self.open_or_create(self.store_path)
-            except InputError as error:
-                raise InputError(f"{self.path}: {error}") from None
         if not holds_data(self.store_path):
             raise StudyError(
                 f"{self.path} has no results yet: there is no {self.store_path.name}. "
@@ -59,9 +71,11 @@ def load_study_file(path: Path) -> StudyFile:
     data = _parsed(read_text(path, max_bytes=MAX_BYTES), path)
     try:
         table = StudyTable.model_validate(data)
+        problem = table.problem(path.parent)
         file = StudyFile(
             path=path,
-            problem=table.problem(path.parent),
+            problem=problem,
+            was=table.earlier_values(problem),
             budget=table.budget,
             seed=table.seed,
             population_size=table.population_size,
@@ -87,14 +101,31 @@ def open_for_reading(path: Path) -> Study:
     file = load_study_file(path)
     study = file.open(read_only=True)
     try:
-        problem = revised(study.problem, file.problem)
-    except InputError:
-        logger.warning("%s has changed since it last ran. This shows the study as it was.", path)
+        with file.named_in_errors():
+            is_revised = preview_revision(study, file.problem, file.was)
+    except InputError as error:
+        why = printable_lines(str(error))
+        logger.warning(
+            "%s has changed since it last ran. This shows the study as it was. %s", path, why
+        )
         return study
-    if problem != study.problem:
+    if is_revised:
         logger.warning("%s has changed since it last ran. Results are judged as it is now.", path)
-        preview_revision(study, problem)
+    for warning in _outdated_results(file, study):
+        logger.warning("%s", printable_lines(warning))
     return study
+
+
+def _outdated_results(file: StudyFile, study: Study) -> list[str]:
+    if file.simulator is None or not any(stored_runs(study, file.was)):
+        return []
+    try:
+        simulator = simulator_for(
+            file.simulator, file.problem, file.path, was=file.was, to_run=False
+        )
+        return outdated(study, simulator, file.was).warnings(file.path)
+    except (InputError, OSError) as error:
+        return [f"Warning: it cannot be checked whether the results are up to date. {error}"]
 
 
 def _parsed(text: str, path: Path) -> dict[str, Any]:

@@ -88,3 +88,23 @@ def test_mistakes_are_refused_before_anything_runs(tmp_path, old, new, message):
     study.write_text(STUDY.replace(old, new))
     assert message in run_here("run", study).stderr
     assert not (tmp_path / "simulated").exists()
+
+
+def test_retry_reread_and_a_new_point_repeat_no_point_that_succeeded(tmp_path):
+    study = wing(tmp_path)
+    study.write_text(STUDY.replace("results =", "retries = 0\nresults ="))
+    run_here("run", study)
+    assert results(study)[0]["failure_reason"].startswith("at fast")
+    assert run_here("retry", study).exit_code == 0
+    study.write_text(STUDY.replace('drag = { over = "mean" }', ""))
+    assert "(drag), which affects 2 results" in run_here("run", study).stderr
+    run_here("reread", study)
+    assert [row["drag"] for row in results(study)] == [30, 30]
+    study.write_text(STUDY)
+    run_here("reread", study)
+    check_results(study)
+    study.write_text(STUDY.replace("fast = {", "dive = { re = 80 }\nfast = {"))
+    assert "--outdated" in run_here("run", study).stderr
+    run_here("retry", study, "--outdated")
+    assert [row["drag"] for row in results(study)] == [40, 40]
+    assert (tmp_path / "simulated").read_text().splitlines()[5:] == ["1 dive", "2 dive"]

@@ -15,6 +15,7 @@ from clia_asktell.engine.packing import generator_state, restore_generator
 from clia_asktell.engine.proposers.base import Proposer, Request
 from clia_asktell.engine.proposers.baseline import Baseline
 from clia_asktell.engine.proposers.initial import InitialDesign
+from clia_asktell.engine.proposers.new_variables import NewVariables
 from clia_asktell.engine.proposers.offspring import Offspring
 from clia_asktell.engine.proposers.surrogate import SurrogateSearch
 from clia_asktell.engine.proposers.uniform import UniformDesigns
@@ -26,6 +27,7 @@ def proposers_for(problem: Problem, setup: Setup, options: SurrogateOptions) -> 
     models, uniform = SurrogateSearch(problem, setup, options), UniformDesigns()
     seed = None if setup.settings.variant == "paper" else setup.seed
     return [
+        NewVariables(),
         Baseline(),
         InitialDesign(seed, models.initial_size, uniform),
         models,
