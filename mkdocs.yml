@@ -40,6 +40,7 @@ nav:
   - Tutorial: docs/tutorial.md
   - Glossary: docs/glossary.md
   - Tasks:
+      - docs/describe-a-problem.md
       - docs/couple-your-simulator.md
       - docs/operating-points.md
       - docs/change-a-study.md
@@ -55,6 +56,7 @@ nav:
   - Examples:
       - examples/calculix/README.md
       - examples/ngspice/README.md
+      - examples/formulation/README.md
       - examples/openfoam/README.md
       - adapters/README.md
   - Reference:

@@ -11,7 +11,7 @@ import numpy as np
 from clia_asktell.algorithm.dominance import nondominated
 from clia_asktell.analysis.baseline import baseline_result, gain_text
 from clia_asktell.analysis.columns import column_names, table_column
-from clia_asktell.analysis.phrases import limit_text
+from clia_asktell.analysis.phrases import design_texts, limit_text
 from clia_asktell.arrays import Floats, Mask
 from clia_asktell.engine.left_out import left_out_text
 from clia_asktell.engine.optimizer import Optimizer
@@ -19,6 +19,7 @@ from clia_asktell.engine.table import Table
 from clia_asktell.errors import CliaError, InputError, did_you_mean
 from clia_asktell.problem.constraints import Between, Constraint, meets
 from clia_asktell.problem.numbers import finite
+from clia_asktell.problem.objectives import Target
 from clia_asktell.problem.problem import Problem
 from clia_asktell.problem.variables import Value
 from clia_asktell.text.tables import aligned
@@ -70,6 +71,7 @@ class Pick:
         left_out: How many results could not be picked, for the "bounds", "rules" and "limits".
         baseline_id: The id of the problem's baseline design, if that has a result.
         baseline_note: A sentence on the baseline, or '' if the problem has none.
+        candidate: The other columns of its row in the table of candidates, if there is one.
     """
 
     id: int
@@ -85,6 +87,7 @@ class Pick:
     left_out: dict[str, int] = field(default_factory=dict)
     baseline_id: int | None = None
     baseline_note: str = ""
+    candidate: dict[str, Value | None] = field(default_factory=dict)
 
     def pooling_text(self) -> str:
         """A sentence on the design's repeats, or '' if it ran once."""
@@ -100,9 +103,11 @@ class Pick:
         for name, trade in self.gives_up.items():
             unit = self.problem.units.get(name, "")
             best = f"{quantity(trade.best, unit)} (design {trade.best_id})"
-            loss = quantity(float(f"{abs(trade.value - trade.best):.3g}"), unit)
+            goal, behind = self.problem.objectives[name], trade.value - trade.best
+            if isinstance(goal, Target):
+                behind = abs(trade.value - goal.value) - abs(trade.best - goal.value)
+            loss = quantity(float(f"{abs(behind):.3g}"), unit)
             lost = f"{loss}, {trade.shortfall:.0%} of the range" if trade.shortfall else "nothing"
-            goal = self.problem.objectives[name]
             rows.append([f"{name} ({goal})", quantity(trade.value, unit), best, lost])
             if trade.baseline is not None and trade.gain is not None:
                 rows[-1].append(gain_text(trade.gain, trade.baseline, unit, isinstance(goal, str)))
@@ -118,7 +123,7 @@ class Pick:
 
     def __repr__(self) -> str:
         units, limits = self.problem.units, self.problem.constraints
-        design = [[name, quantity(v, units.get(name, ""))] for name, v in self.values.items()]
+        design = list(map(list, design_texts(self.problem, self.values)))
         lines = [f"Design {self.id}", *aligned(design), "", *aligned(self.trade_off_rows())]
         others = [
             [name, quantity(self.outputs[name], units.get(name, "")), f"({limit_text(limit)})"]
@@ -170,7 +175,7 @@ def pick(
     # A limit on a variable or a constraint can leave only dominated designs.
     pool = _within(results, limits) if limits else front
 
-    front_costs, costs = problem.minimised(front.outputs), problem.minimised(pool.outputs)
+    front_costs, costs = front.costs, pool.costs
     shortfalls = shortfalls_of(costs, front_costs)
     weighted = shortfalls * weight_row
     # Later keys come first. The sums, and at last the raw values, rule out dominated ties.
@@ -183,8 +188,8 @@ def pick(
     spread = dict(zip(problem.output_names, chosen.spread[0].tolist(), strict=True))
     gives_up = {
         name: TradeOff(
-            value=outputs[name],
-            best=float(front.outputs[leaders[column], column]),
+            value=float(chosen.objectives[0, column]),
+            best=float(front.objectives[leaders[column], column]),
             best_id=int(front.ids[leaders[column]]),
             shortfall=float(shortfalls[row, column]),
         )
@@ -209,6 +214,7 @@ def pick(
         left_out=front.left_out,
         baseline_id=int(baseline.ids[0]) if baseline else None,
         baseline_note=note,
+        candidate={name: cell for name, [cell] in problem.candidate_columns(chosen.x).items()},
     )
 
 
@@ -217,7 +223,7 @@ def front_of(source: Optimizer | Table) -> Table:
         return source.front()
     results = results_of(source)
     rows = np.flatnonzero(results.feasible)
-    front = results.take(rows[nondominated(results.problem.minimised(results.outputs[rows]))])
+    front = results.take(rows[nondominated(results.costs[rows])])
     return replace(front, _left_out=results.left_out)
 
 

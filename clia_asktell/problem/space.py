@@ -86,10 +86,10 @@ class Space:
         return bool(self.equalities or self._with_special_values or self.listed)
 
     @property
-    def may_decode_badly(self) -> bool:
-        """Whether some rule has a part that `decode` makes no attempt to meet."""
-        met = (rule.special_values or rule.is_only_equalities for rule in self.rules)
-        return not (self.listed or all(met))
+    def open_rules(self) -> list[Rule]:
+        """The rules that `decode` makes no attempt to meet."""
+        rules = () if self.listed else self.rules
+        return [rule for rule in rules if not (rule.special_values or rule.is_only_equalities)]
 
     def for_batch(self, fixed: Mapping[int, float], tried: Container[int] = ()) -> "Space":
         """The space as one ask sees it: with some variables fixed, and tried candidates avoided."""

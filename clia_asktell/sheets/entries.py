@@ -1,6 +1,7 @@
 """What each row of data says: a design, and its result if it has one."""
 
 import math
+import re
 from collections.abc import Callable, Sequence, Set
 from dataclasses import dataclass, field
 from itertools import compress
@@ -29,6 +30,8 @@ from clia_asktell.text.wording import shell_word
 
 _Read = TypeVar("_Read")
 _OUR_STATUSES = ("", "ok", "infeasible", "partial", "failed", "retracted")
+# A number whose point cannot be a thousands separator.
+_BEYOND_DOUBT = re.compile(r"-?(\d{1,15}(\.\d\d?|\.\d{4,20})?|0\.\d{3})", re.ASCII)
 _UNMEASURED = ("", "nan", "na", "n a", "none", "null", "nd", "n d", "not measured")
 
 
@@ -146,11 +149,17 @@ class EntryReader:
     def read_candidate(self, row: Sequence[Cell]) -> dict[str, Value | None]:
         """A row of a table of candidates: its variables' values, and its other cells."""
         self._row, self._complaints = row, []
-        entry = Entry(x=self._design(is_whole=True))
-        outside = outside_bounds(entry, self._problem, self.columns, self._options)
-        if complaints := self._complaints + outside:
-            raise RowError(*complaints)
-        values = {n: self._problem.variables[n].value_of(it.value) for n, it in entry.x.items()}
+        values: dict[str, Value | None] = {}
+        for name, variable in self._problem.variables.items():
+            cell = self._cell(name)
+            # A table is read by every command, so what is beyond doubt takes a short way.
+            if not variable.labels and _BEYOND_DOUBT.fullmatch(str(cell)):
+                values[name] = float(cell)
+        if len(values) < len(self._problem.variables):
+            x = self._design(is_whole=True).items()
+            values = {name: self._problem.variables[name].value_of(it.value) for name, it in x}
+        if self._complaints:
+            raise RowError(*self._complaints)
         header, others = self.columns.header, self.columns.other.items()
         # A column that is named like an output keeps its name here.
         cells = {header[at] if header.count(header[at]) == 1 else n: row[at] for n, at in others}
@@ -250,7 +259,7 @@ class EntryReader:
             declared = self.markers.outcome("status", word)
             if outcome := declared or usual_outcome(word):
                 return word, outcome, bool(declared)
-            if word is entry.status:
+            if word is entry.status and word.casefold() != "partial":
                 entry.unknown_status = word
         return "", None, False
 

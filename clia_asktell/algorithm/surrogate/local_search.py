@@ -49,18 +49,16 @@ def climb(
         gradient *= space.levels != 1
         # Early on any ingredient may grow, so that the search can change which are present.
         special = step >= _FREE_SHARE * steps
-        if space.equalities or space.fixed:  # Only the part of it that the design can follow.
-            ahead = np.clip(unit + _PROBE * gradient, 0.0, 1.0)
-            gradient = space.relaxed(ahead, special=special) - space.relaxed(unit, special=special)
-            gradient = directions(gradient * (np.abs(gradient) > 1e-12))
+        if space.equalities or space.fixed:
+            gradient = _followed(unit, gradient, space, special)
         mean += (1 - _MOMENTUM) * (gradient - mean)
         square += (1 - _MEMORY) * (gradient**2 - square)
         size = (square + _FLOOR * square.mean(axis=1, keepdims=True)) / (1 - _MEMORY ** (step + 1))
         move = _FIRST_STEP * (1 - step / steps) * reach * mean / np.sqrt(size + 1e-300)
         moved = np.where(space.categorical, unit, np.clip(unit + move, lower, upper))
         unit = space.relaxed(moved, special=special)
-        if space.may_decode_badly:
-            unit = space.relaxed(_repaired(unit, space), special=special)
+        if space.open_rules:
+            unit = space.relaxed(_repaired(unit, space, special), special=special)
     return space.snap(unit)
 
 
@@ -83,11 +81,19 @@ def _mills(z: Floats) -> Floats:
     return np.asarray(np.sqrt(2 / np.pi) / erfcx(-np.clip(z, -1e3, 25.0) / np.sqrt(2)))
 
 
-def _repaired(unit: Floats, space: Space) -> Floats:
+def _followed(unit: Floats, direction: Floats, space: Space, special: bool) -> Floats:
+    """The direction in which designs really move, given their equalities and fixed values."""
+    ahead = np.clip(unit + _PROBE * direction, 0.0, 1.0)
+    moved, here = np.split(space.relaxed(np.vstack([ahead, unit]), special=special), 2)
+    return directions((moved - here) * (np.abs(moved - here) > 1e-12))
+
+
+def _repaired(unit: Floats, space: Space, special: bool) -> Floats:
     """Designs that break a rule move to its edge, along which the search can then slide."""
 
     def excess(points: Floats) -> Floats:
-        return np.asarray(space.rule_excess(space.decode(points)))
+        x = space.pinned(points, special=False)[0]
+        return np.column_stack([rule.excess(x) for rule in space.open_rules])
 
     columns = np.flatnonzero(~space.categorical & (space.levels != 1))
     steps = np.where(space.levels > 0, 1 / np.maximum(space.levels, 1), 1e-6)[columns]
@@ -103,6 +109,11 @@ def _repaired(unit: Floats, space: Space) -> Floats:
         amount = broken[rows, worst][:, None]
         slope = (nearby[np.arange(len(rows)), :, worst] - amount) / signed
         move = _OVERSHOOT * amount * slope / (slope**2).sum(axis=1, keepdims=True)
+        if space.equalities:
+            uphill = np.zeros((len(rows), unit.shape[1]))
+            uphill[:, columns] = np.nan_to_num(slope, False, 0, 0, 0)
+            along = _followed(unit[rows], -directions(uphill), space, special)[:, columns]
+            move = _OVERSHOOT * amount * along / (slope * along).sum(axis=1, keepdims=True)
         unit[np.ix_(rows, columns)] -= np.nan_to_num(move, False, 0, 0, 0)
         unit = np.clip(unit, 0.0, 1.0)
     return unit
