@@ -5,8 +5,11 @@ from pathlib import Path
 import click
 
 from clia_asktell.cli.connection import connect_option, keys_option, study_or_its_server
+from clia_asktell.engine.optimizer import ledger_of
 from clia_asktell.problem.pairs import read_pairs
+from clia_asktell.study.study import Study
 from clia_asktell.studyfile.study_file import load_study_file
+from clia_asktell.text.wording import shell_word
 
 
 @click.command()
@@ -44,6 +47,9 @@ def command(
         with file.open(read_only=True) as stored:
             values = stored.designs(int(ids[0]))[0].values
     with study_or_its_server(file, connect, keys) as study:
-        click.echo(study.add(values, outputs or None, repeat=repeat, partial=partial))
-        if study.done and not outputs:
+        click.echo(design_id := study.add(values, outputs or None, repeat=repeat, partial=partial))
+        if not outputs and isinstance(study, Study) and ledger_of(study).details[design_id].error:
+            again = f"clia retry {shell_word(str(study_file))} {design_id}"
+            click.echo(f"That design has failed before. To run it again: {again}", err=True)
+        elif study.done and not outputs:
             click.echo("The budget is spent: `clia budget` raises it.", err=True)

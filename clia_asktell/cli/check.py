@@ -16,9 +16,10 @@ from clia_asktell.problem.variables import Value
 from clia_asktell.running.signals import stop_signals
 from clia_asktell.running.single_job import run_one_job
 from clia_asktell.simulators.batch_queue import BatchQueue
-from clia_asktell.simulators.command import CommandSimulator, Run
+from clia_asktell.simulators.command import CommandSimulator
 from clia_asktell.simulators.job_script import SCRIPT
 from clia_asktell.simulators.points import PointsSimulator
+from clia_asktell.simulators.run import Run
 from clia_asktell.simulators.schedulers import SchedulerError
 from clia_asktell.study.store import holds_data
 from clia_asktell.study.study import preview_revision

@@ -89,6 +89,8 @@ def _show(rereads: list[Reread], without_folder: int) -> None:
         if it.kept_because:
             where = "" if str(it.stored.folder) in it.kept_because else f" ({it.stored.folder})"
             say(f"Design {it.stored.id} stays as it is: {_reason(it.kept_because)}{where}")
+        for output, why in () if it.kept_because else it.run.skipped.items():
+            say(f"Design {it.stored.id} has no {output}: {_reason(why)}")
     if without_folder:
         say(f"Not read, as this study did not run them: {counted(without_folder, 'result')}.")
 

@@ -93,8 +93,7 @@ def _outdated(
     unreadable = [
         run.id
         for run in provenance.stored_runs(study, file.was)
-        if run.id in found.misread
-        and simulator.reread(run.folder, run.id, run.values, run.error).is_unknown
+        if run.id in found.misread and run.reread(simulator).is_unknown
     ]
     wanted = sorted({*found.other_inputs, *unreadable})
     if others := set(ids) - set(wanted):

@@ -32,7 +32,7 @@ from clia_asktell.simulators.processes import FILES_PER_RUN, TASKS_PER_RUN
 from clia_asktell.simulators.schedulers import SchedulerError
 from clia_asktell.study.inbox import listening
 from clia_asktell.study.study import Study
-from clia_asktell.studyfile.provenance import outdated, remember
+from clia_asktell.studyfile.provenance import outdated, remember, reordered_responses
 from clia_asktell.studyfile.study_file import StudyFile, load_study_file
 from clia_asktell.text.tables import aligned
 from clia_asktell.text.wording import counted, one_line, quantity
@@ -83,7 +83,8 @@ def run_study(
         make_room(workers, files_each=FILES_PER_RUN, tasks_each=TASKS_PER_RUN)
     with stop_signals(deferred=False), listening(file.store_path), file.open() as study:
         remember(study, simulator, file.was)
-        for warning in outdated(study, simulator, file.was).warnings(study_file):
+        warnings = outdated(study, simulator, file.was).warnings(study_file)
+        for warning in warnings + reordered_responses(study, simulator, file.problem):
             say(warning)
         try:
             if study.done and not jobs_out(study):

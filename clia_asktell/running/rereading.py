@@ -13,8 +13,8 @@ from clia_asktell.engine.result import Result
 from clia_asktell.problem.variables import Value
 from clia_asktell.running.evaluation import store_result
 from clia_asktell.simulators import records
-from clia_asktell.simulators.command import Run
 from clia_asktell.simulators.points import Simulator
+from clia_asktell.simulators.run import Run
 from clia_asktell.study.study import Study
 from clia_asktell.studyfile.provenance import (
     Provenance,
@@ -65,12 +65,12 @@ class Reread:
 def reread_all(study: Study, simulator: Simulator, was: Mapping[str, Value]) -> list[Reread]:
     found, rules = [], simulator.reading_rules
     for stored, made in all_provenance(study, simulator, was):
-        run = simulator.reread(stored.folder, stored.id, stored.values, stored.error)
+        run = stored.reread(simulator)
         kept = run.error if run.is_unknown else None
         if made.was_overruled(stored):
             kept = "its result was told by hand after the run"
         elif run.error and not stored.error and not made.changed_rules(rules):
-            # Today's rules gave the good result, so only a new output or the folder is at fault.
+            # Today's rules gave the good result, so the folder is at fault.
             kept = run.error
         found.append(Reread(stored, made, run, kept))
     return found

@@ -6,7 +6,8 @@ from contextlib import suppress
 
 from clia_asktell.running.activity import job_state, waiting_reason
 from clia_asktell.simulators.batch_queue import BatchJob, BatchQueue
-from clia_asktell.simulators.command import CommandSimulator, Run
+from clia_asktell.simulators.command import CommandSimulator
+from clia_asktell.simulators.run import Run
 from clia_asktell.simulators.schedulers import SchedulerError
 
 _PAUSE_SECONDS = 0.25

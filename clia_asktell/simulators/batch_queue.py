@@ -31,11 +31,11 @@ from typing import IO
 
 from clia_asktell.errors import InputError
 from clia_asktell.simulators import records
-from clia_asktell.simulators.command import Run
 from clia_asktell.simulators.job_endings import cause_of_loss, has_ended, job_log
 from clia_asktell.simulators.job_script import CLAIM, HEARTBEAT, SCRIPT, job_script
 from clia_asktell.simulators.points import Simulator
 from clia_asktell.simulators.processes import Ending
+from clia_asktell.simulators.run import Run
 from clia_asktell.simulators.schedulers import (
     PATIENCE_SECONDS,
     Listed,

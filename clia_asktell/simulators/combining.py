@@ -64,20 +64,29 @@ class Combiner:
         return bool(where.point or where.over or name in self._last)
 
     def combine(
-        self, inputs: Mapping[str, Mapping[str, Value]], read: Mapping[str, Mapping[str, Value]]
+        self,
+        inputs: Mapping[str, Mapping[str, Value]],
+        read: Mapping[str, Mapping[str, Value]],
+        skipped: Iterable[str] = (),
     ) -> dict[str, Reading]:
-        """The outputs, and as extras such as `drag@cruise` the values that they come from."""
+        """The outputs, and as extras such as `drag@cruise` the values that they come from.
+
+        Those that some point has `skipped` are left out, with the formulas that use them.
+        """
+        lacking = set(skipped)
+        for name, formula in self._formulas.items():
+            lacking |= {name} if formula.used & lacking else set()
         at = {point: dict(outputs) for point, outputs in read.items()}
         for name, formula in self._formulas.items():
-            if name not in self._last:
+            if name not in (*self._last, *lacking):
                 only = self._outputs[name].point
                 for point in [only] if only else at:
                     at[point][name] = formula({**inputs[point], **self._seen_from(point, at)})
         readings: dict[str, Reading] = {}
         for name in self._outputs:
-            if name not in self._last and (reading := self._combined(name, at)):
+            if name not in (*self._last, *lacking) and (reading := self._combined(name, at)):
                 readings[name] = reading
-        for name in self._last:
+        for name in (name for name in self._last if name not in lacking):
             known = {
                 used: readings[used].value if used in readings else _common(used, name, inputs, at)
                 for used in self._formulas[name].used

@@ -4,10 +4,7 @@ import json
 import os
 import sys
 import time
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
-from dataclasses import dataclass, field
-from functools import cached_property
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Self
 
@@ -16,52 +13,21 @@ from clia_asktell.problem.problem import Problem
 from clia_asktell.problem.variables import Value
 from clia_asktell.simulators import dakota, logs, programs, records
 from clia_asktell.simulators.derived import DerivedValues
-from clia_asktell.simulators.errors import MissingFileError, RunError
+from clia_asktell.simulators.errors import RunError
 from clia_asktell.simulators.file_patterns import matches
-from clia_asktell.simulators.fingerprints import Inputs, digest, text_digest
+from clia_asktell.simulators.fingerprints import Inputs, digest
 from clia_asktell.simulators.folders import SupportFiles, discard, latest_folder, new_folder
 from clia_asktell.simulators.old_runs import recorded_ending
-from clia_asktell.simulators.outputs import OutputReader, Reading
+from clia_asktell.simulators.outputs import OutputReader
 from clia_asktell.simulators.processes import STDERR, STDOUT, Ending, Processes
+from clia_asktell.simulators.recipe import Recipe
+from clia_asktell.simulators.run import Run
 from clia_asktell.simulators.shells import words_read_by_shell
 from clia_asktell.simulators.spec import SimulatorSpec
 from clia_asktell.simulators.template_folders import Templates
 from clia_asktell.simulators.templates import Template
 
 _HIGHEST_PLAIN_CODE = 128  # In a job script's record, a higher exit code may stand for a signal.
-
-
-@dataclass
-class Run:
-    """One attempt at one design, as far as it got. With an error, its outputs do not count."""
-
-    folder: Path
-    values: dict[str, Value] = field(default_factory=dict)
-    arguments: list[str] = field(default_factory=list)
-    environment: dict[str, str] = field(default_factory=dict)  # what the study adds
-    options: list[str] = field(default_factory=list)  # for the scheduler
-    seconds: float = 0.0
-    readings: dict[str, Reading] = field(default_factory=dict)
-    error: str | None = None
-    is_unread: bool = False  # The command ended well, and the trouble is in its outputs.
-    is_unknown: bool = False  # The trouble is a file that is missing, and may once have been there.
-    warnings: list[str] = field(default_factory=list)
-
-    @property
-    def outputs(self) -> dict[str, Value]:
-        return {name: reading.value for name, reading in self.readings.items()}
-
-    @contextmanager
-    def failing(self) -> Iterator[None]:
-        """Trouble in the block becomes this run's error."""
-        try:
-            yield
-        except RunError as error:
-            self.error = str(error)
-            self.is_unknown = isinstance(error, MissingFileError)
-        except OSError as error:
-            self.is_unknown = True
-            self.error = f"the folder could not be used: {error}"
 
 
 class CommandSimulator:
@@ -87,7 +53,10 @@ class CommandSimulator:
         to_run: bool = True,
     ) -> None:
         self.spec, self._problem, self._was = spec, problem, dict(was or {})
-        self._constants: dict[str, Value] = {"point": point, **spec.points[point]} if point else {}
+        self._constants: dict[str, Value] = {}
+        if point:
+            own = {} if "point" in (*problem.variables, *problem.output_names) else {"point": point}
+            self._constants = {**own, **spec.points[point]}
         self.study_folder = study_path.absolute().parent
         self.runs_folder = study_path.absolute().with_suffix(".runs")
         self._derived = DerivedValues(spec.derived, problem, self._constants)
@@ -117,6 +86,12 @@ class CommandSimulator:
         self._sources = Templates(spec.templates, self.study_folder, names, spec.encoding)
         self.templates = self._sources.files
         self.reader = OutputReader(spec, problem, self._derived.numeric_names, point)
+        self._recipe = Recipe(
+            self._sources,
+            [*self._command, *self._environment.values()],
+            self._derived,
+            [*self.files_read, *self._output_patterns],
+        )
         self._processes = Processes()
         if to_run:
             self._check_files()
@@ -152,7 +127,12 @@ class CommandSimulator:
     def revise(self, problem: Problem) -> None:
         """Take new bounds, limits or choices. Raises InputError, and then changes nothing."""
         is_readable = self.reader.names >= set(problem.output_names)
-        if set(problem.variables) != set(self._problem.variables) or not is_readable:
+        is_reordered = self.spec.dakota and problem.output_names != self._problem.output_names
+        if (
+            set(problem.variables) != set(self._problem.variables)
+            or is_reordered
+            or not is_readable
+        ):
             raise InputError("A new variable or output applies when clia run is started again.")
         derived = DerivedValues(self.spec.derived, problem, self._constants)
         self._check_labels(derived)
@@ -188,6 +168,12 @@ class CommandSimulator:
                 f"No placeholder uses {', '.join(unused)}. That is right only if the simulator "
                 f"reads {self.spec.parameters_file}."
             )
+        if (
+            self._constants
+            and by_placeholders
+            and not (used & set(self._constants) or self.spec.parameters)
+        ):
+            found.append("No placeholder uses the operating point, so all points may run the same.")
         return found
 
     def _check_labels(self, derived: DerivedValues) -> None:
@@ -262,7 +248,7 @@ class CommandSimulator:
             run.values = self._all_values(design_id, values)
             self._write_inputs(run.folder, design_id, run.values)
             self._fill_command(run)
-            records.write_inputs(run.folder, self.inputs_for(design_id, values)[""])
+            records.write_inputs(run.folder, self._recipe.inputs(run.values))
         return run
 
     def execute(self, run: Run) -> None:
@@ -322,46 +308,32 @@ class CommandSimulator:
         return self._was | start.values
 
     def reread(
-        self, folder: Path, design_id: int, values: Mapping[str, Value], error: str | None
+        self,
+        folder: Path,
+        design_id: int,
+        values: Mapping[str, Value],
+        error: str | None,
+        had: Collection[str] = (),
     ) -> Run:
-        """Read a stored run by today's rules. `error` is why it failed then, if it did."""
+        """Read a stored run by today's rules.
+
+        Args:
+            error: Why it failed then, if it did.
+            had: The outputs of a good result. It does not fail for lack of any other.
+        """
         run = Run(folder)
         with run.failing():
             ending = recorded_ending(folder, values, error, self.files_read, self.spec)
-            try:
-                run.values = self._all_values(design_id, values)
-            except RunError as trouble:  # such as a look-up that has lost a withdrawn choice
-                raise MissingFileError(str(trouble)) from None
-            self._read(run, ending)
+            run.values = {"id": design_id, **self._fixed, **self._derived.known_of(values)}
+            self._read(run, ending, () if error else self.reader.names - set(had))
         return run
 
     @property
     def reading_rules(self) -> dict[str, str]:
         """A digest of each output's rule, and under "" of those that say which runs have failed."""
         spec = self.spec
-
-        def definitions(names: Iterable[str]) -> list[str]:
-            sources = sorted(self._derived.sources_of(names))
-            return [repr(spec.derived[name]) for name in sources if name in spec.derived]
-
         judging = digest([spec.exit_codes, spec.fail_on, spec.fail_on and spec.logs])
-        return {"": judging, **self.reader.rules(definitions)}
-
-    @cached_property
-    def _plain_files(self) -> dict[str, str]:
-        """Output of a run by hand in a template folder is no input."""
-        outputs = [*self.files_read, *self._output_patterns]
-        plain = self._sources.plain.items()
-        return {name: it for name, it in plain if not any(matches(out, name) for out in outputs)}
-
-    @cached_property
-    def _templates_digest(self) -> str:
-        used = self._derived.sources_of(it.name for text in self.templates for it in text.fields)
-        known = {**self.spec.derived, **self._constants}
-        definitions = {name: repr(it) for name, it in known.items() if name in used}
-        return digest(
-            [{it.target: it.text for it in self.templates}, self._plain_files, definitions]
-        )
+        return {"": judging, **self.reader.rules(self._derived.definitions)}
 
     def inputs_in(self, folder: Path) -> dict[str, Inputs]:
         """What went into a run, by operating point. Without points, the one key is ""."""
@@ -369,28 +341,14 @@ class CommandSimulator:
 
     def inputs_for(self, design_id: int, values: Mapping[str, Value]) -> dict[str, Inputs]:
         """What would go into a run of this design today. Raises RunError."""
-        known = self._all_values(design_id, values)
-        anywhere = known | dict.fromkeys(self._fixed, "")  # so that the study can move
-        filled = {it.target: text_digest(it.fill(anywhere)) for it in self.templates}
-        used = {
-            it.name for text in (*self._command, *self._environment.values()) for it in text.fields
-        }
-        names = [*self._constants, *(name for name in self.spec.derived if name in used)]
-        constants = {name: known[name] for name in names}
-        return {"": Inputs(self._templates_digest, digest(self._plain_files | filled), constants)}
+        return {"": self._recipe.inputs(self._all_values(design_id, values))}
 
     def has_inputs(
         self, then: Mapping[str, Inputs], design_id: int, values: Mapping[str, Value]
     ) -> bool:
         """Whether a run of this design would get the same input today as it got then."""
-        if not (old := then.get("")):
-            return False
         try:
-            known = self._all_values(design_id, values)
-            if any(known.get(name, value) != value for name, value in old.constants.items()):
-                return False
-            is_same = old.templates == self._templates_digest
-            return is_same or old.filled == self.inputs_for(design_id, values)[""].filled
+            return "" in then and self._recipe.gives(then[""], self._all_values(design_id, values))
         except RunError:  # It cannot be run today, as with a withdrawn choice.
             return True
 
@@ -428,31 +386,19 @@ class CommandSimulator:
             run.environment["DAKOTA_PARAMETERS_FILE"] = self.spec.parameters_file
             run.environment["DAKOTA_RESULTS_FILE"] = self.spec.results_file
 
-    def _read(self, run: Run, ending: Ending) -> None:
+    def _read(self, run: Run, ending: Ending, optional: Collection[str] = ()) -> None:
         spec = self.spec
         if not self._acceptable(ending):
             raise RunError(self._explained(f"the command {ending.describe(spec.timeout)}", run))
         if spec.fail_on:
-            self._search_logs(spec.fail_on, run)
+            run.warnings += logs.search(run.folder, spec, self._own_logs(run))
         try:
-            for name, reading in self.reader.read(run.folder, run.values):
+            for name, reading in self.reader.read(run.folder, run.values, optional, run.skipped):
                 run.readings[name] = reading
         except RunError as error:
             run.is_unread = True
             exit_code = f" (it {ending.describe(None)})" if ending.code else ""
             raise type(error)(self._explained(f"{error}{exit_code}", run)) from None
-
-    def _search_logs(self, pattern: str, run: Run) -> None:
-        logs.refuse_if_said(pattern, run.folder, self.spec.encoding)
-        try:
-            logs.refuse_if_said(pattern, run.folder, self.spec.encoding, self._own_logs(run))
-        except RunError as error:
-            if self.spec.logs is not None:
-                raise
-            run.warnings.append(
-                f"{error}, which is not listed, so the run counts as good. To fail such runs, set "
-                'logs = ["THAT FILE"] under [simulator]. With logs = [] this is not said again.'
-            )
 
     def _own_logs(self, run: Run) -> list[str]:
         return logs.own_logs(run.folder, self.spec.logs, self.spec.parameters_file)

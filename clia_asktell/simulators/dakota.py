@@ -126,6 +126,15 @@ def parameters_text(
     return "".join(lines)
 
 
+def responses_in(parameters: str) -> list[str]:
+    """The outputs that a parameters file asks for, in their order."""
+    if parameters.lstrip().startswith("{") and "DAKOTA_VARS" not in parameters:
+        responses = parse_json(parameters).get("responses")
+        listed = responses if isinstance(responses, list) else []
+        return [str(it.get("label")) for it in listed if isinstance(it, dict)]
+    return re.findall(r"\bASV_\d+:(\S+)", parameters)
+
+
 def _json_results(text: str, names: Sequence[str]) -> dict[str, float]:
     document = parse_json(text)
     if str(document.get("fail")).lower() in ("true", "1"):

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from clia_asktell.errors import InputError, did_you_mean
 from clia_asktell.problem.expressions import Expression, parse
 from clia_asktell.problem.problem import Problem
 from clia_asktell.problem.variables import Value
-from clia_asktell.simulators.errors import RunError, quote
+from clia_asktell.simulators.errors import MissingFileError, RunError, quote
 from clia_asktell.simulators.formats import plain_text
 from clia_asktell.simulators.spec import Lookup
 
@@ -26,6 +27,8 @@ class Formula:
         self.used = self._expression.used
 
     def __call__(self, values: Mapping[str, object]) -> float:
+        if lacking := self.used - set(values):  # Only in a run that is read again.
+            raise MissingFileError(f"{self._label}: {min(lacking)} is not known for this run")
         row = [values[name] if name in self.used else 0 for name in self._names]
         result = float(self._expression(np.array([row], float))[0])
         if not math.isfinite(result):
@@ -44,8 +47,8 @@ class DerivedValues:
     ) -> None:
         # Every value that a name can take, where there is a list of them.
         self.labels = {name: variable.labels for name, variable in problem.variables.items()}
-        self._constants = dict(constants or {})
-        for name, value in self._constants.items():
+        self.constants, self._given = dict(constants or {}), entries
+        for name, value in self.constants.items():
             if name in (*self.labels, *problem.output_names, "id"):
                 raise InputError(f"[simulator.points] {name}: that name is taken. Choose another.")
             self.labels[name] = (value,)
@@ -87,13 +90,33 @@ class DerivedValues:
                 found |= entry.used if isinstance(entry, Formula) else {entry.by}
         return found
 
+    @property
+    def names(self) -> list[str]:
+        return list(self._entries)
+
+    def definitions(self, names: Iterable[str]) -> list[str]:
+        """The entries that the values of these names depend on, as text to compare."""
+        known = {**self._given, **self.constants}
+        return [f"{it} = {known[it]!r}" for it in sorted(self.sources_of(names)) if it in known]
+
     def added_to(self, values: Mapping[str, Value]) -> dict[str, Value]:
-        known = {**values, **self._constants}
-        for name, entry in self._entries.items():
-            if isinstance(entry, Formula):
-                known[name] = entry(known)
-            elif (label := plain_text(known[entry.by])) in entry.values:
-                known[name] = entry.values[label]
-            else:  # A server's study may have gained a choice.
-                raise RunError(f"[simulator.derived] {name} has no value for {quote(label)}")
+        known = {**values, **self.constants}
+        for name in self._entries:
+            known[name] = self._value(name, known)
         return known
+
+    def known_of(self, values: Mapping[str, Value]) -> dict[str, Value]:
+        """As many as can be worked out. A look-up may have lost a choice that was withdrawn."""
+        known = {**values, **self.constants}
+        for name in self._entries:
+            with suppress(RunError):
+                known[name] = self._value(name, known)
+        return known
+
+    def _value(self, name: str, known: Mapping[str, Value]) -> Value:
+        if isinstance(entry := self._entries[name], Formula):
+            return entry(known)
+        # A server's study may have gained a choice.
+        if (label := plain_text(known.get(entry.by, ""))) not in entry.values:
+            raise RunError(f"[simulator.derived] {name} has no value for {quote(label)}")
+        return entry.values[label]

@@ -10,6 +10,7 @@ from clia_asktell.simulators.errors import RunError, quote
 from clia_asktell.simulators.file_patterns import matching_files
 from clia_asktell.simulators.output_file import OutputFile
 from clia_asktell.simulators.processes import STDERR, STDOUT
+from clia_asktell.simulators.spec import SimulatorSpec
 
 _TAIL_BYTES = 16_384  # The cause of a failure is near the end of a log.
 _LINES = 3  # A reason has to fit one row of the status.
@@ -77,6 +78,22 @@ def _grave_lines(lines: list[str]) -> list[str]:
         return []
     first = next(place for place in places if place >= places[-1] - 3 * _LINES)
     return lines[first : first + _LINES]
+
+
+def search(folder: Path, spec: SimulatorSpec, own: Sequence[str]) -> list[str]:
+    """Raise RunError if `fail_on` matches. For a log that is not listed, return a warning."""
+    assert spec.fail_on is not None
+    refuse_if_said(spec.fail_on, folder, spec.encoding)
+    try:
+        refuse_if_said(spec.fail_on, folder, spec.encoding, own)
+    except RunError as error:
+        if spec.logs is not None:
+            raise
+        return [
+            f"{error}, which is not listed, so the run counts as good. To fail such runs, set "
+            'logs = ["THAT FILE"] under [simulator]. With logs = [] this is not said again.'
+        ]
+    return []
 
 
 def refuse_if_said(

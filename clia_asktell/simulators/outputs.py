@@ -5,7 +5,7 @@ import functools
 import itertools
 import math
 import operator
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -175,38 +175,62 @@ class OutputReader:
         names = {self._file_of(where) for where in self._from_files.values()} - self.patterns
         return names | ({self._spec.results_file} if self._from_driver else set())
 
-    def read(self, folder: Path, values: Mapping[str, Value]) -> Iterator[tuple[str, Reading]]:
-        """Each output in turn, until one cannot be read."""
-        files, results = (
-            _Files(folder, self._spec.encoding, self._spec.decimal),
-            self._spec.results_file,
-        )
-        known: dict[str, Value] = dict(values)
-        for name, reading in self._measured(files, values):
+    def read(
+        self,
+        folder: Path,
+        values: Mapping[str, Value],
+        optional: Collection[str] = (),
+        skipped: dict[str, str] | None = None,
+    ) -> Iterator[tuple[str, Reading]]:
+        """Each output in turn, until one cannot be read. If it is optional, `skipped` gets why."""
+        files = _Files(folder, self._spec.encoding, self._spec.decimal)
+        results, known = self._spec.results_file, dict(values)
+        driven = self._driven(files)
+        for name in (
+            *self._from_driver,
+            *self._from_files,
+            *(() if self._point else self.formulas),
+        ):
+            try:
+                reading = driven.get(name) or self._reading(name, files, values, known)
+            except RunError as error:
+                if name not in optional or skipped is None:
+                    raise
+                skipped[name] = str(error)
+                continue
             known[name] = reading.value
             yield name, reading
-        for name, formula in () if self._point else self.formulas.items():
-            known[name] = formula(known)
-            yield name, Reading(known[name], f"= {self._spec.outputs[name].formula}")
         if results in self.files and results.lower().endswith(".json") and not self._from_driver:
             with contextlib.suppress(RunError):
                 yield from self._extras(files.json(results), results).items()
 
-    def _measured(self, files: _Files, known: Mapping[str, Value]) -> Iterator[tuple[str, Reading]]:
+    def _driven(self, files: _Files) -> dict[str, Reading]:
+        """A Dakota driver's numbers. They follow the order that it was given for that run."""
+        if not self._from_driver:
+            return {}
         results = self._spec.results_file
-        if self._from_driver:
-            text = files.open(results).text()
-            with _failing_as(results):
-                numbers = dakota.parse_results(text, self._from_driver, self._spec.decimal)
-            yield from ((name, Reading(number, results)) for name, number in numbers.items())
-        for name, where in self._from_files.items():
-            file = self._file_of(where)
-            found = files.named(file)  # A missing file is reported as such, not as an output.
-            with _failing_as(f"{name} in {file}"):
-                tokens, decimal = files.tokens(found, name, where, known)
-                number, how = _combined(tokens, where.take, decimal)
-            at = "".join(f" at {column} = {it}" for column, it in (where.at or {}).items())
-            yield name, Reading(number, f"{one_line(', '.join(found))}: {how}{at}")
+        text, names = files.open(results).text(), self._from_driver
+        with contextlib.suppress(RunError):
+            asked = dakota.responses_in(files.open(self._spec.parameters_file).text())
+            names = [it for it in asked if it in names or it not in self.names] or names
+        with _failing_as(results):
+            numbers = dakota.parse_results(text, names, self._spec.decimal)
+        return {it: Reading(numbers[it], results) for it in self._from_driver if it in numbers}
+
+    def _reading(
+        self, name: str, files: _Files, values: Mapping[str, Value], known: Mapping[str, Value]
+    ) -> Reading:
+        if name in self.formulas:
+            return Reading(self.formulas[name](known), f"= {self._spec.outputs[name].formula}")
+        if not (where := self._from_files.get(name)):
+            raise RunError(f"the driver was not asked for {name}")
+        file = self._file_of(where)
+        found = files.named(file)  # A missing file is reported as such, not as an output.
+        with _failing_as(f"{name} in {file}"):
+            tokens, decimal = files.tokens(found, name, where, values)
+            number, how = _combined(tokens, where.take, decimal)
+        at = "".join(f" at {column} = {it}" for column, it in (where.at or {}).items())
+        return Reading(number, f"{one_line(', '.join(found))}: {how}{at}")
 
     def _extras(self, document: Mapping[str, object], file: str) -> dict[str, Reading]:
         """The other plain entries of a JSON file. No result is lost over one of them."""

@@ -7,7 +7,7 @@ again, whether another point failed, the process was killed, or a point was adde
 
 import re
 import threading
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Self
@@ -16,9 +16,10 @@ from clia_asktell.problem.problem import Problem
 from clia_asktell.problem.variables import Value
 from clia_asktell.simulators import records
 from clia_asktell.simulators.combining import Combiner, worst_of
-from clia_asktell.simulators.command import CommandSimulator, Run
+from clia_asktell.simulators.command import CommandSimulator
 from clia_asktell.simulators.fingerprints import Inputs, digest
 from clia_asktell.simulators.folders import latest_folder, new_folder
+from clia_asktell.simulators.run import Run
 from clia_asktell.simulators.spec import OutputSpec, SimulatorSpec
 
 
@@ -154,19 +155,27 @@ class PointsSimulator:
             design.is_unread = runs[failed[0]].is_unread
             design.is_unknown = all(runs[point].is_unknown for point in failed)
             return design
+        design.skipped = {name: why for run in runs.values() for name, why in run.skipped.items()}
         with design.failing():
             design.readings = self._combiner.combine(
                 {point: run.values for point, run in runs.items()},
                 {point: run.outputs for point, run in runs.items()},
+                design.skipped,
             )
         return design
 
     def reread(
-        self, folder: Path, design_id: int, values: Mapping[str, Value], error: str | None
+        self,
+        folder: Path,
+        design_id: int,
+        values: Mapping[str, Value],
+        error: str | None,
+        had: Collection[str] = (),
     ) -> Run:
+        measured = {*had, *(name.rpartition("@")[0] for name in had)}
         runs = {
             point: simulator.reread(
-                latest_folder(folder, point) or folder / point, design_id, values, error
+                latest_folder(folder, point) or folder / point, design_id, values, error, measured
             )
             for point, simulator in self.points.items()
         }

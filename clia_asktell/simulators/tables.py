@@ -12,7 +12,8 @@ from clia_asktell.text.matching import folded
 
 _HEADER_SEARCH_LINES = 10_000  # Room for a banner and an echo of the input.
 _VECTORS = "()"  # In place of a delimiter: spaces, with OpenFOAM's vectors in parentheses.
-_ROW_OF_VECTORS = re.compile(r"(?:[\s()]|[-+.\d][-+.\w]*+|nan|inf)++", re.IGNORECASE)
+_ROW_OF_VECTORS = re.compile(r"(?=\s*[-+.\d(])(?=[^,;]*$).*?\(\s*[-+.\d][^\s()]*+\s+[-+.\dni]")
+_COMMENT = re.compile(r"\s*(?:%|#(?!N/A|[A-Z/0]+[!?]))")  # A spreadsheet's #DIV/0! is no comment.
 _VECTOR_OR_NUMBER = re.compile(r"\(([^()]*)\)|[^\s()]+")
 _COMPONENTS = {
     3: ("x", "y", "z"),
@@ -113,7 +114,7 @@ def _find_header(lines: list[str], column: str) -> _Header:
 
 def _vector_header(lines: list[str], column: str) -> _Header | None:
     """The header over the first row that has vectors, with a name for each component."""
-    rows = (n for n, it in enumerate(lines) if "(" in it and _ROW_OF_VECTORS.fullmatch(it))
+    rows = (n for n, it in enumerate(lines) if "(" in it and _ROW_OF_VECTORS.match(it))
     first = next((number for number in rows if _is_row(lines[number])), 0)
     if (header := next((n for n in range(first)[::-1] if lines[n].strip("#% \t-=")), None)) is None:
         return None
@@ -129,7 +130,8 @@ def _vector_header(lines: list[str], column: str) -> _Header | None:
         if folded(column) in (folded(it) for it, n in zip(names, sizes, strict=True) if n > 1):
             raise RunError(f"{column!r} is a vector: name a component, such as '{column}_x'")
         names = [it for pair in zip(names, sizes, strict=True) for it in _components(*pair)]
-    return (header, _VECTORS, names, True) if folded(column) in map(folded, names) else None
+    fits = len(names) == sum(sizes) and folded(column) in map(folded, names)
+    return (header, _VECTORS, names, True) if fits else None
 
 
 def _components(name: str, size: int) -> list[str]:
@@ -137,7 +139,7 @@ def _components(name: str, size: int) -> list[str]:
 
 
 def _is_row(line: str) -> bool:
-    return bool(line.strip(' \t,;"-=')) and not line.lstrip().startswith(("#", "%"))
+    return bool(line.strip(' \t,;"-=')) and not _COMMENT.match(line)
 
 
 def _rest_of_cell(rows: Iterable[tuple[int, str]], start: int) -> Iterator[str]:

@@ -12,11 +12,14 @@ from typing import Any
 
 from clia_asktell.engine.ledger import Stage
 from clia_asktell.engine.optimizer import ledger_of
+from clia_asktell.problem.problem import Problem
 from clia_asktell.problem.variables import Value
-from clia_asktell.simulators import records
+from clia_asktell.simulators import dakota, records
 from clia_asktell.simulators.errors import RunError
 from clia_asktell.simulators.fingerprints import Inputs
+from clia_asktell.simulators.output_file import OutputFile
 from clia_asktell.simulators.points import Simulator
+from clia_asktell.simulators.run import Run
 from clia_asktell.study.study import Study
 from clia_asktell.text.wording import counted, one_line, shell_word
 
@@ -37,6 +40,10 @@ class StoredRun:
     error: str | None
     outputs: dict[str, float]
     extras: dict[str, Any]
+
+    def reread(self, simulator: Simulator) -> Run:
+        had = [*self.outputs, *self.extras]
+        return simulator.reread(self.folder, self.id, self.values, self.error, had)
 
 
 @dataclass(frozen=True)
@@ -130,7 +137,7 @@ def all_provenance(
 
 
 def _misread(simulator: Simulator, run: StoredRun) -> list[str]:
-    again = simulator.reread(run.folder, run.id, run.values, run.error)
+    again = run.reread(simulator)
     if again.error:
         return [] if again.is_unknown else [""]
     return [name for name, value in run.outputs.items() if again.outputs.get(name, value) != value]
@@ -176,6 +183,22 @@ class Outdated:
                 f"clia retry {name} --outdated. If they still hold: clia reread {name} --accept"
             )
         return found
+
+
+def reordered_responses(study: Study, simulator: Simulator, problem: Problem) -> list[str]:
+    """A warning if a Dakota driver must now write other numbers than in its latest run."""
+    if not simulator.spec.dakota or not (runs := list(stored_runs(study, {}))):
+        return []
+    name, now = simulator.spec.parameters_file, list(problem.output_names)
+    folders = [runs[-1].folder / point for point in simulator.spec.points] or [runs[-1].folder]
+    with suppress(RunError):
+        then = dakota.responses_in(OutputFile(folders[0], name, None).text())
+        if then and then != now:
+            return [
+                f"Warning: the driver was last asked for {', '.join(then)}, and is now asked for "
+                f"{', '.join(now)}. It must write its numbers in that new order."
+            ]
+    return []
 
 
 def outdated(study: Study, simulator: Simulator, was: Mapping[str, Value]) -> Outdated:

@@ -130,6 +130,7 @@ def test_failed_runs_are_read_again_or_run_again(tmp_path, is_released):
     edit(study, "PEAK ", "PEAK +")
     edit(study, "budget = 6", "budget = 8")
     assert "1 no longer failed, 5 unchanged" in run_here("reread", study).stderr
+    assert "clia retry" in run_here("add", study, f"t={results(study)[2]['t']}").stderr
     assert "has not failed" in run_here("retry", study, 2).stderr
     (tmp_path / "outage").unlink()
     assert "1 succeeded" in run_here("retry", study).stderr
@@ -154,6 +155,26 @@ def test_what_is_missing_or_was_told_by_hand_stays_as_it_is(study):
     assert results(study)[:4] == before[:4] and results(study)[4:] != before[4:]
     assert "3 succeeded" in run_here("retry", study, "--outdated").stderr
     assert [row["stress"] > 80 for row in results(study)] == [True, True, True, False, True, True]
+
+
+def test_a_run_that_lacks_a_new_output_is_corrected_all_the_same(study):
+    edit(study, "MEAN ", "PEAK +")
+    edit(study, 'stress = "min"', 'stress = "min"\nodd = "max"')
+    study.write_text(study.read_text() + "odd = { pattern = 'PEAK (\\S+)' }")
+    assert "Design 2 has no odd" in run_here("reread", study).stderr
+    rows = results(study)
+    assert [row["status"] for row in rows[:3]] == ["ok", "partial", "ok"]
+    assert all(row["stress"] == 90 - row["t"] for row in rows)
+
+
+def test_a_dakota_drivers_old_runs_are_read_in_their_own_order(tmp_path):
+    text = STUDY.split("[simulator]")[0].replace("budget = 6", "budget = 2")
+    text += """[simulator]\ncommand = ["sh", "-c", "echo 1 2 > $1"]\ndakota = "standard"\n"""
+    study = begin(tmp_path, text)
+    edit(study, 'mass = "min"\nstress = "min"', 'stress = "min"\n[constraints]\nmass = { max = 5 }')
+    assert "2 unchanged" in run_here("reread", study).stderr
+    assert [(row["mass"], row["stress"]) for row in results(study)] == [(1, 2)] * 2
+    assert "is now asked for stress, mass" in run_here("run", study).stderr
 
 
 def test_a_new_fail_on_fails_the_runs_that_it_matches(study):
@@ -214,12 +235,11 @@ for limit, study in enumerate(sys.argv[1:], start=1):
     if pid := os.fork():
         print(os.waitstatus_to_exitcode(os.waitpid(pid, 0)[1]), flush=True)
         continue
-    writes = itertools.count(1)
+    writes, begun = itertools.count(1), []
     def trace(sql):
-        is_write = sql.startswith(("INSERT", "REPLACE", "DELETE", "BEGIN I")) or (
-            sql == "COMMIT" and "count(1)" != repr(writes)
-        )
-        if is_write and next(writes) == limit:
+        begun.extend([sql] * sql.startswith("BEGIN"))
+        is_write = begun[-1:] == ["BEGIN IMMEDIATE"]
+        if is_write and sql.startswith(("INSERT", "COMMIT", "DELETE")) and next(writes) == limit:
             os.kill(os.getpid(), signal.SIGKILL)
     def traced(*arguments, **options):
         connection = connect(*arguments, **options)
@@ -234,7 +254,7 @@ for limit, study in enumerate(sys.argv[1:], start=1):
 def test_a_kill_before_any_write_of_reread_leaves_the_old_results_or_the_new(study, tmp_path):
     edit(study, "MEAN ", "PEAK +")
     edit(study, 'stress = "min"', 'stress = "min"\nhertz = "max"')
-    copies = [shutil.copytree(study.parent, tmp_path / str(n)) / study.name for n in range(24)]
+    copies = [shutil.copytree(study.parent, tmp_path / str(n)) / study.name for n in range(14)]
     ran = subprocess.run([sys.executable, "-c", KILLED, *copies], capture_output=True, text=True)
     codes = list(map(int, ran.stdout.split()))
     assert codes[0] == -signal.SIGKILL and codes[-1] == 0, ran.stderr

@@ -11,6 +11,8 @@ from support.engine import BEAM, beam, tell_all
 
 from clia_asktell import Problem, Real, Settings, Study
 from clia_asktell.engine.checkpoint import VERSION
+from clia_asktell.engine.optimizer import correct
+from clia_asktell.engine.result import Result
 from clia_asktell.study.store import FORMAT_VERSION
 
 HERE = Path(__file__).parent
@@ -32,6 +34,14 @@ def make_every_kind_of_call(study):
     study.revise(Problem(variables, BEAM.objectives, BEAM.constraints, BEAM.rules, BEAM.units))
 
 
+def reshape_and_correct(study):
+    """Events of version 2. The problem ends as it began, so that the sample can be continued."""
+    problem, last = study.problem, study.front().ids[-1]
+    study.revise(Problem(problem.variables, problem.objectives, rules=problem.rules))
+    study.revise(problem)
+    correct(study, {int(last): Result(dict.fromkeys(problem.output_names, 30.0))})
+
+
 def write(name, settings):
     targets = HERE / f"{name}-v{VERSION}.checkpoint", HERE / f"{name}-v{FORMAT_VERSION}.clia"
     with tempfile.TemporaryDirectory() as folder:
@@ -42,6 +52,7 @@ def write(name, settings):
                 tell_all(study, study.ask(5))
         with Study.open(path) as study:  # copied while open, so that it has a log to replay
             make_every_kind_of_call(study)
+            reshape_and_correct(study)
             for target in targets:
                 if not target.exists():
                     study.save(target) if target == targets[0] else shutil.copy(path, target)

@@ -76,6 +76,11 @@ def test_what_a_table_does_not_hold_is_never_guessed(tmp_path, where, message):
         read(tmp_path, POLAR, **where)
 
 
+def test_a_spreadsheets_error_is_no_comment(tmp_path):
+    with pytest.raises(RunError, match="#DIV/0!"):
+        read(tmp_path, "a,b\n1,2\n#DIV/0!,3\n", column="a", take="mean")
+
+
 def test_arithmetic_with_decimal_commas(tmp_path):
     assert read(tmp_path, "a;b\n1,5;1\n2,5;2\n", ",", column="2 * a", at={"b": 1.5}) == 4
 
@@ -94,6 +99,7 @@ def test_restarts_are_read_in_order_of_time_and_replace_what_they_ran_again(tmp_
     [
         (FORCES + "1\t(1 2 3)\t(5 6 7)\n", "viscous_x"),
         ("# Time\tmax(p)\tmax(U)\n1\t2\t(4 5 6)\n", "max(U)_y"),
+        ("# Time\tfield\tmax\tlocation\n1\tp\t2\t(4 5 6)\n", "location_y"),
         ("# Time\tforces(pressure viscous)\n1\t((1 2 3) (5 6 7))\n", "forces_viscous_x"),
     ],
 )
