@@ -1,4 +1,4 @@
-"""CPU seconds of clia status, pick and report on studies of ten objectives, start-up included.
+"""CPU seconds of clia status, pick, explain and report on studies of ten objectives, start-up included.
 
 Beside them stands the usual way to judge progress: moocore's approximate hypervolume of the front
 before and after the last third of the results, without start-up or reading the study.
@@ -20,8 +20,9 @@ from benchmarks.records import markdown
 from clia_asktell import Problem, Settings, Study
 from clia_asktell.arrays import Floats
 
-OBJECTIVES, VARIABLES = 10, 19
-SIZES = (1_000, 10_000, 100_000)
+OBJECTIVES, VARIABLES = 10, 30
+COMMANDS = "status", "pick", "explain", "report"
+SIZES = (500, 10_000, 100_000)
 
 
 def dtlz2(x: Floats) -> Floats:
@@ -65,11 +66,11 @@ def main() -> None:
         for size in SIZES:
             path = Path(folder, f"{size}.clia")
             objectives = searched(path, size)
-            seconds = [command_seconds(name, path) for name in ("status", "pick", "report")]
+            seconds = [command_seconds(name, path) for name in COMMANDS]
             seconds.append(hypervolume_seconds(objectives))
             megabytes = path.with_suffix(".html").stat().st_size / 1e6
             rows.append([f"{size:,}", *(f"{figure:.1f}" for figure in (*seconds, megabytes))])
-    header = ["Results", "`status`", "`pick`", "`report`", "Hypervolume", "Page, MB"]
+    header = ["Results", *(f"`{name}`" for name in COMMANDS), "Hypervolume", "Page, MB"]
     print(markdown(header, rows))
 
 

@@ -27,5 +27,7 @@ def baseline_result(results: Table) -> tuple[Table | None, str]:
 def gain_text(gain: float, before: float, unit: str, with_share: bool) -> str:
     if not gain:
         return "the same"
-    share = f" ({abs(gain / before):.0%})" if before and with_share else ""
+    share = ""
+    if before and with_share:
+        share = f" ({abs(gain / before):.0%})" if abs(gain / before) >= 0.01 else " (under 1%)"
     return f"{quantity(float(f'{abs(gain):.3g}'), unit)}{share} {'better' if gain > 0 else 'worse'}"

@@ -68,9 +68,9 @@ def test_the_choice_follows_filters_and_weights_which_survive_a_reload(report):
         keep(page, "f1", most=most)
         kept = listed_ids(page)
         assert (len(kept), chosen(page)) == (4, pick(optimizer, limits=limits).id)
-        page.fill("#weights input >> nth=1", "20")
-        page.press("#weights input >> nth=1", "Tab")
-        steered = pick(optimizer, limits=limits, weights={"f2": 20})
+        page.fill("#weights input >> nth=3", "20")
+        page.press("#weights input >> nth=3", "Tab")
+        steered = pick(optimizer, limits=limits, weights={"f4": 20})
         assert chosen(page) == steered.id != pick(optimizer, limits=limits).id
         page.reload()
         page.wait_for_selector("body[data-drawn]")

@@ -38,7 +38,8 @@ function tradeOffRow(row, column, i) {
   ];
   if (data.baseline !== null) {
     const [gain, before] = [gainOver(column, row, data.baseline), column.values[data.baseline]];
-    const share = before && column.target === null ? ` (${percent(Math.abs(gain / before))})` : "";
+    const ratio = Math.abs(gain / before);
+    const share = before && column.target === null ? ` (${ratio < 0.01 ? "under 1%" : percent(ratio)})` : "";
     cells.push(gain ? `${amount(gain)}${share} ${gain > 0 ? "better" : "worse"}` : "the same");
   }
   return cells;
