@@ -11,6 +11,8 @@ from clia_asktell.cli.simulation import say, simulator_of, workers_option
 from clia_asktell.engine.ledger import Stage
 from clia_asktell.engine.optimizer import ledger_of
 from clia_asktell.errors import InputError
+from clia_asktell.simulators import records
+from clia_asktell.simulators.folders import latest_folder
 from clia_asktell.simulators.points import Simulator
 from clia_asktell.study import inbox
 from clia_asktell.study.study import Study
@@ -41,11 +43,12 @@ def command(study_file: Path, ids: tuple[int, ...], workers: int, outdated: bool
     file, name = load_study_file(study_file), shell_word(str(study_file))
     simulator = simulator_of(file) if file.simulator or outdated else None
     file.open(read_only=True).close()  # A study that has never run is not begun by this.
+    is_running = bool(inbox.current_run(file.store_path))
     with open_to_change(file) as study, study.transaction():
         wanted = (
             _outdated(study, file, simulator, ids)
             if simulator and outdated
-            else _failed(study, ids)
+            else _failed(study, ids, is_running=is_running)
         )
         for design_id in wanted:
             provenance.forget_provenance(study, design_id)
@@ -59,6 +62,8 @@ def command(study_file: Path, ids: tuple[int, ...], workers: int, outdated: bool
         )
     if not again:
         say(f"There is no {'outdated' if outdated else 'failed'} design to run again.")
+        if pending and not is_running:
+            say(f"To finish the {counted(len(pending), 'pending design')}: clia run {name}")
         return
     designs = f"{counted(len(again), 'design')} (id {one_line(', '.join(map(str, again)))})"
     if inbox.current_run(file.store_path):
@@ -70,19 +75,26 @@ def command(study_file: Path, ids: tuple[int, ...], workers: int, outdated: bool
         run_study(file, simulator, workers, only=again)
 
 
-def _failed(study: Study, ids: tuple[int, ...]) -> list[int]:
+def _failed(study: Study, ids: tuple[int, ...], *, is_running: bool) -> list[int]:
+    """What a run has in hand is left to it, and is not started a second time."""
     ledger = ledger_of(study)
     if not ids:
         failed: list[int] = ledger.ids[ledger.rows_at(Stage.FAILED)].tolist()
-        return failed
+        pending = [] if is_running else sorted(ledger.pending)
+        return failed + [it for it in pending if _has_failed_run(study, it)]
     for design, row in zip(study.designs(ids), ledger.rows(np.array(ids)), strict=True):
         if ledger.stage[row] in (Stage.SUCCEEDED, Stage.PARTIAL):
             raise InputError(
                 f"Design {design.id} has not failed, so nothing was run. For results of older "
                 "templates, add --outdated. To measure a design once more, use clia add --repeat."
             )
-    # What a run has in hand already must not be started a second time.
-    return [it for it in dict.fromkeys(ids) if it not in ledger.pending or it in ledger.queue]
+    return [it for it in dict.fromkeys(ids) if not (is_running and it in ledger.pending)]
+
+
+def _has_failed_run(study: Study, design_id: int) -> bool:
+    """Failures stay pending if the simulator as a whole had stopped working. Each was judged."""
+    folder = latest_folder(study.path.with_suffix(".runs"), f"{design_id:04d}")
+    return folder is not None and records.read_rules(folder) is not None
 
 
 def _outdated(

@@ -138,6 +138,20 @@ def test_failed_runs_are_read_again_or_run_again(tmp_path, is_released):
     check_front(study)
 
 
+def test_failures_that_stayed_pending_are_read_again_or_run_again(tmp_path):
+    (tmp_path / "outage").touch()
+    study = tmp_path / "beam.toml"
+    (tmp_path / "deck.sh").write_text(DECK)
+    study.write_text(STUDY.replace("MEAN", "MAEN").replace("budget = 6", "budget = 3"))
+    assert "failed on every design" in run_here("run", study).stderr
+    edit(study, "MAEN", "MEAN")
+    assert "2 no longer failed" in run_here("reread", study).stderr
+    (tmp_path / "outage").unlink()
+    assert "1 succeeded" in run_here("retry", study).stderr
+    assert simulated(tmp_path) == [1, 2, 3, 3]
+    check_front(study)
+
+
 def test_what_is_missing_or_was_told_by_hand_stays_as_it_is(study):
     shutil.rmtree(study.parent / "beam.runs/0001")
     (study.parent / "beam.runs/0002/stdout.log").unlink()
