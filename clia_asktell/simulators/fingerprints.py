@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from clia_asktell.problem.variables import Value
 
-_NUMBER = re.compile(r"(?<![\w.])(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?(?![\w.])", re.ASCII)
+_NUMBER = re.compile(r"(?<![\w.])(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?(?![\d.])", re.ASCII)
 _LARGEST_NORMALISED = 2**20  # A larger deck holds a mesh, and is compared letter by letter.
 
 

@@ -17,6 +17,7 @@ from support.simulators import results
 
 from clia_asktell import Study
 from clia_asktell.engine import events
+from clia_asktell.simulators.fingerprints import text_digest
 from clia_asktell.studyfile.study_file import load_study_file, open_for_reading
 
 STUDY = """\
@@ -219,6 +220,11 @@ def test_a_changed_template_is_warned_of_until_it_is_accepted(study):
     assert "affects 6 results. To simulate those again" in run_here("run", study).stderr
     run_here("reread", study, "--accept")
     assert "Warning" not in run_here("run", study).stderr
+
+
+def test_a_constant_may_be_spelt_anew_by_its_placeholder():
+    assert text_digest("r1 a b 2k  -3.\r\n") == text_digest("r1 a b 2.0k -3.000e+00\n")
+    assert text_digest("r1 a b 2k") not in (text_digest("r1 a b 2.1k"), text_digest("r01 a b 2k"))
 
 
 def test_the_commands_in_a_refusal_recover_the_results(study):

@@ -64,7 +64,8 @@ def test_a_failure_shows_what_was_read_before_it_and_what_the_folder_holds(tmp_p
 
 
 def test_a_change_that_the_stored_results_forbid_is_reported(study):
-    load_study_file(study).open().close()
+    with load_study_file(study).open() as stored:
+        stored.tell(stored.ask(1)[0].id, dict.fromkeys(stored.problem.output_names, 1.0))
     edit(study, "cost = { goal", "price = { goal")
     result = check(study, "--no-run")
     assert result.exit_code == 1 and "cost" in result.stderr and "price" in result.stderr
