@@ -4,6 +4,7 @@ import shutil
 from pathlib import Path
 
 import pytest
+from support.described import described
 from support.engine import run
 
 from clia_asktell import Optimizer, Study
@@ -41,3 +42,31 @@ def test_a_stored_sample_opens_whole_and_goes_on(name, tmp_path):
     else:
         with Study.open(path) as study:
             check(study, name)
+
+
+def opened(name, folder):
+    path = shutil.copy(DATA / name, folder)
+    if name.endswith(".checkpoint"):
+        return Optimizer.load(path)
+    with Study.open(path) as study:
+        return Optimizer.from_bytes(study.to_bytes())
+
+
+@pytest.mark.parametrize("suffix", ["checkpoint", "clia"])
+def test_numeric_choices_of_version_1_keep_their_values(suffix, tmp_path):
+    optimizer = opened(f"gauges-v1.{suffix}", tmp_path)  # Its choices are not listed in order.
+    assert optimizer.history.to_csv() == (DATA / "gauges-v1.csv").read_text("utf-8")
+    assert optimizer.population.ids.tolist() == [2, 9, 11, 14, 15, 16]
+    optimizer.requeue()
+    while batch := optimizer.ask(12):
+        optimizer.tell(batch.ids, [[it["gauge"] * it["ribs"], -it["ribs"]] for it in batch.values])
+    assert len({tuple(values.values()) for values in optimizer.history.values}) == 30
+
+
+@pytest.mark.parametrize("suffix", ["checkpoint", "clia"])
+def test_candidates_partial_results_and_repeats_of_version_2_open(suffix, tmp_path):
+    optimizer = opened(f"described-v2.{suffix}", tmp_path)
+    assert (optimizer.problem, optimizer.history.status) == (described(), ["ok", "partial"])
+    assert optimizer.tell(2, {"g": 4}) == "stored"
+    assert optimizer.history.outputs.tolist() == [[1.5, 3], [2.5, 4]]
+    assert optimizer.ask(1).values == optimizer.history.values[:1]

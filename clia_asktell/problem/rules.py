@@ -55,7 +55,8 @@ class Rule(Condition):
         elif has_reals and form is None:
             raise InputError(
                 "an equality of real variables must be linear, such as 'a + 2 * b == 1'. Allow "
-                "a range instead, or drop one variable and compute it from the others."
+                "a range instead, or drop one variable and compute it from the others. For a "
+                "product of zero, write 'a == 0 or b == 0'."
             )
         elif has_reals and len(used) > 1 and not self._special_values(comparison):
             raise InputError(

@@ -28,7 +28,7 @@ from clia_asktell.remote.errors import RemoteError, UnreachableError, error_of
 from clia_asktell.remote.heartbeat import HeartbeatThread
 from clia_asktell.remote.keys import KeyPath, load_client_keys
 from clia_asktell.remote.link import Link, Wait
-from clia_asktell.remote.protocol import MAX_BATCH, Message
+from clia_asktell.remote.protocol import MAX_BATCH, Message, those_set
 from clia_asktell.remote.status import Status
 
 TIMEOUT = 600.0  # Seconds: long enough for the server's machine to restart.
@@ -118,7 +118,7 @@ class Client:
         numbers = read_fixed(problem.variables, fixed)
         pairs = enumerate(problem.variables.items())
         values = {name: it.value_of(numbers[at]) for at, (name, it) in pairs if at in numbers}
-        request = {"op": "ask", **_those_set(fixed=values)}
+        request = {"op": "ask", **those_set(fixed=values)}
         candidates: list[Message] = []
         while wanted := min(n - len(candidates), MAX_BATCH):
             self._has_asked = True
@@ -183,7 +183,7 @@ class Client:
         told = self._read(ids, outputs, x, folder=folder, partial=partial)
         results, flags = self._identified(told), np.broadcast_to(partial, len(told.ids)).tolist()
         for row, result in enumerate(results):
-            result |= _those_set(partial=flags[row] and not told.details[result["id"]].error)
+            result |= those_set(partial=flags[row] and not told.details[result["id"]].error)
             result["outputs"] = _outputs_by_name(self.problem, told, row)
             if told.x is not None:
                 result["repaired"] = told.x[row].tolist()
@@ -245,7 +245,7 @@ class Client:
             told = self._read(0, outputs, folder=folder, partial=partial)
             request["outputs"] = _outputs_by_name(problem, told, 0)
             is_partial = bool(partial) and not told.details[0].error
-            request |= _those_set(partial=is_partial, **options_of(told.details[0]))
+            request |= those_set(partial=is_partial, **options_of(told.details[0]))
         return int(self._call(request)["id"])
 
     @property
@@ -414,11 +414,6 @@ class Client:
             return True
         limit = _BRIEF_WAIT_SECONDS if self._heartbeat.heard_done else self.timeout
         return limit is not None and wait.silence > limit
-
-
-def _those_set(**keys: Any) -> Message:
-    """A server of an earlier release refuses a key that it lacks, so none is sent without need."""
-    return {key: value for key, value in keys.items() if value}
 
 
 def _outputs_by_name(problem: Problem, told: Told, row: int) -> Message:

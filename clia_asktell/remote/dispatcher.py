@@ -8,7 +8,7 @@ from clia_asktell.engine.optimizer import Optimizer
 from clia_asktell.remote import operations
 from clia_asktell.remote.leases import Leases
 from clia_asktell.remote.metadata import MemoryMetadata, Metadata
-from clia_asktell.remote.protocol import Message
+from clia_asktell.remote.protocol import Message, those_set
 from clia_asktell.remote.requests import Ask
 
 log = logging.getLogger(__name__)
@@ -83,7 +83,8 @@ class Dispatcher:
         with self._metadata.transaction():
             if lapsed := self._leases.lapsed(wanted):
                 self._optimizer.requeue(lapsed)
-            batch = iter(self._optimizer.ask(wanted, fixed=next(iter(asks.values())).fixed))
+            fixed = those_set(fixed=next(iter(asks.values())).fixed)
+            batch = iter(self._optimizer.ask(wanted, **fixed))
             given = {key: operations.listed(islice(batch, ask.n)) for key, ask in asks.items()}
             for key, candidates in given.items():
                 if isinstance(key, str):

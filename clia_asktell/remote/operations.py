@@ -12,7 +12,7 @@ from clia_asktell.remote import protocol, requests
 from clia_asktell.remote.errors import MessageError, code_of
 from clia_asktell.remote.metadata import Metadata
 from clia_asktell.remote.outline import outline
-from clia_asktell.remote.protocol import Message
+from clia_asktell.remote.protocol import Message, those_set
 
 # Echoed values may have been printed with six digits.
 _ECHO_TOLERANCE = 1e-5
@@ -71,7 +71,7 @@ def add(optimizer: Optimizer, metadata: Metadata, request: requests.Add) -> int:
     if key and (earlier := metadata.note(_REPEAT, key)):
         return int(earlier)
     with metadata.transaction():
-        options = request.model_dump(include={"folder", "repeat", "partial"})
+        options = those_set(folder=request.folder, repeat=request.repeat, partial=request.partial)
         design_id = optimizer.add(request.values, request.outputs, **options)
         if key:
             metadata.set_note(_REPEAT, key, design_id)
@@ -117,11 +117,12 @@ def _tell_together(optimizer: Optimizer, results: list[requests.ResultRow]) -> l
         raise MessageError('In an atomic tell, every result has "repaired" or none has.')
     for result in results:
         _check_echo(optimizer, result)
+    partial = [result.partial for result in results]
     statuses = optimizer.tell(
         [result.id for result in results],
         [result.outputs for result in results],
         x=repaired or None,
-        partial=[result.partial for result in results],
+        **those_set(partial=any(partial) and partial),
         **{name: [getattr(result, name) for result in results] for name in OPTIONS},
     )
     rows = []

@@ -148,3 +148,8 @@ def _plain(value: Any) -> object:
     if isinstance(value, Mapping):
         return dict(value)
     raise TypeError(f"{reprlib.repr(value)} is no number, text, list or map")
+
+
+def those_set(**keys: Any) -> Message:
+    """Only the keys with a value: an older server, or a subclass written for it, lacks the rest."""
+    return {key: value for key, value in keys.items() if value}

@@ -41,12 +41,7 @@ def read_candidates(path: Path, problem: Problem) -> CandidateTable:
     except OSError as error:
         raise InputError(f"Cannot read the candidates in {path}: {error.strerror}.") from None
     except InputError as error:
-        reason = str(error).replace(f"Nothing was imported from {path}. ", "")
-        reason = reason.replace(_DECIMAL_FLAGS, "Write it without a thousands separator.")
-        raise InputError(f"Cannot read the candidates in {path}. {reason}") from None
-
-
-_DECIMAL_FLAGS = "Name the decimal mark with --decimal point or --decimal comma."
+        raise InputError(f"Cannot read the candidates in {path}. {error}") from None
 
 
 def _rows(sheet: Sheet) -> list[dict[str, Value | None]]:

@@ -81,7 +81,7 @@ def read_number(
         if marks() != {mark} and not marks_are_given:
             raise InputError(
                 f"{cell!r} could be {text.replace(',', '.')} or {text.replace(mark, '')}. "
-                "Name the decimal mark with --decimal point or --decimal comma."
+                "Add a decimal, or give `tell` the mark with --decimal point or --decimal comma."
             )
         text = text if mark in marks() else text.replace(mark, "")
     elif grouped := _GROUPED.fullmatch(text):

@@ -109,7 +109,7 @@ class EntryReader:
         marks: Callable[[], Set[str]],
         partial_ids: Set[int] = frozenset(),
     ) -> None:
-        self._partial_ids = partial_ids
+        self._partial_ids, self._needing_all = partial_ids, "a row without an id"
         self._listed = headings.problem.candidate_columns(
             np.empty((0, len(headings.problem.variables)))
         )
@@ -148,7 +148,7 @@ class EntryReader:
 
     def read_candidate(self, row: Sequence[Cell]) -> dict[str, Value | None]:
         """A row of a table of candidates: its variables' values, and its other cells."""
-        self._row, self._complaints = row, []
+        self._row, self._complaints, self._needing_all = row, [], "a candidate"
         values: dict[str, Value | None] = {}
         for name, variable in self._problem.variables.items():
             cell = self._cell(name)
@@ -345,7 +345,7 @@ class EntryReader:
     def _given(self, name: str) -> Number:
         variable, cell = self._problem.variables[name], self._cell(name)
         if cell == "":
-            raise InputError("it is empty, and a row without an id needs every variable.")
+            raise InputError(f"it is empty, and {self._needing_all} needs every variable.")
         if (index := variable.parse_label(cell, self.number_or_text)) is not None:
             return Number(index, 0.0)
         number = self._number(cell)

@@ -24,6 +24,10 @@ _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 Rows = Callable[[], Iterator[list[Cell]]]
 
 
+class _NoHeaderError(InputError):
+    """No row of the file can be its header."""
+
+
 @dataclass(frozen=True)
 class Sheet:
     """A file whose rows can be read as often as needed, without being held in memory.
@@ -42,7 +46,11 @@ class Sheet:
 
 
 def read_sheet(stream: IO[bytes], source: str, problem: Problem, options: SheetOptions) -> Sheet:
-    return sheet_with(Headings(problem, options), stream, source, options)
+    headings = Headings(problem, options)
+    try:
+        return sheet_with(headings, stream, source, options)
+    except _NoHeaderError as error:
+        raise InputError(f"Nothing was imported from {source}. {error}") from None
 
 
 def sheet_with(headings: Headings, stream: IO[bytes], source: str, options: SheetOptions) -> Sheet:
@@ -79,7 +87,7 @@ def sheet_with(headings: Headings, stream: IO[bytes], source: str, options: Shee
             return Sheet(source, ways[delimiter], top, delimiter, headings)
     if not tops.get(",", True):
         next(ways[","](), None)  # raises why there is not even one row
-    raise InputError(f"Nothing was imported from {source}. {_why_no_header(tops, headings)}")
+    raise _NoHeaderError(_why_no_header(tops, headings))
 
 
 def check_mapped(sheet: Sheet, columns: Mapping[str, str]) -> None:
