@@ -1,4 +1,4 @@
-"""CPU seconds of clia status, pick, explain and report on studies of ten objectives, start-up included.
+"""CPU seconds of the commands that read a study of ten objectives, start-up included.
 
 Beside them stands the usual way to judge progress: moocore's approximate hypervolume of the front
 before and after the last third of the results, without start-up or reading the study.

@@ -162,7 +162,12 @@ def tables(rows):
         text = f"{np.median(distances):.3g} ({min(distances):.3g} to {max(distances):.3g})"
         return text.replace("inf", "no front") + (f"; {failed:.0f} failed" if failed else "")
 
+    seeds = {p: len(column(rows, "igd_plus", problem=p, surrogate=True)) for p in TASKS}
     yield markdown(
         ["Problem", "Simulations", "Seeds", "Models on", "Models off"],
-        ([p, f"{t.budget:,}", t.seeds, cell(p, True), cell(p, False)] for p, t in TASKS.items()),
+        (
+            [p, f"{TASKS[p].budget:,}", n, cell(p, True), cell(p, False)]
+            for p, n in seeds.items()
+            if n
+        ),
     )
