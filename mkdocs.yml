@@ -71,5 +71,6 @@ nav:
       - docs/architecture.md
   - Benchmarks:
       - docs/benchmarks-models.md
+      - docs/benchmarks-features.md
       - docs/benchmarks.md
       - docs/benchmarks-running.md

@@ -1,0 +1,1 @@
+"""One small problem for each way of describing a problem, beside random designs and BayBE."""
