@@ -177,11 +177,25 @@ def test_a_wrong_count_is_refused(make, n):
         it.ask(n)
 
 
+def test_fixed_values_partial_results_and_repeats(make):
+    it, stored = make()
+    first, second = it.ask(2, fixed={"alloy": "steel", "ribs": 3})
+    assert {(c.values["alloy"], c.values["ribs"]) for c in (first, second)} == {("steel", 3)}
+    outputs = beam(**first.values)
+    it.tell(first.id, {"mass": outputs["mass"]}, partial=True)
+    it.add(DESIGN, {"mass": 1.0}, partial=True)
+    assert stored().history.status == ["partial", "partial"]
+    it.tell(first.id, outputs)
+    again = it.add(first.values, repeat=True)
+    [repeat] = it.ask(1)
+    assert (repeat.id, repeat.values) == (again, first.values) and again > second.id
+
+
 SHARED = {
-    "ask": ["n"],
-    "tell": ["ids", "outputs", "x", "folder"],
+    "ask": ["n", "fixed"],
+    "tell": ["ids", "outputs", "x", "folder", "partial"],
     "fail": ["id", "reason", "folder"],
-    "add": ["values", "outputs", "folder"],
+    "add": ["values", "outputs", "folder", "repeat", "partial"],
     "front": ["size"],
     "budget": None,
     "done": None,

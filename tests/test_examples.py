@@ -13,7 +13,9 @@ def output_of(folder, script, *arguments):
 
 
 def test_the_in_process_loop_prints_a_front(tmp_path):
-    assert output_of(tmp_path, "in_process.py").endswith("8 designs\n")
+    _header, *rows, footer = output_of(tmp_path, "in_process.py").splitlines()
+    assert len(rows) == 8
+    assert footer.startswith("8 designs")  # and then how many results were left out
 
 
 def test_the_resume_example_goes_on_from_its_checkpoint(tmp_path):

@@ -118,6 +118,9 @@ class Pick:
     def to_dict(self) -> dict[str, Any]:
         """Return every attribute but `problem` as plain data, as `clia pick --json` prints it."""
         data = {name: value for name, value in asdict(self).items() if name != "problem"}
+        if self.baseline_id is None:
+            for trade in data["gives_up"].values():
+                del trade["baseline"], trade["gain"]
         # JSON has no NaN or infinity, which an extra output may hold at any depth.
         return data | {"extras": json.loads(json.dumps(self.extras), parse_constant=lambda _: None)}
 

@@ -79,6 +79,7 @@ function drawChoice(kept, row) {
 }
 
 function drawWeights() {
+  if (!byId("choice")) return;
   const inputs = objectives.map((column, i) => {
     const label = element("label", `${shorten(column.name, 24)} `);
     const input = element("input", "", { type: "number", min: 0, step: "any", value: state.weights[i] });
@@ -89,6 +90,6 @@ function drawWeights() {
     label.append(input);
     return label;
   });
-  byId("weights").hidden = objectives.length < 2 || !byId("choice");
+  byId("weights").hidden = objectives.length < 2;
   byId("weights").replaceChildren(element("span", "Weights:"), ...inputs);
 }
