@@ -164,7 +164,8 @@ def test_a_job_lost_to_scancel_is_retried_and_a_requeued_one_is_waited_for(slurm
         slurm.run("scancel", cancelled)
         slurm.run("scontrol", "requeue", requeued)
         wait_until(lambda: slurm.run("squeue", "-hj", requeued, "-o%T") == "PENDING")
-        slurm.run("scontrol", "update", f"JobId={requeued}", "StartTime=now")
+        # Slurm would wait two minutes. It kills a job that restarts in the second of its requeue.
+        slurm.run("scontrol", "update", f"JobId={requeued}", "StartTime=now+2")
         said = run.communicate()[1]
     assert f"Run 0001 failed: job {cancelled} was cancelled" in said
     assert_right(study, 2, [1, 1, 2, 2])
