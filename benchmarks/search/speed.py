@@ -15,6 +15,7 @@ from clia_asktell.testproblems.benchmark import Benchmark
 from clia_asktell.testproblems.dtlz import dtlz2, maf1
 
 BUDGET, PEER_BUDGET = 100_000, 20_000
+SHORT_BUDGET = 63_000  # 300 generations at M=5, where learning takes its largest share
 REPEATS = 5
 
 
@@ -37,19 +38,22 @@ def microseconds(evaluations: int, work: Callable[..., object], *arguments: obje
     return (time.process_time() - start) / evaluations * 1e6
 
 
-def ours_then_theirs(benchmark: Benchmark) -> tuple[float, float]:
+def ours_then_theirs(benchmark: Benchmark, budget: int) -> tuple[float, float]:
     size, peer = POPULATION[benchmark.n_objectives], PymooBenchmark(benchmark, 1)
-    ours = microseconds(BUDGET, spend, optimizer_for(benchmark, BUDGET), benchmark, BUDGET)
+    ours = microseconds(budget, spend, optimizer_for(benchmark, budget), benchmark, budget)
     return ours, microseconds(PEER_BUDGET, nsga3, peer, size, PEER_BUDGET, 1)
 
 
 def against_nsga3() -> str:
-    rows = []
-    for name, problem in (("DTLZ2", dtlz2), ("MaF1", maf1)):
-        for m in POPULATION:
-            ours, theirs = np.median([ours_then_theirs(problem(m)) for _ in range(REPEATS)], axis=0)
-            rows.append([name, m, f"{ours:.1f}", f"{theirs:.0f}", f"{theirs / ours:.1f}"])
-    return records.markdown(["Problem", "M", "Ours, µs", "NSGA-III, µs", "Times less"], rows)
+    problems, rows = {"DTLZ2": dtlz2, "MaF1": maf1}, []
+    cases = [(name, m, BUDGET) for name in problems for m in POPULATION]
+    for name, m, budget in [*cases, ("MaF1", 5, SHORT_BUDGET)]:
+        times = [ours_then_theirs(problems[name](m), budget) for _ in range(REPEATS)]
+        ours, theirs = np.median(times, axis=0)
+        figures = f"{ours:.1f}", f"{theirs:.0f}", f"{theirs / ours:.1f}"
+        rows.append([name, m, f"{budget:,}", *figures])
+    header = ["Problem", "M", "Evaluations", "Ours, µs", "NSGA-III, µs", "Times less"]
+    return records.markdown(header, rows)
 
 
 def as_history_grows() -> str:

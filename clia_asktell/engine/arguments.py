@@ -73,7 +73,7 @@ def read_results(
                 f"and every other. Give at least one of {', '.join(problem.output_names)}, or "
                 "report the design as failed."
             )
-    for row in np.flatnonzero(faulty.any(axis=1)):
+    for row in np.flatnonzero(faulty.any(axis=1)) if faulty.any() else ():
         column = int(np.argmax(faulty[row]))
         name, value = problem.output_names[column], rows[row, column]
         design_id = int(id_array[row])

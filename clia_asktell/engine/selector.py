@@ -95,15 +95,16 @@ class Selector:
         # By id, so that the order in which results arrived does not matter.
         pool = np.concatenate([self.population, np.sort(np.array(self.waiting, dtype=np.int64))])
         rows, problem = ledger.rows(pool), ledger.problem
+        x = ledger.x.take(rows, axis=0)
         if self.is_version_1:
             outputs = ledger.outputs[rows]
-            violation = total_violation(problem.excess(ledger.x[rows], outputs))
+            violation = total_violation(problem.excess(x, outputs))
         else:
             outputs = mean_outputs(ledger, rows)
-            violation = problem.violation(ledger.x[rows], outputs)
+            violation = problem.violation(x, outputs)
         counts = ledger.counts
         spent = (counts.issued - counts.pending) / budget
-        costs = problem.minimised(outputs, ledger.x[rows])
+        costs = problem.minimised(outputs, x)
         survivors = self.search.select(costs, violation, self._rng, spent)
         self.population, self.waiting, self._from_elsewhere = pool[survivors], [], []
         ledger.survived[rows[survivors]] = True

@@ -247,6 +247,8 @@ class Problem:
             A column for each constraint and then each rule, with 0 where it is met or is missed
                 only by rounding error.
         """
+        if not self.constraints:
+            return self.space.rule_excess(x)
         limited = outputs[:, self.constraint_columns]
         with np.errstate(over="ignore", invalid="ignore"):
             over = np.maximum(np.maximum(self._least - limited, limited - self._most), 0.0)

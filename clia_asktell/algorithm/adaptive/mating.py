@@ -33,19 +33,20 @@ def choose_pairs(
     first, second = draws[0], draws[1:].min(axis=0)
     if len(rows := np.flatnonzero(rng.random(n_pairs) < local)):
         sample = rng.integers(len(parents), size=(len(rows), _NEIGHBOUR_SAMPLE))
-        products = parents[first[rows]] @ parents.T
+        each = np.arange(len(rows))
+        products = parents.take(first[rows], axis=0) @ parents.T
         squares = np.einsum("ij,ij->i", parents, parents)
-        distances = squares[sample] - 2 * np.take_along_axis(products, sample, axis=1)
+        distances = squares[sample] - 2 * products[each[:, None], sample]
         distances[sample == first[rows, None]] = np.inf
-        second[rows] = sample[np.arange(len(rows)), distances.argmin(axis=1)]
-    return np.stack([first, second])
+        second[rows] = sample[each, distances.argmin(axis=1)]
+    return np.array([first, second])
 
 
 def differential_mutation(
     parents: Floats, n: int, categorical: Mask, rng: np.random.Generator
 ) -> Floats:
     """Parents moved by part of the difference between two others (Storn and Price, 1997)."""
-    base, ahead, behind = parents[rng.integers(len(parents), size=(3, n))]
+    base, ahead, behind = parents.take(rng.integers(len(parents), size=(3, n)), axis=0)
     moved = base + rng.random((n, 1)) ** 2 * (ahead - behind) * ~categorical
     return np.asarray(np.clip(moved, 0.0, 1.0))
 

@@ -69,7 +69,7 @@ class AdaptiveSearch(PaperSearch):
     ) -> Floats:
         tournament = self._additions.tournament_size
         pairs = mating.choose_pairs(parents, (n + 1) // 2, tournament, self._local_share, rng)
-        children = variation.offspring(parents[pairs], n, levels, categorical, rng)
+        children = variation.offspring(parents.take(pairs, axis=0), n, levels, categorical, rng)
         draw = rng.random(n)
         moved = np.flatnonzero(draw < self._additions.differential_share)
         reset = np.flatnonzero(draw > 1 - self._additions.random_reset_share)
@@ -116,7 +116,7 @@ class AdaptiveSearch(PaperSearch):
         survivors = self._survivors(points, corners, clusters, rng)
         if additions.normalise and self._selections % self._theta == 0:
             self._renormalise(normalise, points[survivors[frontier[survivors]]], progress)
-        return survivors[mating.best_first(points[survivors])]
+        return survivors[mating.best_first(points.take(survivors, axis=0))]
 
     def _penalties(self) -> Floats:
         penalties = super()._penalties()
@@ -134,7 +134,7 @@ class AdaptiveSearch(PaperSearch):
         fixed = clusters.vector[centres] < self._lattice.size
         fixed &= np.count_nonzero(fixed) + len(corners) < self._size
         fixed |= np.bincount(corners, minlength=len(points))[centres] > 0
-        return centres[truncate(directions(points[centres]), self._size, fixed)]
+        return centres[truncate(directions(points.take(centres, axis=0)), self._size, fixed)]
 
     def _renormalise(self, old: Normalisation, front: Floats, progress: float) -> None:
         nadir = estimate_nadir(front) if self._additions.discount_resistant else front.max(axis=0)

@@ -16,23 +16,23 @@ def truncate(points: Floats, count: int, fixed: Mask) -> Ints:
         return np.sort(np.argsort(~fixed, kind="stable")[:count])
     between = squared_distances(points, points)
     np.fill_diagonal(between, np.inf)
-    neighbour = between.argmin(axis=1)
-    gap = np.where(fixed, np.inf, between[np.arange(len(points)), neighbour])
-    gone = np.zeros(len(points))  # infinite for a row that went
-    left = len(points)
+    neighbour = (first := between.argmin(axis=1)).tolist()  # A list is quicker item by item.
+    gap = np.where(fixed, np.inf, between[np.arange(len(points)), first])
+    is_gone, is_fixed, left = [False] * len(points), fixed.tolist(), len(points)
+
+    def find_neighbour(row: int) -> float:
+        neighbour[row] = nearest = int(between[row].argmin())
+        gap[row] = distance = between.item(row, nearest)
+        return float(distance)
+
     while left > count:
         row = int(gap.argmin())
-        other = neighbour[row]
-        if gone[other]:
-            distances = between[row] + gone
-            neighbour[row] = other = distances.argmin()
-            gap[row] = distances[other]
+        if is_gone[other := neighbour[row]]:
+            find_neighbour(row)
             continue
-        if not fixed[other]:
-            gone[row] = gone[other] = np.inf
-            to_third = (between.take([row, other], axis=0) + gone).min(axis=1)
-            stays = row if to_third[0] > to_third[1] else other
-            gone[stays], row = 0.0, row + other - stays
-        gone[row] = gap[row] = np.inf
+        if not is_fixed[other]:
+            between[row, other] = between[other, row] = np.inf
+            row = other if find_neighbour(row) > find_neighbour(other) else row
+        is_gone[row], gap[row], between[:, row] = True, np.inf, np.inf
         left -= 1
-    return np.flatnonzero(gone == 0)
+    return np.flatnonzero(np.logical_not(is_gone))

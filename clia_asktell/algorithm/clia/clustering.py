@@ -51,16 +51,17 @@ def cascade_cluster(
     """Queue the frontier on its nearest reference vectors, and the rest behind the centres."""
     leaders, followers = np.flatnonzero(frontier), np.flatnonzero(~frontier)
     vector, cost = np.empty(len(points), dtype=np.int64), np.empty(len(points))
-    sine, leading = np.zeros(len(points)), points[leaders]
+    sine, leading = np.zeros(len(points)), points.take(leaders, axis=0)
     vector[leaders], along, across = _attach(leading, directions(references))
     proximity = leading.mean(axis=1) if metric == "pdm" else along
     cost[leaders] = proximity + penalties[vector[leaders]] * across  # equation 1
     sine[leaders] = across / np.maximum(np.hypot(along, across), 1e-300)
     if len(followers):
         centres = leaders[_places(vector[leaders], cost[leaders]) == 0]
-        centre = centres[nearest(points[followers], points[centres])]
+        following = points.take(followers, axis=0)
+        centre = centres[nearest(following, points.take(centres, axis=0))]
         vector[followers] = vector[centre]
-        cost[followers] = lengths(points[followers] - points[centre])
+        cost[followers] = lengths(following - points.take(centre, axis=0))
     return Clusters(vector, _places(vector, cost, ~frontier), sine)
 
 
@@ -73,8 +74,9 @@ def round_robin(clusters: Clusters, size: int, rng: np.random.Generator) -> Ints
 def _attach(points: Floats, vectors: Floats) -> tuple[Ints, Floats, Floats]:
     """Each point's nearest vector, and its distances along and across that."""
     closest = most_aligned(points, vectors)
-    along = np.einsum("ij,ij->i", points, vectors[closest])
-    return closest, along, lengths(points - along[:, None] * vectors[closest])
+    own = vectors.take(closest, axis=0)
+    along = np.einsum("ij,ij->i", points, own)
+    return closest, along, lengths(points - along[:, None] * own)
 
 
 def _places(vector: Ints, cost: Floats, behind: Mask | int = 0) -> Ints:

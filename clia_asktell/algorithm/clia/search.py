@@ -38,7 +38,7 @@ class PaperSearch:
         """The rows that survive: the feasible ones first, then the least violating."""
         feasible = np.flatnonzero(violation <= 0)
         if len(feasible):
-            feasible = feasible[self._select_feasible(objectives[feasible], rng, progress)]
+            feasible = feasible[self._select_feasible(objectives.take(feasible, 0), rng, progress)]
         infeasible = np.flatnonzero(violation > 0)
         infeasible = infeasible[np.argsort(violation[infeasible], kind="stable")]
         return np.concatenate([feasible, infeasible])[: self._size]

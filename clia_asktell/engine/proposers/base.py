@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from itertools import islice
 from typing import Any, Protocol
 
 import numpy as np
@@ -47,15 +46,14 @@ class Request:
         self.offer_designs(self.space.decode(unit))
 
     def offer_designs(self, x: Floats) -> None:
-        x = x[self.space.can_propose(x)]
-        keys, seen, taken = self.space.keys(x).tolist(), self.ledger.seen, self._keys
-        first_rows: dict[int, int] = {}
-        for row, key in enumerate(keys):
-            if key not in seen and key not in taken and key not in first_rows:
-                first_rows[key] = row
-        rows = list(first_rows.values())[: self.missing]
-        taken.update(islice(first_rows, len(rows)))
-        self.x = np.concatenate([self.x, x[rows]])
+        x = x.compress(self.space.can_propose(x), axis=0)
+        keys = self.space.keys(x).tolist()
+        first_rows = dict(zip(reversed(keys), reversed(range(len(keys))), strict=True))
+        for key in self.ledger.seen.intersection(keys) | self._keys.intersection(keys):
+            del first_rows[key]
+        rows = sorted(first_rows.values())[: self.missing]
+        self._keys.update(map(keys.__getitem__, rows))
+        self.x = np.concatenate([self.x, x.take(rows, axis=0)])
 
     def round_sizes(self) -> Iterator[int]:
         """How many points to offer next, while some are missing. The first has a few spare."""
