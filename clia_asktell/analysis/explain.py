@@ -12,12 +12,12 @@ from typing import Any
 import numpy as np
 from scipy.stats import qmc
 
+from clia_asktell.algorithm.surrogate.threads import one_blas_thread
 from clia_asktell.analysis.pick import runs_of
 from clia_asktell.analysis.predict import POOR_FIT
 from clia_asktell.analysis.regression import OutputFit, Regression
 from clia_asktell.arrays import Floats
 from clia_asktell.engine.optimizer import Optimizer
-from clia_asktell.engine.proposers.surrogate import one_blas_thread
 from clia_asktell.engine.table import Table
 from clia_asktell.errors import CliaError
 from clia_asktell.text.tables import aligned

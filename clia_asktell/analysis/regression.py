@@ -16,12 +16,11 @@ import numpy as np
 from scipy.spatial.distance import cdist
 from scipy.special import ndtr, ndtri
 
-from clia_asktell.algorithm.surrogate.features import Features
+from clia_asktell.algorithm.surrogate.features import MOST_VARIABLES, Features, encode_results
 from clia_asktell.algorithm.surrogate.gaussian_process import GaussianProcess
 from clia_asktell.algorithm.surrogate.likelihood import map_fit
 from clia_asktell.algorithm.surrogate.warping import Scale, warps_for
 from clia_asktell.arrays import Floats, Ints, Mask
-from clia_asktell.engine.proposers.surrogate import MOST_VARIABLES, encode_results
 from clia_asktell.engine.table import Table
 from clia_asktell.errors import CliaError
 

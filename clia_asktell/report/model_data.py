@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from clia_asktell.algorithm.surrogate.threads import one_blas_thread
 from clia_asktell.analysis.explain import Explanation, explanation_of
 from clia_asktell.analysis.regression import OutputFit, Regression
-from clia_asktell.engine.proposers.surrogate import one_blas_thread
 from clia_asktell.engine.table import Table
 from clia_asktell.errors import CliaError
 

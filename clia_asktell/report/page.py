@@ -37,7 +37,13 @@ def write_report(optimizer: Optimizer, path: FilePath, *, title: str = "Results"
     """
     if not isinstance(optimizer, Optimizer):
         raise InputError(f"Give an optimizer or a study, not {reprlib.repr(optimizer)}.")
-    write_atomically(path, render(optimizer, title).encode(errors="replace"))
+    write_page(optimizer, path, title)
+
+
+def write_page(
+    optimizer: Optimizer, path: FilePath, title: str, watch: dict[str, str] | None = None
+) -> None:
+    write_atomically(path, render(optimizer, title, watch).encode(errors="replace"))
 
 
 def render(optimizer: Optimizer, title: str, watch: dict[str, str] | None = None) -> str:

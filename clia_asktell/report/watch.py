@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from clia_asktell.atomic_file import write_atomically
-from clia_asktell.report.page import render
+from clia_asktell.report.page import write_page
 from clia_asktell.study.study import Study
 
 _POLL_SECONDS = 1.0
@@ -28,14 +28,13 @@ def watch(open_study: Callable[[], Study], sources: Sequence[Path], page: Path, 
                 with open_study() as study:
                     if study.done:
                         break
-                    html = render(study, title, {"file": stamp_file.name, "stamp": stamp})
-                write_atomically(page, html.encode(errors="replace"))
+                    write_page(study, page, title, {"file": stamp_file.name, "stamp": stamp})
                 write_atomically(stamp_file, f'reloadUnless("{stamp}");\n'.encode())
             time.sleep(max(_POLL_SECONDS, _REST * (time.monotonic() - started)))
     except KeyboardInterrupt:
         pass  # That is how watching is meant to end.
     try:
         with open_study() as study:  # The last page stands alone, and can be mailed.
-            write_atomically(page, render(study, title).encode(errors="replace"))
+            write_page(study, page, title)
     finally:
         stamp_file.unlink(missing_ok=True)

@@ -8,6 +8,7 @@ from clia_asktell.problem.space import Space
 from clia_asktell.problem.variables import Variable
 
 _MOST_CHOICE_COLUMNS = 32  # more labels share columns, which keeps the fit quick
+MOST_VARIABLES = 200  # free ones: with more, a fit is slow and learns little
 _WIDE_RATIO = 2.5  # of the bounds: over a narrower range, a logarithm is nearly a straight line
 _UNEVEN = 0.15  # of the range: numeric choices this far from even spacing give their rank too
 
@@ -90,6 +91,14 @@ class Features:
 
     def _share_of_upper(self, unit: Floats) -> Floats:
         return np.asarray(self._ratio + np.maximum(unit[:, self._logged], 0.0) * (1 - self._ratio))
+
+
+def encode_results(space: Space, x: Floats) -> Floats:
+    """Results may differ in a variable that has since been fixed, which the models must see."""
+    unit, fixed = space.encode(x), (space.levels == 1) & ~space.categorical
+    offsets = np.where(space.outside(x), x - space.lower, 0.0)[:, fixed]
+    unit[:, fixed] = 0.5 + offsets / np.maximum(np.abs(offsets).max(axis=0), 1e-300)
+    return unit
 
 
 def _by_value(column: int, variable: Variable) -> list[Curve]:

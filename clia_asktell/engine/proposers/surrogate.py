@@ -1,36 +1,30 @@
 """When to search on models of the simulator, and what they carry from one ask to the next."""
 
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import asdict
-from functools import cache
 from typing import Any
 
 import numpy as np
 
 from clia_asktell.algorithm.clia.svm import IncrementalSvm
 from clia_asktell.algorithm.surrogate.exact import ExactObjective
-from clia_asktell.algorithm.surrogate.features import Features
+from clia_asktell.algorithm.surrogate.features import MOST_VARIABLES, Features, encode_results
 from clia_asktell.algorithm.surrogate.options import SurrogateOptions
 from clia_asktell.algorithm.surrogate.references import ReferenceSet
 from clia_asktell.algorithm.surrogate.results import FEWEST_RESULTS, Results
+from clia_asktell.algorithm.surrogate.threads import one_blas_thread
 from clia_asktell.arrays import Floats, Ints
 from clia_asktell.engine.ledger import Ledger, Stage
 from clia_asktell.engine.proposers.base import Proposer, Request
 from clia_asktell.engine.selector import Setup
 from clia_asktell.problem.problem import Problem
-from clia_asktell.problem.space import Space
 
 SMALL_BUDGET = 2_000  # a larger budget suggests simulations that are quicker than the models
 HANDOVER = 4_000  # a budget raised beyond this ends the modelling
 MOST_RESULTS = 20_000  # and so do more results than this, imported ones too
-MOST_VARIABLES = 200
 _RETUNE_GROWTH, _RETUNE_EVERY = 1.12, 50  # hyperparameters change little over fewer results
 _MOST_LIMITS = 24  # each takes a model, and so time
 _REMEMBERED = 150  # designs whose source is kept: older ones have next to no weight
 _NO_SOURCES: Ints = np.empty((0, 2), np.int64)  # a row is a design's id and its source
-_BLAS_LOCK = threading.Lock()
 
 
 class SurrogateSearch(Proposer):
@@ -161,25 +155,3 @@ def _results(ledger: Ledger, offered: Floats, sources: Ints) -> Results:
             for place, column in problem.variable_objectives.items()
         },
     )
-
-
-def encode_results(space: Space, x: Floats) -> Floats:
-    """Results may differ in a variable that has since been fixed, which the models must see."""
-    unit, fixed = space.encode(x), (space.levels == 1) & ~space.categorical
-    offsets = np.where(space.outside(x), x - space.lower, 0.0)[:, fixed]
-    unit[:, fixed] = 0.5 + offsets / np.maximum(np.abs(offsets).max(axis=0), 1e-300)
-    return unit
-
-
-@contextmanager
-def one_blas_thread() -> Iterator[None]:
-    """Threads add up in another order, and the designs must not depend on the machine's cores."""
-    with _BLAS_LOCK, _thread_pools().limit(limits=1, user_api="blas"):
-        yield
-
-
-@cache
-def _thread_pools() -> Any:
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController()
