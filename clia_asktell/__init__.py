@@ -63,7 +63,7 @@ _LAZY = {
     "study.study": ["Study"],
 }
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "AtLeast",

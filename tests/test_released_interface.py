@@ -10,10 +10,9 @@ from pathlib import Path
 
 import numpy as np
 from support.interface import facts
-from support.service import Desk
+from support.service import desk_for
 
 import clia_asktell
-from clia_asktell import Optimizer, Problem
 
 DATA = Path(__file__).parent / "data"
 
@@ -36,14 +35,7 @@ def as_released(reply, released):
 def test_the_released_conversation_gets_the_released_replies():
     lines = (DATA / "conversation-0.1.0.jsonl").read_text("utf-8").splitlines()
     exchanges = list(map(json.loads, lines))
-    described, asked = exchanges[0][1], exchanges[1][1]
-    problem = Problem.from_dict(described["problem"])
-    optimizer = Optimizer(
-        problem, described["budget"], population_size=described["population_size"]
-    )
-    for candidate in asked["candidates"]:
-        optimizer.add(candidate["values"])
-    desk = Desk(optimizer)
+    desk = desk_for(exchanges)
     for request, reply in exchanges:
         assert as_released(desk.send(json.dumps(request).encode()), reply) == reply
 

@@ -4,9 +4,8 @@ import json
 import re
 from pathlib import Path
 
-from support.service import Desk
+from support.service import desk_for
 
-from clia_asktell import Optimizer, Problem
 from clia_asktell.remote import errors, requests
 
 PAGE = (Path(__file__).parents[2] / "docs" / "protocol.md").read_text("utf-8")
@@ -17,14 +16,7 @@ EXCHANGES = [
 
 
 def test_each_request_gets_the_reply_that_is_shown():
-    described, asked = EXCHANGES[0][1], EXCHANGES[1][1]
-    problem = Problem.from_dict(described["problem"])
-    optimizer = Optimizer(
-        problem, described["budget"], population_size=described["population_size"]
-    )
-    for candidate in asked["candidates"]:
-        optimizer.add(candidate["values"])
-    desk = Desk(optimizer)
+    desk = desk_for(EXCHANGES)
     for request, reply in EXCHANGES:
         assert desk.send(json.dumps(request).encode()) == reply
 

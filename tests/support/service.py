@@ -14,7 +14,7 @@ from contextlib import contextmanager
 import msgpack
 import zmq
 
-from clia_asktell import serve
+from clia_asktell import Optimizer, Problem, serve
 from clia_asktell.remote.coordinator import Coordinator
 
 ANY_PORT = "tcp://127.0.0.1:*"
@@ -186,3 +186,15 @@ class Desk:
         for _ in range(seconds):
             self.now += 1
             self.work()
+
+
+def desk_for(exchanges):
+    """A desk that can hold a recorded conversation, which opens with a describe and an ask."""
+    described, asked = exchanges[0][1], exchanges[1][1]
+    problem = Problem.from_dict(described["problem"])
+    optimizer = Optimizer(
+        problem, described["budget"], population_size=described["population_size"]
+    )
+    for candidate in asked["candidates"]:
+        optimizer.add(candidate["values"])
+    return Desk(optimizer)
