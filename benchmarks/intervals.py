@@ -16,7 +16,7 @@ from benchmarks.harder.problems import ENGINEERING, Task, task_named
 from clia_asktell import Optimizer, Problem
 from clia_asktell.analysis.predict import quiet_prediction
 
-SEEDS = (1, 2)
+SEEDS = (1, 2, 3, 4, 5)  # tuning uses seeds above 100
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from clia_asktell.algorithm.surrogate.threads import one_blas_thread
+from clia_asktell.analysis.calibration import COVERAGE
 from clia_asktell.analysis.pick import runs_of
-from clia_asktell.analysis.regression import COVERAGE, Regression
+from clia_asktell.analysis.regression import Regression
 from clia_asktell.arrays import Floats, Mask
 from clia_asktell.engine.optimizer import Optimizer
 from clia_asktell.engine.table import Table

@@ -5,8 +5,7 @@ they exist for any study, and consulting them changes no later design.
 
 A Gaussian process trusts its own fitted length scales too much. So the results are split into
 folds, and each fold is predicted by a model fitted, length scales and all, to the others. That
-gives an honest R², and the factor by which the intervals must be widened to hold 90% of those
-results (a normalised cross-conformal interval; Vovk, 2015).
+gives an honest R², and the errors by which `calibration.py` sets the intervals' width.
 """
 
 from dataclasses import dataclass
@@ -19,18 +18,16 @@ from scipy.special import ndtr, ndtri
 from clia_asktell.algorithm.surrogate.features import MOST_VARIABLES, Features, encode_results
 from clia_asktell.algorithm.surrogate.gaussian_process import GaussianProcess
 from clia_asktell.algorithm.surrogate.likelihood import map_fit
-from clia_asktell.algorithm.surrogate.warping import Scale, warps_for
+from clia_asktell.algorithm.surrogate.warping import Scale, plausible_span, warps_for
+from clia_asktell.analysis.calibration import COVERAGE, Calibration
 from clia_asktell.arrays import Floats, Ints, Mask
 from clia_asktell.engine.table import Table
 from clia_asktell.errors import CliaError
 
-COVERAGE = 0.9
 FEWEST_RESULTS = 8  # with fewer, cross-validation says nothing
 MOST_RESULTS = 500  # a fit's cost grows with the cube of it
 _FOLDS = 5
-_REACH = 3  # ranges of the results: a warp's far tail must not make an interval absurd
 _FAR = 1.5  # times the distance within which nine results in ten have a neighbour
-_LEAST_FACTOR = 1.0  # deviations: lucky folds must not make an interval vanish
 _NORMAL_FACTOR = float(ndtri(0.5 + COVERAGE / 2))
 
 
@@ -39,7 +36,6 @@ class OutputFit:
     """The model of one output, in the user's units.
 
     Attributes:
-        factor: How many of the process's standard deviations the interval reaches to each side.
         span: The least and the most that is ever predicted, on the process's scale.
         ids: The results that it is fitted to.
         simulated: Their values.
@@ -49,7 +45,7 @@ class OutputFit:
 
     process: GaussianProcess
     scale: Scale
-    factor: float
+    calibration: Calibration
     span: tuple[float, float]
     ids: Ints
     simulated: Floats
@@ -58,22 +54,27 @@ class OutputFit:
 
     def interval(self, features: Floats) -> tuple[Floats, Floats, Floats]:
         """The lower end, the prediction and the upper end."""
-        mean, deviation = self.process.warped_prediction(features)
+        mean, reach = self._warped_interval(features)
         lower, middle, upper = (
-            self.scale.undo(np.clip(self.process.warp.undo(mean + side * deviation), *self.span))
-            for side in (-self.factor, 0.0, self.factor)
+            self.scale.undo(np.clip(self.process.warp.undo(mean + side * reach), *self.span))
+            for side in (-1, 0, 1)
         )
         return lower, middle, upper
 
     def chance_within(self, features: Floats, least: float, most: float) -> Floats:
-        mean, deviation = self.process.warped_prediction(features)
+        mean, reach = self._warped_interval(features)
         if not self.process.amplitude:  # a constant
             return np.full(len(features), float(least <= self.simulated[0] <= most))
         limits = self.process.warp(
             np.clip(self.scale.place(np.array([least, most])), -1e100, 1e100)
         )
-        low, high = (limits[:, None] - mean) / (deviation * self.factor / _NORMAL_FACTOR)
+        low, high = (limits[:, None] - mean) / (reach / _NORMAL_FACTOR)
         return np.asarray(ndtr(high) - ndtr(low))
+
+    def _warped_interval(self, features: Floats) -> tuple[Floats, Floats]:
+        """Its middle, and how far it reaches to each side."""
+        mean, uncertainty = self.process.warped_prediction(features)
+        return mean, self.process.amplitude * uncertainty * self.calibration.factor(uncertainty)
 
 
 class Regression:
@@ -128,29 +129,27 @@ class Regression:
         warps = warps_for(values, float(scale.place(np.zeros(1))[0]))
 
         def process_of(rows: Mask) -> GaussianProcess:
-            chosen = map_fit(points[rows], groups, values[rows], warps)
-            lengths, warp = np.exp(chosen.log_lengths[groups]), warps[chosen.warp]
-            return GaussianProcess(points[rows], values[rows], lengths, chosen.noise, warp)
+            data = points[rows], groups, values[rows], warps
+            return GaussianProcess.with_hyperparameters(map_fit(*data), *data)
 
         # Repeats share a fold, or each would give the other away.
         design = np.unique(points, axis=0, return_inverse=True)[1].ravel()
         fold = np.random.default_rng(0).permutation(design.max() + 1)[design] % _FOLDS
         held_out, errors = np.full(len(values), values.mean()), np.zeros(len(values))
+        uncertainties = np.ones(len(values))
         for is_out in (fold == each for each in range(_FOLDS)):
             if is_out.any() and not is_out.all():
                 process = process_of(~is_out)
-                mean, deviation = process.warped_prediction(points[is_out])
+                mean, uncertainties[is_out] = process.warped_prediction(points[is_out])
+                deviation = process.amplitude * uncertainties[is_out]
                 held_out[is_out] = process.warp.undo(mean)
                 misses = np.abs(process.warp(values[is_out]) - mean)
                 errors[is_out] = misses / np.maximum(deviation, 1e-12)
-        level = min(COVERAGE * (1 + 1 / len(values)), 1.0)
-        factor = max(float(np.quantile(errors, level)), _LEAST_FACTOR)
-        reach = _REACH * np.ptp(values)
-        span = float(values.min() - reach), float(values.max() + reach)
+        calibration, span = Calibration.of(errors, uncertainties), plausible_span(values)
         held_out = np.clip(held_out, *span)
-        r2 = float(1 - np.mean((held_out - values) ** 2) / values.var()) if reach else 1.0
+        r2 = float(1 - np.mean((held_out - values) ** 2) / values.var()) if np.ptp(values) else 1.0
         whole = process_of(np.ones(len(values), dtype=bool))
-        return OutputFit(whole, scale, factor, span, ids, simulated, scale.undo(held_out), r2)
+        return OutputFit(whole, scale, calibration, span, ids, simulated, scale.undo(held_out), r2)
 
 
 def _subset(rows: Ints) -> Ints:

@@ -57,7 +57,7 @@ def _output(name: str, fit: OutputFit, models: Regression, facts: Explanation) -
         "noise": process.noise,
         "warp": asdict(process.warp),
         "scale": [fit.scale.centre, fit.scale.spread],
-        "factor": fit.factor,
+        "calibration": asdict(fit.calibration),
         "span": fit.span,
     }
 

@@ -17,6 +17,7 @@ from clia_asktell import (
     explain,
     predict,
 )
+from clia_asktell.analysis.calibration import Calibration
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -86,6 +87,17 @@ def test_nine_intervals_in_ten_hold_and_the_chance_of_feasibility_is_honest(nois
         gaps.append(guess.feasible - (results[:, 1] <= 0))
     assert 0.8 < np.mean(held) < 0.97
     assert abs(np.mean(gaps)) < 0.05 and np.mean(np.square(gaps)) < 0.16  # a coin has 0.25
+
+
+def test_intervals_widen_where_the_least_certain_predictions_missed_by_more():
+    rng = np.random.default_rng(1)
+    is_far = np.arange(8000) % 4 == 0
+    uncertainties = np.where(is_far, 0.3, 0.01)
+    held_out, fresh = np.abs(rng.standard_normal((2, 8000))) * np.where(is_far, 3, 1)
+    holds = fresh <= Calibration.of(held_out, uncertainties).factor(uncertainties)
+    assert holds[is_far].mean() == pytest.approx(0.9, abs=0.03)
+    assert holds[~is_far].mean() > 0.9
+    assert holds[is_far].mean() > (fresh <= np.quantile(held_out, 0.9))[is_far].mean() + 0.2
 
 
 def test_asking_the_models_changes_nothing():

@@ -66,7 +66,8 @@ def test_draws_agree_with_the_predicted_mean_and_deviation():
     np.testing.assert_allclose(process.predict(X[:20]), SMOOTH[:20], atol=1e-5)
     draws, mean = process.sample(X[20:], 4000, np.random.default_rng(1)), process.predict(X[20:])
     np.testing.assert_allclose(draws.mean(axis=0), mean, atol=1e-9)
-    np.testing.assert_allclose(draws.std(axis=0), process.warped_prediction(X[20:])[1], rtol=0.08)
+    deviation = process.amplitude * process.warped_prediction(X[20:])[1]
+    np.testing.assert_allclose(draws.std(axis=0), deviation, rtol=0.08)
 
 
 @pytest.mark.parametrize("n_objectives", [2, 3, 6])

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from clia_asktell.algorithm.surrogate.likelihood import matern, scaled_distances
+from clia_asktell.algorithm.surrogate.likelihood import Hyperparameters, matern, scaled_distances
 from clia_asktell.algorithm.surrogate.warping import Warp
-from clia_asktell.arrays import Floats
+from clia_asktell.arrays import Floats, Ints
 
 
 class Linearised(NamedTuple):
@@ -48,16 +48,28 @@ class GaussianProcess:
         self.smoothed = warp.undo(warped - self.noise * self.weights)
         self.leave_one_out = warp.undo(warped - self.weights / (self._whitener**2).sum(axis=0))
 
+    @classmethod
+    def with_hyperparameters(
+        cls,
+        chosen: Hyperparameters,
+        features: Floats,
+        groups: Ints,
+        values: Floats,
+        warps: list[Warp],
+    ) -> "GaussianProcess":
+        lengths = np.exp(chosen.log_lengths[groups])
+        return cls(features, values, lengths, chosen.noise, warps[chosen.warp])
+
     def predict(self, features: Floats) -> Floats:
         """The median prediction."""
         correlation = matern(features / self.lengths, self.points)
         return self.warp.undo(self.mean + correlation @ self.weights)
 
     def warped_prediction(self, features: Floats) -> tuple[Floats, Floats]:
-        """The mean and standard deviation of a new result, noise included, on the warped scale."""
+        """On the warped scale: a new result's mean, and its standard deviation in amplitudes."""
         correlation = matern(features / self.lengths, self.points)
-        deviation = np.hypot(self._deviation(correlation), self.amplitude * np.sqrt(self.noise))
-        return self.mean + correlation @ self.weights, deviation
+        uncertainty = np.sqrt(self._unexplained(correlation) + self.noise)
+        return self.mean + correlation @ self.weights, uncertainty
 
     def linearised(self, features: Floats) -> Linearised:
         points = features / self.lengths
@@ -65,7 +77,7 @@ class GaussianProcess:
         decay = np.exp(-distance)
         pull = (1 + distance) * decay
         correlation = pull + distance * distance * decay / 3
-        deviation = self._deviation(correlation)
+        deviation = self.amplitude * np.sqrt(self._unexplained(correlation))
         value = self.warp.undo(self.mean + correlation @ self.weights)
         pull *= self.weights
         gradient = (pull @ self.points - pull.sum(axis=1)[:, None] * points) / self.lengths
@@ -85,10 +97,10 @@ class GaussianProcess:
     def _explained(self, correlation: Floats) -> Floats:
         return np.asarray(blas.dtrmm(1.0, self._whitener, correlation.T, lower=True))
 
-    def _deviation(self, correlation: Floats) -> Floats:
+    def _unexplained(self, correlation: Floats) -> Floats:
+        """The share of the prior variance that the results leave."""
         explained = self._explained(correlation)
-        variance = np.maximum(1 - np.einsum("ij,ij->j", explained, explained), 0.0)
-        return np.asarray(self.amplitude * np.sqrt(variance))
+        return np.asarray(np.maximum(1 - np.einsum("ij,ij->j", explained, explained), 0.0))
 
 
 def whitener(points: Floats, noise: float) -> tuple[Floats, float]:

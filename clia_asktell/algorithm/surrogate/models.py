@@ -11,7 +11,7 @@ from clia_asktell.algorithm.surrogate.features import Features
 from clia_asktell.algorithm.surrogate.gaussian_process import GaussianProcess, Linearised, whitener
 from clia_asktell.algorithm.surrogate.likelihood import LEAST_NOISE, Hyperparameters, map_fit
 from clia_asktell.algorithm.surrogate.results import Results
-from clia_asktell.algorithm.surrogate.warping import Scale, Warp, warps_for
+from clia_asktell.algorithm.surrogate.warping import Scale, Warp, plausible_span, warps_for
 from clia_asktell.arrays import Floats, Ints
 
 MOST_TRAINED_ON = 300  # a fit's cost grows with the cube of it
@@ -19,11 +19,8 @@ _SUCCESS, _FAILURE = -1.0, 1.0
 _MOST_RISK = -0.5  # on the scale of those labels: a chance of failure of about a quarter
 _RISK_ALLOWANCE = 0.2  # above the usual risk, where failures strike everywhere
 _LABEL_NOISE = 0.1  # a model that traced the step between the labels would forget it nearby
-_REACH = 3  # ranges of the results: a warp's far tail must not make a prediction absurd
 _SAME = 1e-7  # of the range: values this close to the least are that value, but for rounding
-_EXACT_DEVIATION = (
-    0.05  # of the spread: a search by gradients needs a soft edge, even if none is there
-)
+_EXACT_DEVIATION = 0.05  # of the spread: a search by gradients needs a soft edge
 _MEAN_ERROR = np.sqrt(2 / np.pi)  # the mean size of a normal error, in standard deviations
 
 
@@ -98,8 +95,7 @@ class Fitter:
         if chosen is None or self._tune:
             chosen = map_fit(points, self._groups, values, warps, chosen, noise)
             self.table[row] = chosen.to_row()
-        lengths = np.exp(chosen.log_lengths[self._groups])
-        return GaussianProcess(points, values, lengths, chosen.noise, warps[chosen.warp])
+        return GaussianProcess.with_hyperparameters(chosen, points, self._groups, values, warps)
 
     def whitener(self, row: int, points: Floats) -> Floats:
         """That of the row's kernel at the points, or of pure noise if it has none yet."""
@@ -168,8 +164,10 @@ class Models:
             stops = (
                 low < high and np.count_nonzero(values[measured] - low <= _SAME * (high - low)) > 2
             )
-            floor = low if stops and least < low else low - _REACH * (high - low)
-            model = OutputModel(process, least, most, floor, high + _REACH * (high - low))
+            floor, ceiling = plausible_span(values)
+            model = OutputModel(
+                process, least, most, low if stops and least < low else floor, ceiling
+            )
             self.outputs.append(model)
             if index < m:
                 simulated[:, index] = values[rows]

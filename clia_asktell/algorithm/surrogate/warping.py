@@ -6,6 +6,7 @@ import numpy as np
 
 from clia_asktell.arrays import Floats
 
+_REACH = 3  # ranges of the results: a warp's far tail must not make a prediction absurd
 _OUTLIER = 1e12  # spreads from the centre: no real result lies so far out
 # Distances from the end of the results to the logarithm's pole, in units of their spread.
 _SHIFTS = (10.0, 3.0, 1.0, 0.3, 0.1, 0.03)
@@ -77,6 +78,12 @@ class Warp:
 
     def _distance(self, values: Floats) -> Floats:
         return 4 * (1 + self.side * (values - self.edge) / self.shift)
+
+
+def plausible_span(values: Floats) -> tuple[float, float]:
+    """The least and the most that a model of these values should ever predict."""
+    low, high = float(values.min()), float(values.max())
+    return low - _REACH * (high - low), high + _REACH * (high - low)
 
 
 def warps_for(values: Floats, zero: float) -> list[Warp]:

@@ -36,12 +36,20 @@ function inUserUnits({ warp: { side, edge, shift }, span: [least, most], scale: 
   return (Math.min(Math.max(scaled, least), most) * spread + centre) * 2;
 }
 
+// See analysis/calibration.py.
+function intervalFactor({ uncertainties: [usual, far], factors: [least, most] }, uncertainty) {
+  if (uncertainty >= far) return most;
+  if (uncertainty <= usual) return least;
+  return least + ((most - least) * Math.log(uncertainty / usual)) / Math.log(far / usual);
+}
+
 // The lower end of the 90% interval, the prediction and the upper end.
 function predictInterval(model, features) {
   model.points ??= model.rows.map((row) => data.models.points[row]);
   model.cholesky ??= cholesky(model.points, model);
   const correlations = Float64Array.from(model.points, (point) => correlation(features, point, model.lengths));
   const mean = correlations.reduce((sum, value, i) => sum + value * model.weights[i], model.mean);
-  const variance = Math.max(1 - sumOfSquares(forwardSolve(model.cholesky, correlations)), 0) + model.noise;
-  return [-1, 0, 1].map((side) => inUserUnits(model, mean + side * model.factor * model.amplitude * Math.sqrt(variance)));
+  const uncertainty = Math.sqrt(Math.max(1 - sumOfSquares(forwardSolve(model.cholesky, correlations)), 0) + model.noise);
+  const reach = model.amplitude * uncertainty * intervalFactor(model.calibration, uncertainty);
+  return [-1, 0, 1].map((side) => inUserUnits(model, mean + side * reach));
 }
