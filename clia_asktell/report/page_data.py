@@ -31,6 +31,7 @@ def page_data(results: Table, front: Table, sample: Sample, search: SearchState)
         "baseline": next(iter(np.flatnonzero(shown.is_baseline).tolist()), None),
         "baselineMarker": BASELINE_MARKER,
         "columns": [vars(column) for column in _columns(sample)],
+        "candidateColumns": list(shown.problem.candidate_columns(shown.x[:0])),
         "kinds": sample.kinds,
         "csv": _csv_lines(sample.table),
         "progress": _progress_curves(results),

@@ -12,7 +12,7 @@ from support.engine import BEAM, PLAIN, beam, run
 from support.fronts import holding, sphere
 from support.service import wait_until
 
-from clia_asktell import AtMost, Between, Optimizer, Problem, Study, explain, pick, predict
+from clia_asktell import AtMost, Between, Optimizer, Problem, Real, Study, explain, pick, predict
 from clia_asktell.report.page import write_report
 
 pytestmark = pytest.mark.skipif(CHROMIUM is None, reason="needs chromium on PATH")
@@ -115,6 +115,26 @@ def test_the_models_the_baseline_and_extra_outputs_in_a_narrow_window(report):
         assert listed_ids(page) == [row["id"] for row in rows]
         lines = tomllib.loads(page.text_content("#constraint-lines"))
         assert lines == {"constraints": {"hum, Hz": {"max": 300}}}
+
+
+def test_a_printed_page_has_every_column_within_the_paper(report):
+    with report(holding(sphere(40, 12)), width=680) as page:
+        headings = page.locator("#designs th").all_text_contents()
+        page.evaluate("window.onbeforeprint()")
+        page.emulate_media(media="print")
+        printed = page.locator("#printed-designs th").all_text_contents()
+        assert [name for name in printed if name != "id"] == headings[1:]
+        assert page.inner_text("#printed-designs p") == "25 of them are printed."
+        assert not page.is_visible("#designs")
+        assert page.evaluate("[byId('explore')].every(it => it.scrollWidth <= it.clientWidth)")
+
+
+def test_a_steered_choice_names_its_part_in_a_table_of_candidates(report):
+    parts = [{"part": f"T-{bore}", "bore": bore} for bore in (20, 25, 32)]
+    problem = Problem({"bore": Real(10, 60)}, {"mass": "min", "flow": "max"}, candidates=parts)
+    with report(run(Optimizer(problem, 3, seed=1), lambda bore: [bore, bore**2])) as page:
+        keep(page, "flow", least=1000)
+        assert "part = T-32" in page.locator("#choice .values li").all_text_contents()
 
 
 def test_a_watched_page_follows_the_study_and_keeps_its_filters(browser, tmp_path):

@@ -72,7 +72,8 @@ function drawChoice(kept, row) {
   const among = state.limits.size ? `among the ${kept.length.toLocaleString("en")} that you kept` : "by your weights";
   heading.textContent = `The choice ${among}: design ${idColumn.values[row]}`;
   const values = element("ul", "", { className: "values" });
-  values.append(...variables.map((column) => element("li", `${column.name} = ${withUnit(column, cellText(column, row))}`)));
+  const described = [...data.candidateColumns.map(columnNamed).filter(Boolean), ...variables];
+  values.append(...described.map((column) => element("li", `${column.name} = ${withUnit(column, cellText(column, row))}`)));
   const header = ["objective", "this design", "best on the front", "gives up"];
   if (data.baseline !== null) header.push("against the baseline");
   body.replaceChildren(values, tableOf(header, objectives.map((column, i) => tradeOffRow(row, column, i))));

@@ -79,8 +79,9 @@ function fillControls() {
 }
 
 // A browser lays a page out for print without telling the charts.
-function fitCharts(width) {
+function layOutFor(width) {
   state.printWidth = width;
+  byId("printed-designs").replaceChildren(...(width ? printedTables(keptRows()) : []));
   drawParallel();
   for (const id of ["scatter", "progress", "fit"]) if (byId(id).data) Plotly.relayout(id, { width, autosize: !width });
 }
@@ -103,8 +104,8 @@ async function start() {
     byId("model-of").onchange = drawModels;
     byId("copy-lines").onclick = copyConstraintLines;
     for (const id of MENUS) byId(id).addEventListener("change", () => remember());
-    window.onbeforeprint = () => fitCharts(PRINT_WIDTH);
-    window.onafterprint = () => fitCharts(null);
+    window.onbeforeprint = () => layOutFor(PRINT_WIDTH);
+    window.onafterprint = () => layOutFor(null);
     byId("scope").onchange = showScope;
     byId("colour").onchange = window.onresize = drawParallel;
     byId("limit-form").onsubmit = applyTypedLimit;

@@ -1,6 +1,8 @@
 // The table of the designs that the limits keep, and its download.
 
 const ROWS_AT_A_TIME = 100;
+const PRINTED_ROWS = 25;
+const PRINTED_COLUMNS = 8; // beside the id: more would run off the paper, and cut numbers short
 const isText = (column) => Boolean(column.choices) || column.role === "text";
 
 function sorted(rows) {
@@ -27,20 +29,34 @@ function drawHeader() {
   byId("designs").tHead.replaceChildren(header);
 }
 
+function designRow(row, shown) {
+  const made = element("tr", "", { className: row === state.selected ? "selected" : row === data.baseline ? "baseline" : "" });
+  made.append(...shown.map((column) => element("td", cellText(column, row), { className: isText(column) ? "text" : "" })));
+  return made;
+}
+
 function drawTable(kept) {
-  const rows = sorted(kept).slice(0, state.listed).map((row) => {
-    const tableRow = element("tr", "", { className: row === state.selected ? "selected" : row === data.baseline ? "baseline" : "" });
-    for (const column of columns) {
-      tableRow.append(element("td", cellText(column, row), { className: isText(column) ? "text" : "" }));
-    }
-    tableRow.onclick = () => select(row);
-    return tableRow;
-  });
+  const clickable = (row) => Object.assign(designRow(row, columns), { onclick: () => select(row) });
+  const rows = sorted(kept).slice(0, state.listed).map(clickable);
   byId("designs").tBodies[0].replaceChildren(...rows);
   byId("more").hidden = rows.length === kept.length;
   byId("more").textContent = `List more (${(kept.length - rows.length).toLocaleString("en")} to go)`;
   byId("count").textContent =
     `${kept.length.toLocaleString("en")} of ${state.scope.length.toLocaleString("en")} designs`;
+}
+
+// Paper does not scroll, so the first designs are printed in several tables of a few columns each.
+function printedTables(kept) {
+  const rows = sorted(kept).filter((row, i) => i < PRINTED_ROWS || row === state.selected || row === data.baseline);
+  const parts = rows.length < kept.length ? [element("p", `${rows.length} of them are printed.`, { className: "note" })] : [];
+  for (let first = 1; first < columns.length; first += PRINTED_COLUMNS) {
+    const shown = [idColumn, ...columns.slice(first, first + PRINTED_COLUMNS)];
+    const table = element("table", "");
+    table.createTHead().insertRow().append(...shown.map((column) => element("th", column.label, { className: isText(column) ? "text" : "" })));
+    table.createTBody().append(...rows.map((row) => designRow(row, shown)));
+    parts.push(table);
+  }
+  return parts;
 }
 
 function describeRange(column, [from, to]) {
