@@ -19,11 +19,16 @@ def random_rays(n_objectives: int, count: int, rng: np.random.Generator) -> Sing
 
 
 def ray_lengths(room: Floats, rays: Singles) -> Singles:
-    """How far each ray runs in each box. A row of `room` is the reference point less a design."""
+    """How far each ray runs in each box. A row of `room` is the reference point less a design.
+
+    Both may have a first axis for the sample.
+    """
     sides = np.clip(room, 0.0, 1e6).astype(np.float32)
-    lengths = np.multiply.outer(sides[:, 0], rays[0])
-    for side, step in zip(sides.T[1:], rays[1:], strict=True):
-        np.minimum(lengths, np.multiply.outer(side, step), out=lengths)
+    lengths = sides[..., :1] * rays[..., :1, :]
+    other = np.empty_like(lengths)
+    for objective in range(1, sides.shape[-1]):
+        np.multiply(sides[..., objective, None], rays[..., objective, None, :], out=other)
+        np.minimum(lengths, other, out=lengths)
     return np.asarray(lengths)
 
 

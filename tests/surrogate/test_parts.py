@@ -76,10 +76,7 @@ def test_gains_are_hypervolume_contributions(n_objectives):
     front = 1 - np.eye(n_objectives)
     designs = np.array([0.5, 0.3, 0.5])[:, None] + np.linspace(-0.1, 0.1, n_objectives)
     designs[1] = designs[1, ::-1] + 0.15
-    rays = [
-        Rays(front, Box(np.zeros(n_objectives), np.full(n_objectives, 1.15)), rng)
-        for _ in range(draws)
-    ]
+    rays = Rays(front, [Box(np.zeros(n_objectives), np.full(n_objectives, 1.15))], draws, rng)
     gains = HypervolumeImprovement(np.tile(designs, (draws, 1, 1)), np.zeros((draws, 3)), rays, 0.0)
 
     def volume(*rows):
@@ -192,7 +189,7 @@ def test_whatever_beats_a_target_is_not_dominated():
 
 def test_a_source_is_weighed_by_its_latest_successes():
     objectives = np.array([[1, 1], [0, 2], [2, 2], [0.5, 0.5], [0, 0.0]])
-    rays = [Rays(objectives[:0], Box(np.zeros(2), np.full(2, 3.0)), np.random.default_rng(0))]
+    rays = Rays(objectives[:0], [Box(np.zeros(2), np.full(2, 3.0))], 1, np.random.default_rng(0))
     feasible = np.arange(5) < 4
     assert improved(objectives, feasible, rays).tolist() == [False, True, False, True, False]
     sources = np.tile([0, 1], 60)

@@ -20,6 +20,7 @@ from clia_asktell.arrays import Floats
 SAMPLES, _RAYS = 32, 128  # their product resolves the gaps in a front of some hundred designs
 _END_WEIGHT = 0.04  # rays seldom meet the front's very ends, so each objective's best counts too
 _VIOLATION_WEIGHT = 1e-6  # coming nearer to feasible counts only while nothing else does
+_BLOCK = 24  # designs at a time, whose lengths along all rays fit in the processor's cache
 _FARTHEST = 5.0  # in sizes of the box: no wild sample outweighs all the others
 
 
@@ -41,28 +42,35 @@ def boxes_around(front: Floats, margins: tuple[float, ...]) -> list[Box]:
 
 
 class Rays:
-    """Random rays from a box's reference point. After them come the objectives, each alone.
+    """Random rays for each of `count` samples, from the reference points of the boxes in turn.
+
+    After a sample's rays come the objectives, each alone.
 
     Attributes:
-        reached: How far the front gets along each.
+        reached: By (sample, ray): how far the front gets.
     """
 
-    def __init__(self, front: Floats, box: Box, rng: np.random.Generator) -> None:
-        self._box = box
+    def __init__(
+        self, front: Floats, boxes: list[Box], count: int, rng: np.random.Generator
+    ) -> None:
+        corners = np.array([(box.ideal, box.size) for box in boxes])[np.arange(count) % len(boxes)]
+        self._boxes = Box(corners[:, :1], corners[:, 1:])
         # Ends spread evenly on the box's far faces give every ray the same share of its volume.
-        ends = 1 - rng.random((len(box.size), _RAYS))
-        self._steps = (ends.max(axis=0) / ends).astype(np.float32)
-        self.reached = self.lengths(front).max(axis=0, initial=0.0)
+        ends = 1 - rng.random((count, front.shape[1], _RAYS))
+        self._steps = (ends.max(axis=1, keepdims=True) / ends).astype(np.float32)
+        self.reached = np.zeros((count, _RAYS + front.shape[1]), dtype=np.float32)
+        for start in range(0, len(front), _BLOCK):
+            lengths = self.lengths(front[start : start + _BLOCK])
+            np.maximum(self.reached, lengths.max(axis=1), out=self.reached)
 
     def lengths(self, objectives: Floats) -> Singles:
-        """By (design, ray): how far the ray runs in the region that the design dominates."""
-        room = np.clip(1 - self._box.normalised(objectives), 0.0, _FARTHEST)
-        lengths: Singles = np.hstack([ray_lengths(room, self._steps), room.astype(np.float32)])
-        return lengths
+        """By (sample, design, ray): how far the ray runs in what the design dominates."""
+        room = np.clip(1 - self._boxes.normalised(objectives), 0.0, _FARTHEST)
+        return np.concatenate([ray_lengths(room, self._steps), room], axis=2, dtype=np.float32)
 
     def worth(self, length: Singles, ray: NDArray[np.intp]) -> Floats:
         """Along a ray, volume as a share of the box's; for the front's ends, plain distance."""
-        n_objectives, far = len(self._steps), length.astype(float)
+        n_objectives, far = self._steps.shape[1], length.astype(float)
         volume = far**n_objectives / _RAYS
         return np.asarray(np.where(ray < _RAYS, volume, far * _END_WEIGHT / n_objectives))
 
@@ -77,24 +85,25 @@ class HypervolumeImprovement:
     """
 
     def __init__(
-        self, objectives: Floats, violation: Floats, all_rays: list[Rays], least_violation: float
+        self, objectives: Floats, violation: Floats, rays: Rays, least_violation: float
     ) -> None:
-        self._count, self._n_slots = violation.shape[1], 0
-        designs, slots, values = [], [], []
-        # Only the few (design, ray) pairs that improve on the front are kept.
-        for sample, rays in enumerate(all_rays):
-            feasible = np.flatnonzero(violation[sample] == 0)
-            lengths = rays.lengths(objectives[sample, feasible])
-            row, ray = np.divmod(np.flatnonzero(lengths > rays.reached), len(rays.reached))
-            gain = rays.worth(lengths[row, ray], ray) - rays.worth(rays.reached[ray], ray)
-            closer = np.flatnonzero(violation[sample] < least_violation)
-            progress = _VIOLATION_WEIGHT * (1 - violation[sample, closer] / least_violation)
-            designs += [feasible[row], closer]
-            slots += [self._n_slots + 1 + ray, np.full(len(closer), self._n_slots)]
-            values += [gain, progress]
-            self._n_slots += 1 + len(rays.reached)
-        self._design, self._slot = np.concatenate(designs), np.concatenate(slots)
-        self._value = np.concatenate(values) / len(all_rays)
+        samples, self._count = violation.shape
+        # A slot is one ray of one sample. After those, each sample has one for its violation.
+        self._n_slots = rays.reached.size + samples
+        sample, design = np.nonzero(violation < least_violation)
+        progress = _VIOLATION_WEIGHT * (1 - violation[sample, design] / least_violation)
+        found = [(design, rays.reached.size + sample, progress)]
+        objectives = np.where(violation[..., None] == 0, objectives, np.inf)
+        # Only the few (design, slot) pairs that improve on the front are kept.
+        for start in range(0, self._count, _BLOCK):
+            lengths = rays.lengths(objectives[:, start : start + _BLOCK])
+            places = np.flatnonzero(lengths > rays.reached[:, None])
+            sample, design, ray = np.unravel_index(places, lengths.shape)
+            slot = sample * lengths.shape[2] + ray
+            gain = rays.worth(lengths.take(places), ray) - rays.worth(rays.reached.take(slot), ray)
+            found.append((start + design, slot, gain))
+        self._design, self._slot, values = map(np.concatenate, zip(*found, strict=True))
+        self._value = values / samples
 
     def expected(self) -> Floats:
         return np.asarray(np.bincount(self._design, self._value, self._count), dtype=float)

@@ -13,11 +13,7 @@ _NEAR, _MOSTLY_TAKEN = 0.02, 0.5
 
 
 class GreedySelection:
-    """Picks by expected hypervolume improvement over `front` and the `pending` designs.
-
-    Attributes:
-        rays: Those of each posterior sample. The samples take the boxes in turn.
-    """
+    """Picks by expected hypervolume improvement over `front` and the `pending` designs."""
 
     def __init__(
         self,
@@ -28,7 +24,7 @@ class GreedySelection:
         rng: np.random.Generator,
     ) -> None:
         self._models, self._pending, self._rng = models, pending, rng
-        self.rays = [Rays(front, boxes[sample % len(boxes)], rng) for sample in range(SAMPLES)]
+        self._rays = Rays(front, boxes, SAMPLES, rng)
         self._least_violation = 0.0 if len(front) else float(models.known_violation.min())
 
     def best(self, pool: Floats, weights: Floats, n: int) -> Ints:
@@ -37,7 +33,7 @@ class GreedySelection:
         if len(pool):
             designs = np.vstack([pool, self._pending])
             samples = self._models.sample(designs, SAMPLES, self._rng)
-            gains = HypervolumeImprovement(*samples, self.rays, self._least_violation)
+            gains = HypervolumeImprovement(*samples, self._rays, self._least_violation)
             alone = gains.expected()[: len(pool)]
             gains.take(len(pool), len(self._pending))
             points = self._models.features(designs)

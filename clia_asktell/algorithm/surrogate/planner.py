@@ -17,7 +17,7 @@ import moocore
 import numpy as np
 
 from clia_asktell.algorithm.dominance import nondominated
-from clia_asktell.algorithm.surrogate.acquisition import boxes_around
+from clia_asktell.algorithm.surrogate.acquisition import Box, Rays, boxes_around
 from clia_asktell.algorithm.surrogate.batch import GreedySelection, farthest
 from clia_asktell.algorithm.surrogate.local_search import climb
 from clia_asktell.algorithm.surrogate.models import Models
@@ -101,7 +101,8 @@ class Planner:
         if self.space.listed:
             screened = self._screened(self.space.listed.unit, effort.neighbours)
             pool = pool.join(screened, np.full(len(screened), len(self.options.trust_regions)))
-        return self._select(n, pool, selection, effort), boxes[0].normalised(predicted)
+        picked = self._select(n, pool, selection, self._weights(boxes), effort)
+        return picked, boxes[0].normalised(predicted)
 
     def _with_misses(self, predicted: Floats, leaders: Ints) -> Floats:
         """Models promise to hit a target exactly, so its range must come from the results."""
@@ -131,10 +132,8 @@ class Planner:
         return Candidates(found, sources)
 
     def _select(
-        self, n: int, pool: Candidates, selection: GreedySelection, effort: Effort
+        self, n: int, pool: Candidates, selection: GreedySelection, weights: Floats, effort: Effort
     ) -> Candidates:
-        weights = self._weights(selection)
-
         def best_of(candidates: Candidates) -> Candidates:
             new = self._only_new(candidates)
             return new.take(selection.best(new.unit, weights[new.sources], n + _RUNNERS_UP))
@@ -153,11 +152,11 @@ class Planner:
             picked = picked.join(*pool.take(farthest(pool.unit, tried, missing)))
         return picked.take(np.arange(min(n, len(picked.unit))))
 
-    def _weights(self, selection: GreedySelection) -> Floats:
+    def _weights(self, boxes: list[Box]) -> Floats:
         results, count = self.results, len(self.options.trust_regions) + 2
         if not self.options.weigh_sources or not len(results.recent_rows):
             return np.ones(count)
-        rays = selection.rays[: len(self.options.margins)]
+        rays = Rays(self.models.known[:0], boxes, len(boxes), self.rng)
         # A failed design has the row -1, and so finds the False at the end.
         added = np.append(improved(self.models.known, results.violation == 0, rays), False)
         return source_weights(results.recent_sources, added[results.recent_rows], count)

@@ -16,13 +16,11 @@ _PRIOR_DESIGNS = 2  # each source starts with so many of the usual success, so n
 _POWER = 2  # a source that succeeds less often also gains less when it does
 
 
-def improved(objectives: Floats, feasible: Mask, all_rays: list[Rays]) -> Mask:
+def improved(objectives: Floats, feasible: Mask, rays: Rays) -> Mask:
     """Which results added hypervolume to those before them."""
-    added = np.zeros(len(objectives), dtype=bool)
-    for rays in all_rays:
-        lengths = rays.lengths(objectives) * feasible[:, None]
-        added[1:] |= (lengths[1:] > np.maximum.accumulate(lengths)[:-1]).any(axis=1)
-    return added
+    lengths = rays.lengths(objectives) * feasible[:, None]
+    is_farther = lengths[:, 1:] > np.maximum.accumulate(lengths, axis=1)[:, :-1]
+    return np.append(False, is_farther.any(axis=(0, 2)))
 
 
 def source_weights(sources: Ints, succeeded: Mask, count: int) -> Floats:
