@@ -1,25 +1,28 @@
 """CliaSampler beside GPSampler, both in Optuna, in one run. GPSampler takes minutes a problem."""
 
+import numpy as np
+
 from benchmarks.few_simulations import compare
 from benchmarks.records import column, markdown
 
-BUDGETS = {"RE21": 60, "RE24": 60, "RE34": 60, "RE37": 60}
+PROBLEMS, TRIALS = ("RE21", "RE24", "RE34", "RE37"), 60
 SAMPLERS = "cliasampler", "gpsampler"
 measure = compare.measure
 
 
 def jobs():
-    return [compare.Job(method, p, n, 1) for p, n in BUDGETS.items() for method in SAMPLERS]
+    for seed in compare.FEWER_SEEDS:
+        yield from (compare.Job(method, p, TRIALS, seed) for p in PROBLEMS for method in SAMPLERS)
 
 
 def tables(rows):
-    def line(problem, n):
+    def line(title, **where):
         scores, times = (
-            [column(rows, name, method=method, problem=problem)[0] for method in SAMPLERS]
-            for name in (f"at_{n}", "ms")
+            [np.mean(column(rows, name, method=method, **where)) for method in SAMPLERS]
+            for name in (f"at_{TRIALS}", "ms")
         )
         figures = *times, times[1] / times[0]
-        return [problem, n, *(f"{score:.3f}" for score in scores), *(f"{t:,.0f}" for t in figures)]
+        return [title, *(f"{score:.3f}" for score in scores), *(f"{t:,.0f}" for t in figures)]
 
     header = ["CliaSampler", "GPSampler", "CliaSampler, ms", "GPSampler, ms", "Times quicker"]
-    yield markdown(["Problem", "Trials", *header], (line(*pair) for pair in BUDGETS.items()))
+    yield markdown(["Problem", *header], [*(line(p, problem=p) for p in PROBLEMS), line("Mean")])

@@ -20,6 +20,7 @@ ABLATIONS = {
     "no-source-weights": "Weighing the sources",
     "no-distance-model": "The distance model",
     "one-margin": "Several reference points for the hypervolume",
+    "wide-start": "Keeping the first designs nearer the centre",
 }
 GROUPS = {"Engineering": ENGINEERING, "Many objectives": MANY_OBJECTIVES}
 

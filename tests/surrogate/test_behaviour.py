@@ -217,3 +217,12 @@ def test_a_budget_raised_far_goes_on_without_models_and_loses_nothing(monkeypatc
     assert np.median(line(children.x).sum(axis=1)) < 1.15  # of random designs, 1.42
     np.testing.assert_array_equal(optimizer.history.objectives[:40], results)
     assert finish(Optimizer(box(2, 6), 40, seed=1, settings=Settings.paper())).done
+
+
+@pytest.mark.parametrize(
+    ("variables", "settings", "span"), [(8, None, 1.0), (30, None, 0.65), (30, PLAIN, 1.0)]
+)
+def test_first_designs_for_models_of_many_variables_keep_off_the_bounds(variables, settings, span):
+    problem = Problem.box([0] * variables, [1] * variables, 2)
+    x = Optimizer(problem, 400, seed=1, settings=settings).ask(18).x
+    assert np.ptp(x) == pytest.approx(span, abs=0.03)

@@ -17,9 +17,8 @@ from clia_asktell.problem.space import Space
 _JITTER = 0.15  # of the radius, so that searches from one centre do not all end alike
 _NEW_LABEL = 0.2  # the chance that a search tries another label of a choice, which has no gradient
 _LONGEST_REACH = 0.5  # the radius that sets the steps in larger regions too
-# Adam (Kingma and Ba, 2015), with short memories, as there are few steps. The first step is half of
-# the radius. The floor keeps variables that hardly matter from moving as fast as the others.
-_FIRST_STEP, _MOMENTUM, _MEMORY, _FLOOR = 0.5, 0.6, 0.9, 0.3
+_FIRST_STEP = 0.2  # of the radius, in a typical variable; the steps then shrink to nothing
+_MOMENTUM = 0.6  # a short memory, as there are few steps
 _LIMIT_WEIGHT = 2.0  # an infeasible design gains nothing, and the models are overconfident
 _REPAIRS, _OVERSHOOT = 3, 1.01  # Newton steps to the edge of a rule, ending just inside it
 _FREE_SHARE = 0.4  # of the steps, before rules such as "at most 3 of 8" take hold
@@ -43,18 +42,19 @@ def climb(
     unit = np.where(space.categorical, np.where(is_kept, centres, rng.random(unit.shape)), unit)
     unit = np.where(space.levels == 1, centres, unit)
     unit = space.relaxed(unit, special=False)
-    mean, square = np.zeros_like(unit), np.zeros_like(unit)
+    velocity, is_free = np.zeros_like(unit), (space.levels != 1) & ~space.categorical
+    first_step = _FIRST_STEP * reach * np.sqrt(np.count_nonzero(is_free))
     for step in range(steps):
-        gradient = directions(np.nan_to_num(_gradient(unit, targets, models), False, 0, 0, 0))
-        gradient *= space.levels != 1
+        gradient = np.nan_to_num(_gradient(unit, targets, models), False, 0, 0, 0)
+        # A variable that presses on its bound must not take the step from the others.
+        is_blocked = np.where(gradient > 0, unit >= upper, unit <= lower)
+        gradient = directions(gradient * (is_free & ~is_blocked))
         # Early on any ingredient may grow, so that the search can change which are present.
         special = step >= _FREE_SHARE * steps
         if space.equalities or space.fixed:
             gradient = _followed(unit, gradient, space, special)
-        mean += (1 - _MOMENTUM) * (gradient - mean)
-        square += (1 - _MEMORY) * (gradient**2 - square)
-        size = (square + _FLOOR * square.mean(axis=1, keepdims=True)) / (1 - _MEMORY ** (step + 1))
-        move = _FIRST_STEP * (1 - step / steps) * reach * mean / np.sqrt(size + 1e-300)
+        velocity += (1 - _MOMENTUM) * (gradient - velocity)
+        move = first_step * (1 - step / steps) * velocity
         moved = np.where(space.categorical, unit, np.clip(unit + move, lower, upper))
         unit = space.relaxed(moved, special=special)
         if space.open_rules:

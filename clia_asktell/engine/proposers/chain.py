@@ -29,7 +29,7 @@ def proposers_for(problem: Problem, setup: Setup, options: SurrogateOptions) -> 
     return [
         NewVariables(),
         Baseline(),
-        InitialDesign(seed, models.initial_size, uniform),
+        InitialDesign(seed, models.initial_size, options.narrowest_start, uniform),
         models,
         Offspring(),
         uniform,
