@@ -4,7 +4,8 @@ import json
 
 import pytest
 from support.queues import put_on_path, run_here
-from support.simulators import results
+from support.service import ServerProcess
+from support.simulators import clia, results
 
 STUDY = """\
 budget = 2
@@ -58,6 +59,14 @@ def test_points_run_side_by_side_and_a_failed_one_is_retried_alone(tmp_path):
     study = wing(tmp_path, wait_for_other)
     ran = run_here("run", study, "--workers", 3)
     assert ran.exit_code == 0 and "at fast: the command exited with code 1" in ran.stderr
+    check_results(study)
+
+
+def test_a_worker_runs_every_point_for_its_server(tmp_path):
+    study = wing(tmp_path)
+    with ServerProcess(study) as server:
+        assert clia("work", study, "--connect", server.address, "--workers", 2).returncode == 0
+        assert server.process.wait() == 0
     check_results(study)
 
 
