@@ -122,8 +122,9 @@ def test_a_write_to_a_full_disk_exits_1_and_keeps_the_old_file(sound, tmp_path, 
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces a limit on memory")
-def test_too_little_memory_is_named(tmp_path):
-    variables = "".join(f"x{n} = {{ min = 0, max = 1 }}\n" for n in range(1000))
+@pytest.mark.parametrize(("count", "bounds"), [(1000, "max = 1"), (700, "max = 9, step = 0.5")])
+def test_too_little_memory_is_named(tmp_path, count, bounds):
+    variables = "".join(f"x{n} = {{ min = 0, {bounds} }}\n" for n in range(count))
     lab = Lab(tmp_path, f'budget = 1000000\n[variables]\n{variables}[objectives]\nf = "min"')
     assert "not enough memory" in limited("RLIMIT_AS", 4 * 2**30, "ask", lab.file, "-n", "1000000")
     assert lab.rows("ask", "--pending") == []
@@ -143,15 +144,16 @@ except StudyError as error:
 
 
 @posix
-def test_files_follow_the_umask_and_what_is_read_only_is_named():
-    usual = os.umask(0o002)
+@pytest.mark.parametrize(("umask", "mode"), [(0o002, 0o664), (0o007, 0o660)])
+def test_files_follow_the_umask_and_what_is_read_only_is_named(umask, mode):
+    usual = os.umask(umask)
     with tempfile.TemporaryDirectory() as name:  # pytest's own folders are closed to others
         folder = Path(name)
         try:
             with Study.create(folder / "beam.clia", BEAM, 9, settings=PLAIN) as study:
                 study.ask(1)
                 study.history.to_csv(folder / "all.csv")
-                assert {path.stat().st_mode & 0o777 for path in folder.iterdir()} == {0o664}
+                assert {path.stat().st_mode & 0o777 for path in folder.iterdir()} == {mode}
         finally:
             os.umask(usual)
         folder.chmod(0o775)
