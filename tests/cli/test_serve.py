@@ -29,14 +29,6 @@ STOPS = pytest.mark.parametrize(("number", "code"), [(signal.SIGINT, 130), (sign
 DESIGN = "thickness=2.5", "Ribs=4", "alloy=steel"
 
 
-@pytest.fixture(autouse=True)
-def ctrl_c_works():
-    """A test run in the background ignores SIGINT, and its children would inherit that."""
-    before = signal.signal(signal.SIGINT, signal.default_int_handler)
-    yield
-    signal.signal(signal.SIGINT, before)
-
-
 def clia(*arguments):
     return CliRunner().invoke(main, list(map(str, arguments)), catch_exceptions=False)
 
