@@ -11,11 +11,12 @@ from typing import Self
 from clia_asktell.errors import InputError
 from clia_asktell.problem.problem import Problem
 from clia_asktell.problem.variables import Value
-from clia_asktell.simulators import dakota, logs, programs, records
+from clia_asktell.simulators import dakota, programs, records
 from clia_asktell.simulators.derived import DerivedValues
 from clia_asktell.simulators.errors import RunError
 from clia_asktell.simulators.file_patterns import matches
 from clia_asktell.simulators.fingerprints import Inputs, digest
+from clia_asktell.simulators.finished_runs import FinishedRunReader
 from clia_asktell.simulators.folders import SupportFiles, discard, latest_folder, new_folder
 from clia_asktell.simulators.old_runs import recorded_ending
 from clia_asktell.simulators.outputs import OutputReader
@@ -86,6 +87,7 @@ class CommandSimulator:
         self._sources = Templates(spec.templates, self.study_folder, names, spec.encoding)
         self.templates = self._sources.files
         self.reader = OutputReader(spec, problem, self._derived.numeric_names, point)
+        self._finished = FinishedRunReader(spec, self.reader, self.study_folder)
         self._recipe = Recipe(
             self._sources,
             [*self._command, *self._environment.values()],
@@ -282,7 +284,7 @@ class CommandSimulator:
     def conclude(self, run: Run, ending: Ending) -> None:
         """Judge how the command ended, and read the outputs into the run."""
         with run.failing():
-            self._read(run, ending)
+            self._finished.read(run, ending)
 
     def unstored_run(self, design_id: int, values: Mapping[str, Value]) -> Run | None:
         """The design's latest run, if it succeeded, is whole, and its result was never stored."""
@@ -325,7 +327,7 @@ class CommandSimulator:
         with run.failing():
             ending = recorded_ending(folder, values, error, self.files_read, self.spec)
             run.values = {"id": design_id, **self._fixed, **self._derived.known_of(values)}
-            self._read(run, ending, () if error else self.reader.names - set(had))
+            self._finished.read(run, ending, () if error else self.reader.names - set(had))
         return run
 
     @property
@@ -385,33 +387,3 @@ class CommandSimulator:
         if self.spec.dakota:
             run.environment["DAKOTA_PARAMETERS_FILE"] = self.spec.parameters_file
             run.environment["DAKOTA_RESULTS_FILE"] = self.spec.results_file
-
-    def _read(self, run: Run, ending: Ending, optional: Collection[str] = ()) -> None:
-        spec = self.spec
-        if not self._acceptable(ending):
-            raise RunError(self._explained(f"the command {ending.describe(spec.timeout)}", run))
-        if spec.fail_on:
-            run.warnings += logs.search(run.folder, spec, self._own_logs(run))
-        try:
-            for name, reading in self.reader.read(run.folder, run.values, optional, run.skipped):
-                run.readings[name] = reading
-        except RunError as error:
-            run.is_unread = True
-            exit_code = f" (it {ending.describe(None)})" if ending.code else ""
-            raise type(error)(self._explained(f"{error}{exit_code}", run)) from None
-
-    def _own_logs(self, run: Run) -> list[str]:
-        return logs.own_logs(run.folder, self.spec.logs, self.spec.parameters_file)
-
-    def _acceptable(self, ending: Ending) -> bool:
-        if ending.how != "exited":
-            return False
-        if self.spec.exit_codes is not None:
-            return ending.code in self.spec.exit_codes
-        # Dakota ignores the other codes, and drivers rely on that.
-        return 0 <= ending.code < (dakota.ABORT_CODE if self.spec.dakota else 1)
-
-    def _explained(self, reason: str, run: Run) -> str:
-        said = logs.last_words(run.folder, self.spec.encoding, self._own_logs(run))
-        reason += programs.left_behind(run.arguments, said, self.study_folder, run.folder)
-        return f"{reason}{'' if reason.endswith('?') else '.'} It said: {said}" if said else reason
