@@ -164,7 +164,7 @@ def _execute(path: Path, statement: str, *values: object) -> list[Any]:
     address = f"{path.resolve().as_uri()}?mode=rw"  # Never creates the file.
     try:
         with closing(
-            sqlite3.connect(address, _BUSY_SECONDS, isolation_level=None, uri=True)
+            sqlite3.connect(address, timeout=_BUSY_SECONDS, isolation_level=None, uri=True)
         ) as sql:
             return sql.execute(statement, values).fetchall()
     except sqlite3.Error as error:

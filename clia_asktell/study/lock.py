@@ -155,7 +155,9 @@ def _locked(path: Path, connection: sqlite3.Connection) -> StudyLockedError:
 
 
 def _connect(lock_path: Path, timeout: float) -> sqlite3.Connection:
-    return sqlite3.connect(lock_path, timeout, isolation_level=None, check_same_thread=False)
+    return sqlite3.connect(
+        lock_path, timeout=timeout, isolation_level=None, check_same_thread=False
+    )
 
 
 def _is_busy(error: sqlite3.Error) -> bool:

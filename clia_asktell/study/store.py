@@ -225,6 +225,15 @@ def holds_data(path: Path) -> bool:
     return True
 
 
+def is_database(path: Path) -> bool:
+    """Whether SQLite can read the file, whatever its name."""
+    with suppress(StudyError), _explained("open", path):
+        if path.is_file():
+            with closing(_connect(path)) as connection:
+                return _pragma(connection, "page_count") > 0
+    return False
+
+
 def readable_notes(path: Path) -> NoteChanges:
     notes = {}
     with suppress(StudyError), _explained("read", path), closing(_connect(path)) as connection:
@@ -240,7 +249,7 @@ def _connect(path: Path) -> sqlite3.Connection:
     # Readers too take write access, where they can have it: whoever comes first after a crash
     # has to roll back the unfinished commit.
     return sqlite3.connect(
-        path.resolve(), _BUSY_SECONDS, isolation_level=None, check_same_thread=False
+        path.resolve(), timeout=_BUSY_SECONDS, isolation_level=None, check_same_thread=False
     )
 
 

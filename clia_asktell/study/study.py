@@ -19,7 +19,7 @@ from clia_asktell.problem.problem import Problem
 from clia_asktell.study.errors import DamagedError, StudyError
 from clia_asktell.study.moved import relocate_folders
 from clia_asktell.study.recovery import Origin, recovered
-from clia_asktell.study.store import Store
+from clia_asktell.study.store import Store, is_database
 
 logger = logging.getLogger(__name__)
 
@@ -311,6 +311,11 @@ def open_study(
 ) -> _Study:
     """`Study.open`, for callers that can make the study's first state anew if that is lost."""
     path = path.absolute()
+    if path.suffix.lower() == ".toml" and not is_database(path):
+        raise StudyError(
+            f"{path} is a study file, and Study opens only stored results. "
+            f"Use Project.load({path.name!r})."
+        )
     try:
         return kind._on(Store(path, read_only=read_only), read_only)
     except DamagedError as damage:

@@ -10,7 +10,9 @@ from pathlib import Path
 
 import pytest
 from support.engine import BEAM, PLAIN, beam, beam_optimizer, in_new_process, run, tell_all
+from support.queues import run_here
 from support.sheets import STUDY, Lab
+from support.simulators import counts, write_study
 
 from clia_asktell import InputError, Optimizer, Settings, Study, StudyError, StudyLockedError
 from clia_asktell.engine.selector import Selector
@@ -237,3 +239,19 @@ def test_a_raised_budget_holds_until_the_file_is_edited(tmp_path):
     assert len(lab.rows("ask", "-n", 45)) == 45
     Lab(tmp_path, STUDY.replace("budget = 40", "budget = 47"))
     assert len(lab.rows("ask", "-n", 45)) == 2
+
+
+def test_sqlite_gets_its_options_by_keyword_as_python_3_15_demands(tmp_path, monkeypatch):
+    connect = sqlite3.connect
+    monkeypatch.setattr(sqlite3, "connect", lambda path, **options: connect(path, **options))
+    study = write_study(tmp_path, "", 2)
+    assert run_here("run", study).exit_code == 0
+    assert counts(study).succeeded == 2
+
+
+@pytest.mark.parametrize("read_only", [False, True])
+def test_a_study_file_is_not_taken_for_a_damaged_store(tmp_path, read_only):
+    study = write_study(tmp_path, "")
+    with pytest.raises(StudyError, match=r"Use Project.load\('beam.toml'\)"):
+        Study.open(study, read_only=read_only)
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["beam.toml", "sim.sh"]
