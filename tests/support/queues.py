@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 
 from click.testing import CliRunner
 from support.simulators import write_study
@@ -49,3 +50,13 @@ def put_on_path(monkeypatch, folder, **scripts):
 def run_here(*arguments):
     """The clia command in this process, which saves starting one."""
     return CliRunner().invoke(main, list(map(str, arguments)), catch_exceptions=False)
+
+
+AT_ONCE = '[simulator.queue]\nsubmit = "submit"\nstatus = "true"\ncancel = "true"\npoll = 0.1\n'
+
+
+def run_at_once(monkeypatch, folder):
+    """The scheduler of AT_ONCE, which runs a job while it is submitted, without its last pause."""
+    submit = 'sh "$1" > /dev/null 2>&1; echo $$'
+    sleep = f'[ "$1" = 1 ] || exec {shutil.which("sleep")} "$1"'
+    put_on_path(monkeypatch, folder, submit=submit, sleep=sleep)
