@@ -15,8 +15,8 @@ from benchmarks.few_simulations.engineering import hypervolume
 from benchmarks.few_simulations.methods import BATCH
 from benchmarks.records import column, markdown
 from clia_asktell import Optimizer, Settings
+from clia_asktell.project.study_file import load_study_file
 from clia_asktell.simulators.command import CommandSimulator
-from clia_asktell.studyfile.study_file import load_study_file
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 STUDIES = ["ngspice/amplifier.toml", "calculix/boom.toml"]

@@ -7,8 +7,8 @@ import click
 from clia_asktell.cli.connection import connect_option, keys_option, study_or_its_server
 from clia_asktell.engine.optimizer import ledger_of
 from clia_asktell.problem.pairs import read_pairs
+from clia_asktell.project.study_file import load_study_file
 from clia_asktell.study.study import Study
-from clia_asktell.studyfile.study_file import load_study_file
 from clia_asktell.text.wording import shell_word
 
 

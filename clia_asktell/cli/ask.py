@@ -10,7 +10,7 @@ from clia_asktell.engine.optimizer import Optimizer
 from clia_asktell.errors import InputError
 from clia_asktell.problem.pairs import read_pairs
 from clia_asktell.problem.problem import Problem
-from clia_asktell.studyfile.study_file import load_study_file
+from clia_asktell.project.study_file import load_study_file
 
 
 @click.command()

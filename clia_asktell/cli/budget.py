@@ -6,7 +6,7 @@ import click
 
 from clia_asktell.cli.connection import connect_option, keys_option, study_or_its_server
 from clia_asktell.errors import InputError
-from clia_asktell.studyfile.study_file import load_study_file
+from clia_asktell.project.study_file import load_study_file
 
 
 @click.command()

@@ -13,17 +13,17 @@ from clia_asktell.problem.constraints import meets
 from clia_asktell.problem.pairs import read_pairs
 from clia_asktell.problem.problem import Problem
 from clia_asktell.problem.variables import Value
+from clia_asktell.project.study_file import load_study_file
 from clia_asktell.running.signals import stop_signals
 from clia_asktell.running.single_job import run_one_job
-from clia_asktell.simulators.batch_queue import BatchQueue
 from clia_asktell.simulators.command import CommandSimulator
-from clia_asktell.simulators.job_script import SCRIPT
+from clia_asktell.simulators.launch.batch_queue import BatchQueue
+from clia_asktell.simulators.launch.job_script import SCRIPT
+from clia_asktell.simulators.launch.schedulers import SchedulerError
 from clia_asktell.simulators.points import PointsSimulator
-from clia_asktell.simulators.run import Run
-from clia_asktell.simulators.schedulers import SchedulerError
+from clia_asktell.simulators.runs.run import Run
 from clia_asktell.study.store import holds_data
 from clia_asktell.study.study import preview_revision
-from clia_asktell.studyfile.study_file import load_study_file
 from clia_asktell.text.tables import aligned
 from clia_asktell.text.wording import counted, one_line, printable, quantity
 

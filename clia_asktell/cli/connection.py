@@ -12,10 +12,10 @@ import click
 from clia_asktell.remote.address import DEFAULT_ADDRESS
 
 if TYPE_CHECKING:
+    from clia_asktell.project.study_file import StudyFile
     from clia_asktell.remote.client import Client
     from clia_asktell.remote.presence import Presence
     from clia_asktell.study.study import Study
-    from clia_asktell.studyfile.study_file import StudyFile
 
 _PATIENCE_SECONDS = 15
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import click
 
 from clia_asktell.analysis.explain import explain
-from clia_asktell.studyfile.study_file import open_for_reading
+from clia_asktell.project.study_file import open_for_reading
 
 
 @click.command()

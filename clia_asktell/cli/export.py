@@ -6,7 +6,7 @@ import click
 
 from clia_asktell.cli.tables import output_option, write_table
 from clia_asktell.engine.left_out import left_out_text
-from clia_asktell.studyfile.study_file import open_for_reading
+from clia_asktell.project.study_file import open_for_reading
 
 
 @click.command()

@@ -7,7 +7,7 @@ import click
 
 from clia_asktell.analysis.pick import pick, results_of
 from clia_asktell.analysis.preferences import read_limits, read_weights
-from clia_asktell.studyfile.study_file import open_for_reading
+from clia_asktell.project.study_file import open_for_reading
 
 
 @click.command()

@@ -7,7 +7,7 @@ import click
 
 from clia_asktell.analysis.predict import quiet_prediction
 from clia_asktell.problem.pairs import read_pairs
-from clia_asktell.studyfile.study_file import open_for_reading
+from clia_asktell.project.study_file import open_for_reading
 
 
 @click.command()

@@ -6,9 +6,9 @@ from pathlib import Path
 import click
 
 from clia_asktell.cli.tables import ending_in
+from clia_asktell.project.study_file import STORE_SUFFIX, open_for_reading
 from clia_asktell.report.page import write_report
 from clia_asktell.report.watch import watch
-from clia_asktell.studyfile.study_file import STORE_SUFFIX, open_for_reading
 
 
 @click.command()

@@ -7,10 +7,10 @@ import click
 from clia_asktell.cli.simulation import say, simulator_of
 from clia_asktell.errors import CliaError
 from clia_asktell.problem.revision import revised
+from clia_asktell.project.provenance import outdated
+from clia_asktell.project.study_file import load_study_file
 from clia_asktell.running.rereading import Reread, apply, finished_but_pending, reread_all
 from clia_asktell.study import inbox
-from clia_asktell.studyfile.provenance import outdated
-from clia_asktell.studyfile.study_file import load_study_file
 from clia_asktell.text.tables import aligned
 from clia_asktell.text.wording import counted, one_line, quantity, shell_word
 

@@ -11,13 +11,13 @@ from clia_asktell.cli.simulation import say, simulator_of, workers_option
 from clia_asktell.engine.ledger import Stage
 from clia_asktell.engine.optimizer import ledger_of
 from clia_asktell.errors import InputError
-from clia_asktell.simulators import records
-from clia_asktell.simulators.folders import latest_folder
+from clia_asktell.project import provenance
+from clia_asktell.project.study_file import StudyFile, load_study_file
 from clia_asktell.simulators.points import Simulator
+from clia_asktell.simulators.runs import records
+from clia_asktell.simulators.runs.folders import latest_folder
 from clia_asktell.study import inbox
 from clia_asktell.study.study import Study
-from clia_asktell.studyfile import provenance
-from clia_asktell.studyfile.study_file import StudyFile, load_study_file
 from clia_asktell.text.wording import counted, one_line, shell_word
 
 

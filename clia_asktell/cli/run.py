@@ -17,6 +17,8 @@ from clia_asktell.engine.optimizer import Optimizer, ledger_of
 from clia_asktell.engine.result import Result
 from clia_asktell.engine.table import Table
 from clia_asktell.errors import CliaError
+from clia_asktell.project.provenance import outdated, remember, reordered_responses
+from clia_asktell.project.study_file import StudyFile, load_study_file
 from clia_asktell.running.circuit_breaker import SimulatorError
 from clia_asktell.running.control import Control
 from clia_asktell.running.evaluator import Evaluator
@@ -26,14 +28,12 @@ from clia_asktell.running.pools import pool_for
 from clia_asktell.running.progress import Progress
 from clia_asktell.running.queue_loop import NOTE, QueueLoop, jobs_out
 from clia_asktell.running.signals import stop_signals
-from clia_asktell.simulators.batch_queue import BatchQueue
+from clia_asktell.simulators.launch.batch_queue import BatchQueue
+from clia_asktell.simulators.launch.processes import FILES_PER_RUN, TASKS_PER_RUN
+from clia_asktell.simulators.launch.schedulers import SchedulerError
 from clia_asktell.simulators.points import Simulator
-from clia_asktell.simulators.processes import FILES_PER_RUN, TASKS_PER_RUN
-from clia_asktell.simulators.schedulers import SchedulerError
 from clia_asktell.study.inbox import listening
 from clia_asktell.study.study import Study
-from clia_asktell.studyfile.provenance import outdated, remember, reordered_responses
-from clia_asktell.studyfile.study_file import StudyFile, load_study_file
 from clia_asktell.text.tables import aligned
 from clia_asktell.text.wording import counted, one_line, quantity
 

@@ -8,12 +8,12 @@ import click
 
 from clia_asktell.cli.connection import show_messages
 from clia_asktell.engine.optimizer import Optimizer
+from clia_asktell.project.study_file import load_study_file
 from clia_asktell.remote.address import DEFAULT_ADDRESS
 from clia_asktell.remote.server import ATTEMPTS, LEASE_SECONDS, SHORTEST_LEASE, serve
 from clia_asktell.remote.status import Status
 from clia_asktell.running.progress import Progress
 from clia_asktell.running.queue_loop import jobs_out
-from clia_asktell.studyfile.study_file import load_study_file
 from clia_asktell.text.wording import counted
 
 

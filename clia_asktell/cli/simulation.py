@@ -3,8 +3,8 @@
 import click
 
 from clia_asktell.errors import InputError
+from clia_asktell.project.study_file import StudyFile
 from clia_asktell.simulators.points import Simulator, simulator_for
-from clia_asktell.studyfile.study_file import StudyFile
 from clia_asktell.text.wording import printable_lines
 
 _MOST_WORKERS = 1024

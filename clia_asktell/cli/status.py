@@ -77,11 +77,11 @@ def _from_server(address: str, keys: Path | None) -> tuple[Summary, _Activity]:
 
 
 def _from_file(path: Path) -> tuple[Summary, _Activity]:
+    from clia_asktell.project.study_file import STORE_SUFFIX, load_study_file, open_for_reading
     from clia_asktell.remote.presence import find_server
     from clia_asktell.running.activity import running_designs
     from clia_asktell.study.lock import current_writer
     from clia_asktell.study.store import holds_data
-    from clia_asktell.studyfile.study_file import STORE_SUFFIX, load_study_file, open_for_reading
 
     if path.suffix.lower() != STORE_SUFFIX and not holds_data(path.with_suffix(STORE_SUFFIX)):
         # No error: a script may ask before the run that it has just started has made the store.

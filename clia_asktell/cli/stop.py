@@ -8,15 +8,15 @@ import click
 
 from clia_asktell.cli.simulation import say, simulator_of
 from clia_asktell.errors import CliaError
+from clia_asktell.project.study_file import STORE_SUFFIX, StudyFile, load_study_file
 from clia_asktell.running.evaluator import Evaluator
 from clia_asktell.running.queue_loop import QueueLoop, jobs_out
-from clia_asktell.simulators.batch_queue import BatchQueue
-from clia_asktell.simulators.schedulers import SchedulerError
+from clia_asktell.simulators.launch.batch_queue import BatchQueue
+from clia_asktell.simulators.launch.schedulers import SchedulerError
 from clia_asktell.study import inbox
 from clia_asktell.study.lock import check_writable, current_writer
 from clia_asktell.study.store import holds_data
 from clia_asktell.study.study import Study
-from clia_asktell.studyfile.study_file import STORE_SUFFIX, StudyFile, load_study_file
 from clia_asktell.text.wording import counted, one_line
 
 _PAUSE_SECONDS = 0.1

@@ -12,12 +12,12 @@ import click
 from clia_asktell.cli.connection import open_to_change
 from clia_asktell.engine.optimizer import Optimizer
 from clia_asktell.errors import InputError
+from clia_asktell.project.study_file import StudyFile, load_study_file
 from clia_asktell.sheets.account import Account
 from clia_asktell.sheets.importing import import_sheet
 from clia_asktell.sheets.options import SheetOptions
 from clia_asktell.sheets.sheet import check_mapped, read_sheet
 from clia_asktell.study.store import holds_data
-from clia_asktell.studyfile.study_file import StudyFile, load_study_file
 from clia_asktell.text.encodings import check_size
 from clia_asktell.text.wording import printable
 

@@ -12,13 +12,13 @@ from clia_asktell.cli.simulation import say, simulator_of, workers_option
 from clia_asktell.engine.batch import Candidate
 from clia_asktell.engine.result import Result
 from clia_asktell.problem.problem import Problem
+from clia_asktell.project.study_file import load_study_file
 from clia_asktell.remote.client import TIMEOUT
 from clia_asktell.remote.worker import work_on
 from clia_asktell.running.evaluator import Evaluator
 from clia_asktell.running.limits import make_room
 from clia_asktell.running.signals import stop_signals
-from clia_asktell.simulators.processes import FILES_PER_RUN, TASKS_PER_RUN
-from clia_asktell.studyfile.study_file import load_study_file
+from clia_asktell.simulators.launch.processes import FILES_PER_RUN, TASKS_PER_RUN
 from clia_asktell.text.wording import counted, one_line, quantity
 
 _SIGNAL_CHECK_SECONDS = 0.5  # On Windows, Ctrl-C does not interrupt a wait.

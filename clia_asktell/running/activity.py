@@ -7,12 +7,12 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from clia_asktell.running.queue_loop import jobs_out
-from clia_asktell.simulators import records
-from clia_asktell.simulators.batch_queue import BatchJob, match_jobs
-from clia_asktell.simulators.folders import latest_folder
-from clia_asktell.simulators.job_endings import cause_of_loss, has_ended
-from clia_asktell.simulators.job_script import CLAIM
-from clia_asktell.simulators.schedulers import SchedulerError, scheduler_for
+from clia_asktell.simulators.launch.batch_queue import BatchJob, match_jobs
+from clia_asktell.simulators.launch.job_endings import cause_of_loss, has_ended
+from clia_asktell.simulators.launch.job_script import CLAIM
+from clia_asktell.simulators.launch.schedulers import SchedulerError, scheduler_for
+from clia_asktell.simulators.runs import records
+from clia_asktell.simulators.runs.folders import latest_folder
 from clia_asktell.simulators.spec import QueueSpec
 from clia_asktell.study import inbox
 from clia_asktell.study.study import Study

@@ -7,10 +7,10 @@ from contextlib import suppress
 from clia_asktell.engine.optimizer import ledger_of
 from clia_asktell.engine.reshaping import revision_event
 from clia_asktell.errors import CliaError, InputError
+from clia_asktell.project.study_file import StudyFile, load_study_file
 from clia_asktell.simulators.points import Simulator
 from clia_asktell.study import inbox
 from clia_asktell.study.study import Study
-from clia_asktell.studyfile.study_file import StudyFile, load_study_file
 from clia_asktell.text.wording import counted
 
 _CHECK_SECONDS = 0.25

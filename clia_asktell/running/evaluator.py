@@ -7,9 +7,9 @@ from pathlib import Path
 from clia_asktell.engine.batch import Candidate
 from clia_asktell.engine.result import Result
 from clia_asktell.running.circuit_breaker import PROBE_ATTEMPT
-from clia_asktell.simulators import records
 from clia_asktell.simulators.points import PointsSimulator, Simulator
-from clia_asktell.simulators.run import Run
+from clia_asktell.simulators.runs import records
+from clia_asktell.simulators.runs.run import Run
 
 
 def folder_name(candidate: Candidate) -> str | None:

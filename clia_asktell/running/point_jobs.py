@@ -10,10 +10,10 @@ from pathlib import Path
 from clia_asktell.engine.batch import Candidate
 from clia_asktell.running.circuit_breaker import PROBE_ATTEMPT
 from clia_asktell.running.evaluator import folder_name
-from clia_asktell.simulators import records
-from clia_asktell.simulators.folders import latest_folder
 from clia_asktell.simulators.points import PointsSimulator
-from clia_asktell.simulators.run import Run
+from clia_asktell.simulators.runs import records
+from clia_asktell.simulators.runs.folders import latest_folder
+from clia_asktell.simulators.runs.run import Run
 
 
 class PointJobs:

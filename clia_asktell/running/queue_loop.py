@@ -19,11 +19,11 @@ from clia_asktell.running.control import Control
 from clia_asktell.running.evaluation import checked, store_result
 from clia_asktell.running.evaluator import Evaluator, folder_name
 from clia_asktell.running.point_jobs import PointJobs
-from clia_asktell.simulators import records
-from clia_asktell.simulators.batch_queue import BatchJob, BatchQueue
+from clia_asktell.simulators.launch.batch_queue import BatchJob, BatchQueue
+from clia_asktell.simulators.launch.schedulers import SchedulerError
 from clia_asktell.simulators.points import PointsSimulator
-from clia_asktell.simulators.run import Run
-from clia_asktell.simulators.schedulers import SchedulerError
+from clia_asktell.simulators.runs import records
+from clia_asktell.simulators.runs.run import Run
 from clia_asktell.study.errors import StudyError
 from clia_asktell.study.study import Study
 

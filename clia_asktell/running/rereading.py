@@ -11,12 +11,7 @@ from typing import Any
 from clia_asktell.engine.optimizer import correct
 from clia_asktell.engine.result import Result
 from clia_asktell.problem.variables import Value
-from clia_asktell.running.evaluation import store_result
-from clia_asktell.simulators import records
-from clia_asktell.simulators.points import Simulator
-from clia_asktell.simulators.run import Run
-from clia_asktell.study.study import Study
-from clia_asktell.studyfile.provenance import (
+from clia_asktell.project.provenance import (
     Provenance,
     StoredRun,
     all_provenance,
@@ -25,7 +20,12 @@ from clia_asktell.studyfile.provenance import (
     provenance_of,
     stored_runs,
 )
-from clia_asktell.studyfile.study_file import StudyFile
+from clia_asktell.project.study_file import StudyFile
+from clia_asktell.running.evaluation import store_result
+from clia_asktell.simulators.points import Simulator
+from clia_asktell.simulators.runs import records
+from clia_asktell.simulators.runs.run import Run
+from clia_asktell.study.study import Study
 
 
 @dataclass(frozen=True)

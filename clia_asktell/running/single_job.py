@@ -5,10 +5,10 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from clia_asktell.running.activity import job_state, waiting_reason
-from clia_asktell.simulators.batch_queue import BatchJob, BatchQueue
 from clia_asktell.simulators.command import CommandSimulator
-from clia_asktell.simulators.run import Run
-from clia_asktell.simulators.schedulers import SchedulerError
+from clia_asktell.simulators.launch.batch_queue import BatchJob, BatchQueue
+from clia_asktell.simulators.launch.schedulers import SchedulerError
+from clia_asktell.simulators.runs.run import Run
 
 _PAUSE_SECONDS = 0.25
 _SECONDS_TO_APPEAR = 2.0  # For a job that was accepted although its submission failed.

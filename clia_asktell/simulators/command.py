@@ -11,22 +11,24 @@ from typing import Self
 from clia_asktell.errors import InputError
 from clia_asktell.problem.problem import Problem
 from clia_asktell.problem.variables import Value
-from clia_asktell.simulators import dakota, programs, records
-from clia_asktell.simulators.derived import DerivedValues
+from clia_asktell.simulators import dakota
+from clia_asktell.simulators.digests import Inputs, digest
 from clia_asktell.simulators.errors import RunError
-from clia_asktell.simulators.file_patterns import matches
-from clia_asktell.simulators.fingerprints import Inputs, digest
-from clia_asktell.simulators.finished_runs import FinishedRunReader
-from clia_asktell.simulators.folders import SupportFiles, discard, latest_folder, new_folder
-from clia_asktell.simulators.old_runs import recorded_ending
-from clia_asktell.simulators.outputs import OutputReader
-from clia_asktell.simulators.processes import STDERR, STDOUT, Ending, Processes
-from clia_asktell.simulators.recipe import Recipe
-from clia_asktell.simulators.run import Run
-from clia_asktell.simulators.shells import words_read_by_shell
+from clia_asktell.simulators.inputs.derived import DerivedValues
+from clia_asktell.simulators.inputs.recipe import Recipe
+from clia_asktell.simulators.inputs.shells import words_read_by_shell
+from clia_asktell.simulators.inputs.template_folders import Templates
+from clia_asktell.simulators.inputs.templates import Template
+from clia_asktell.simulators.launch import programs
+from clia_asktell.simulators.launch.processes import STDERR, STDOUT, Ending, Processes
+from clia_asktell.simulators.outputs.file_patterns import matches
+from clia_asktell.simulators.outputs.reader import OutputReader
+from clia_asktell.simulators.runs import records
+from clia_asktell.simulators.runs.finished_runs import FinishedRunReader
+from clia_asktell.simulators.runs.folders import SupportFiles, discard, latest_folder, new_folder
+from clia_asktell.simulators.runs.old_runs import recorded_ending
+from clia_asktell.simulators.runs.run import Run
 from clia_asktell.simulators.spec import SimulatorSpec
-from clia_asktell.simulators.template_folders import Templates
-from clia_asktell.simulators.templates import Template
 
 _HIGHEST_PLAIN_CODE = 128  # In a job script's record, a higher exit code may stand for a signal.
 

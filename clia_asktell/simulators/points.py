@@ -14,12 +14,12 @@ from typing import Self
 
 from clia_asktell.problem.problem import Problem
 from clia_asktell.problem.variables import Value
-from clia_asktell.simulators import records
-from clia_asktell.simulators.combining import Combiner, worst_of
 from clia_asktell.simulators.command import CommandSimulator
-from clia_asktell.simulators.fingerprints import Inputs, digest
-from clia_asktell.simulators.folders import latest_folder, new_folder
-from clia_asktell.simulators.run import Run
+from clia_asktell.simulators.digests import Inputs, digest
+from clia_asktell.simulators.outputs.combining import Combiner, worst_of
+from clia_asktell.simulators.runs import records
+from clia_asktell.simulators.runs.folders import latest_folder, new_folder
+from clia_asktell.simulators.runs.run import Run
 from clia_asktell.simulators.spec import OutputSpec, SimulatorSpec
 
 

@@ -17,8 +17,8 @@ from support.simulators import results
 
 from clia_asktell import Study
 from clia_asktell.engine import events
-from clia_asktell.simulators.fingerprints import text_digest
-from clia_asktell.studyfile.study_file import load_study_file, open_for_reading
+from clia_asktell.project.study_file import load_study_file, open_for_reading
+from clia_asktell.simulators.digests import text_digest
 
 STUDY = """\
 budget = 6

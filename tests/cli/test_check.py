@@ -7,7 +7,7 @@ from click.testing import CliRunner
 from support.simulators import clia, write_study
 
 from clia_asktell.cli.main import main
-from clia_asktell.studyfile.study_file import load_study_file
+from clia_asktell.project.study_file import load_study_file
 
 
 def check(*arguments):

@@ -29,7 +29,7 @@ from clia_asktell import (
     work,
 )
 from clia_asktell.cli.main import main
-from clia_asktell.studyfile.study_file import load_study_file
+from clia_asktell.project.study_file import load_study_file
 
 STUDY = """
 budget = 20

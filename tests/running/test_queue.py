@@ -15,9 +15,9 @@ from support.simulators import counts, results, started, write_study
 from clia_asktell import Study
 from clia_asktell.problem.problem import Problem
 from clia_asktell.problem.variables import Choice
-from clia_asktell.simulators.batch_queue import BatchQueue
 from clia_asktell.simulators.command import CommandSimulator
-from clia_asktell.simulators.schedulers import scheduler_for
+from clia_asktell.simulators.launch.batch_queue import BatchQueue
+from clia_asktell.simulators.launch.schedulers import scheduler_for
 from clia_asktell.simulators.spec import QueueSpec, SimulatorSpec
 
 SBATCH = """for word; do case $word in --job-name=*) name=${word#*=};; esac; done

@@ -9,11 +9,11 @@ import pytest
 from support.sheets import Lab
 
 from clia_asktell import InputError, Optimizer, Problem, Real, pick
+from clia_asktell.project.study_file import load_study_file
 from clia_asktell.sheets.account import Account
 from clia_asktell.sheets.importing import import_sheet
 from clia_asktell.sheets.options import SheetOptions
 from clia_asktell.sheets.sheet import read_sheet
-from clia_asktell.studyfile.study_file import load_study_file
 
 STUDY = """
 budget = 20

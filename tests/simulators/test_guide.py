@@ -11,8 +11,8 @@ from support.simulators import results, shell
 from clia_asktell.problem.problem import Problem
 from clia_asktell.problem.variables import Choice, Real
 from clia_asktell.simulators.command import CommandSimulator
+from clia_asktell.simulators.inputs.templates import Template
 from clia_asktell.simulators.spec import OutputSpec, QueueSpec, SimulatorSpec
-from clia_asktell.simulators.templates import Template
 
 GUIDE = (Path(__file__).parents[2] / "docs" / "couple-your-simulator.md").read_text("utf-8")
 

@@ -8,11 +8,11 @@ import pytest
 
 from clia_asktell.problem.problem import Problem
 from clia_asktell.problem.variables import Real
-from clia_asktell.simulators import logs, output_file
-from clia_asktell.simulators.encoding import decode_output
 from clia_asktell.simulators.errors import RunError
-from clia_asktell.simulators.output_file import OutputFile
-from clia_asktell.simulators.outputs import OutputReader
+from clia_asktell.simulators.outputs import logs, output_file
+from clia_asktell.simulators.outputs.encoding import decode_output
+from clia_asktell.simulators.outputs.output_file import OutputFile
+from clia_asktell.simulators.outputs.reader import OutputReader
 from clia_asktell.simulators.spec import SimulatorSpec
 
 
@@ -45,8 +45,8 @@ def refused(folder):
 def test_memory_does_not_grow_with_the_file(tmp_path, monkeypatch, top, line, end, reading):
     monkeypatch.setattr(output_file, "BLOCK", 2**11)
     monkeypatch.setattr(output_file, "_LONGEST_LINE", 2**13)
-    monkeypatch.setattr("clia_asktell.simulators.readers._HEADER_SEARCH_LINES", 100)
-    monkeypatch.setattr("clia_asktell.simulators.tables._HEADER_SEARCH_LINES", 100)
+    monkeypatch.setattr("clia_asktell.simulators.outputs.readers._HEADER_SEARCH_LINES", 100)
+    monkeypatch.setattr("clia_asktell.simulators.outputs.tables._HEADER_SEARCH_LINES", 100)
     (tmp_path / "stderr.log").touch()
     peaks = []
     for count in (3_000, 24_000):

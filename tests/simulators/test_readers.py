@@ -10,7 +10,7 @@ from clia_asktell.problem.problem import Problem
 from clia_asktell.problem.variables import Real
 from clia_asktell.simulators.dakota import parse_results
 from clia_asktell.simulators.errors import RunError
-from clia_asktell.simulators.outputs import OutputReader
+from clia_asktell.simulators.outputs.reader import OutputReader
 from clia_asktell.simulators.spec import SimulatorSpec
 
 PROBLEM = Problem({"x": Real(0, 1)}, {"mass": "min"})

@@ -9,8 +9,8 @@ import pytest
 from support.service import ServerProcess, wait_until
 from support.simulators import clia, counts, exported, results, started
 
+from clia_asktell.project.study_file import load_study_file
 from clia_asktell.simulators.command import CommandSimulator
-from clia_asktell.studyfile.study_file import load_study_file
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 PROGRAMS = {"ngspice/amplifier.toml": "ngspice", "calculix/boom.toml": "ccx"}

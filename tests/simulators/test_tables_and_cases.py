@@ -5,7 +5,7 @@ import pytest
 from clia_asktell import InputError, Problem, Real
 from clia_asktell.simulators.command import CommandSimulator
 from clia_asktell.simulators.errors import RunError
-from clia_asktell.simulators.outputs import OutputReader
+from clia_asktell.simulators.outputs.reader import OutputReader
 from clia_asktell.simulators.spec import SimulatorSpec
 
 PROBLEM = Problem({"chord": Real(0, 9)}, {"y": "min"})

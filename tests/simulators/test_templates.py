@@ -6,8 +6,8 @@ import pytest
 
 from clia_asktell.errors import InputError
 from clia_asktell.simulators.errors import RunError
-from clia_asktell.simulators.formats import format_value
-from clia_asktell.simulators.templates import TemplateFile
+from clia_asktell.simulators.inputs.formats import format_value
+from clia_asktell.simulators.inputs.templates import TemplateFile
 
 
 @pytest.fixture

@@ -16,7 +16,7 @@ from clia_asktell.interop.gest import CliaGenerator
 from clia_asktell.remote import errors, requests
 
 try:
-    from clia_asktell.studyfile.schema import StudyTable
+    from clia_asktell.project.schema import StudyTable
 except ImportError:  # Release 0.1.0 kept it here.
     from clia_asktell.study.schema import StudyTable
 

@@ -11,7 +11,7 @@ from pathlib import Path
 import psutil
 from support.service import CLIA, wait_until
 
-from clia_asktell.studyfile.study_file import open_for_reading
+from clia_asktell.project.study_file import open_for_reading
 
 STUDY = """\
 budget = BUDGET

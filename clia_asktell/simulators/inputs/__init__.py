@@ -1,0 +1,1 @@
+"""What goes into a run: templates, derived values, support files and steps."""

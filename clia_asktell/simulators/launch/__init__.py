@@ -1,0 +1,1 @@
+"""Starting, following and cancelling tasks, as local processes or as batch jobs."""

@@ -1,0 +1,1 @@
+"""What comes out of a run: reading its files and logs, and joining operating points."""

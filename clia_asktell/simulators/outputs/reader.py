@@ -1,0 +1,298 @@
+"""Reading a finished run's outputs from its folder, as the [simulator] table describes them."""
+
+import contextlib
+import functools
+import itertools
+import math
+import operator
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from clia_asktell.errors import InputError
+from clia_asktell.problem.names import RESERVED
+from clia_asktell.problem.problem import Problem
+from clia_asktell.problem.variables import Value
+from clia_asktell.simulators import dakota
+from clia_asktell.simulators.digests import digest
+from clia_asktell.simulators.errors import MissingFileError, RunError, quote
+from clia_asktell.simulators.inputs.derived import Formula
+from clia_asktell.simulators.launch.processes import STDOUT
+from clia_asktell.simulators.outputs import readers
+from clia_asktell.simulators.outputs.columns import column_values, last_rows, names_in
+from clia_asktell.simulators.outputs.file_patterns import is_pattern, matching_files
+from clia_asktell.simulators.outputs.numbers import read_number
+from clia_asktell.simulators.outputs.output_file import OutputFile
+from clia_asktell.simulators.spec import OutputSpec, SimulatorSpec, Take
+from clia_asktell.text.wording import one_line
+
+_MOST_EXTRAS = 200  # Each becomes a column of the export.
+_LONGEST_EXTRA = 1000  # Letters. Every extra is kept in memory and in each checkpoint.
+# How each number joins those before it. A mean is a sum until the end.
+_COMBINE: dict[Take, Callable[[float, float], float]] = {
+    "min": min,
+    "max": max,
+    "max_abs": lambda largest, number: max(abs(largest), abs(number)),
+    "mean": operator.add,
+    "sum": operator.add,
+}
+
+
+@dataclass(frozen=True)
+class Reading:
+    """An output's value, and where it came from."""
+
+    value: Value
+    source: str
+
+
+class _Files:
+    """The files of one run. Only JSON is held in memory, and parsed once."""
+
+    def __init__(self, folder: Path, encoding: str | None, decimal: str) -> None:
+        self._folder, self._decimal = folder, decimal
+        self.open = functools.cache(lambda name: OutputFile(folder, name, encoding))
+        self.json = functools.cache(lambda name: readers.parse_json(self.open(name).text()))
+
+    def is_json(self, name: str) -> bool:
+        return name.lower().endswith(".json") or self.open(name).first_character() == "{"
+
+    def named(self, pattern: str) -> list[str]:
+        if not (names := matching_files(self._folder, pattern)):
+            raise MissingFileError(f"the run wrote no {pattern}")
+        return names
+
+    def tokens(
+        self, files: list[str], name: str, where: OutputSpec, known: Mapping[str, Value]
+    ) -> tuple[Iterator[str], str]:
+        """The tokens from one file after another, and their decimal mark."""
+        is_table = not (where.key or where.pattern) and files[0].lower().endswith((".csv", ".tsv"))
+        decimal, key = self._decimal, where.key or name
+        if where.column is not None or where.at or is_table:
+            opened = [self.open(file) for file in files]
+            return column_values(opened, where.column or name, where, known, decimal), decimal
+        each: Iterable[Iterable[str]]
+        if where.pattern is not None:
+            each = [readers.from_pattern(map(self.open, files), where.pattern)]
+        elif self.is_json(files[0]):
+            each = (readers.from_json(self.json(file), key) for file in files)
+            decimal = "."  # JSON's own numbers always have a point.
+        else:
+            each = (readers.from_lines(self.open(file), key) for file in files)
+        return last_rows(itertools.chain.from_iterable(each), where), decimal
+
+
+class OutputReader:
+    """Reads every output of the problem, and any others that the table or a JSON file offers.
+
+    At an operating point it reads only what is taken there, and leaves the formulas to the caller.
+    """
+
+    def __init__(
+        self,
+        spec: SimulatorSpec,
+        problem: Problem,
+        numeric_names: Iterable[str],
+        point: str | None = None,
+    ) -> None:
+        self._spec, self._point = spec, point
+        self._taken = {name.casefold() for name in (*RESERVED, *problem.variables)}
+        needed = {name.casefold(): name for name in problem.output_names}
+        for name in spec.outputs:
+            if name.casefold() in self._taken or name in spec.derived:
+                raise InputError(f"[simulator.outputs] {name}: that name is taken. Choose another.")
+            if needed.setdefault(name.casefold(), name) != name:
+                raise InputError(
+                    f"[simulator.outputs] {name}: write it as {needed[name.casefold()]!r}."
+                )
+        self._taken |= set(needed)
+        unlisted = [name for name in problem.output_names if name not in spec.outputs]
+        if spec.dakota:  # An entry that only chooses among the points is still the driver's.
+            unlisted = [it for it in problem.output_names if _is_bare(spec.outputs.get(it))]
+        self._from_driver = unlisted if spec.dakota else []
+        self._from_files = {name: OutputSpec() for name in unlisted if not spec.dakota}
+        self._from_files |= {
+            n: where
+            for n, where in spec.outputs.items()
+            if not where.formula and n not in self._from_driver
+        }
+        self.formulas: dict[str, Formula] = {}
+        names = [*numeric_names, *self._from_driver, *self._from_files]
+        for name, where in spec.outputs.items():
+            if where.formula:
+                label = f"[simulator.outputs] {name}"
+                self.formulas[name] = Formula(where.formula, [*names, *self.formulas], label)
+        self._from_files = {
+            n: it for n, it in self._from_files.items() if it.point in (None, point)
+        }
+
+    @property
+    def names(self) -> set[str]:
+        return {*self._from_driver, *self._from_files, *self._spec.outputs}
+
+    def rules(self, derived: Callable[[Iterable[str]], object]) -> dict[str, str]:
+        """A digest of how each output is read. `derived` gives the definitions behind names."""
+        spec = self._spec
+        common = spec.decimal, spec.encoding
+        rules = {name: digest([common, spec.results_file]) for name in self._from_driver}
+        for name, where in self._from_files.items():
+            keys = where.model_dump(exclude={"file", "over"}, exclude_none=True)
+            rules[name] = digest([common, self._file_of(where), keys, derived(_used(where))])
+        for name, formula in self.formulas.items():
+            where, sources = spec.outputs[name], [rules.get(it) for it in sorted(formula.used)]
+            others = [
+                spec.outputs[it].model_dump(exclude_none=True)
+                for it in sorted(formula.used)
+                if it in spec.outputs
+            ]
+            rules[name] = digest(
+                [
+                    where.formula,
+                    where.point,
+                    list(filter(None, sources)),
+                    others,
+                    derived(formula.used),
+                ]
+            )
+        return rules
+
+    def _file_of(self, where: OutputSpec) -> str:
+        by_pattern = where.pattern is not None and (self._spec.dakota or not self._spec.results)
+        return where.file or (STDOUT if by_pattern else self._spec.results_file)
+
+    @property
+    def names_in_formulas(self) -> set[str]:
+        in_columns = {name for where in self._from_files.values() for name in _used(where)}
+        return in_columns | {name for formula in self.formulas.values() for name in formula.used}
+
+    @property
+    def patterns(self) -> set[str]:
+        """The names with wildcards, each of which must match a file that the run writes."""
+        return set(filter(is_pattern, map(self._file_of, self._from_files.values())))
+
+    @property
+    def files(self) -> set[str]:
+        """The files that a run must write."""
+        names = {self._file_of(where) for where in self._from_files.values()} - self.patterns
+        return names | ({self._spec.results_file} if self._from_driver else set())
+
+    def read(
+        self,
+        folder: Path,
+        values: Mapping[str, Value],
+        optional: Collection[str] = (),
+        skipped: dict[str, str] | None = None,
+    ) -> Iterator[tuple[str, Reading]]:
+        """Each output in turn, until one cannot be read. If it is optional, `skipped` gets why."""
+        files = _Files(folder, self._spec.encoding, self._spec.decimal)
+        results, known = self._spec.results_file, dict(values)
+        driven = self._driven(files)
+        for name in (
+            *self._from_driver,
+            *self._from_files,
+            *(() if self._point else self.formulas),
+        ):
+            try:
+                reading = driven.get(name) or self._reading(name, files, values, known)
+            except RunError as error:
+                if name not in optional or skipped is None:
+                    raise
+                skipped[name] = str(error)
+                continue
+            known[name] = reading.value
+            yield name, reading
+        if results in self.files and results.lower().endswith(".json") and not self._from_driver:
+            with contextlib.suppress(RunError):
+                yield from self._extras(files.json(results), results).items()
+
+    def _driven(self, files: _Files) -> dict[str, Reading]:
+        """A Dakota driver's numbers. They follow the order that it was given for that run."""
+        if not self._from_driver:
+            return {}
+        results = self._spec.results_file
+        text, names = files.open(results).text(), self._from_driver
+        with contextlib.suppress(RunError):
+            asked = dakota.responses_in(files.open(self._spec.parameters_file).text())
+            names = [it for it in asked if it in names or it not in self.names] or names
+        with _failing_as(results):
+            numbers = dakota.parse_results(text, names, self._spec.decimal)
+        return {it: Reading(numbers[it], results) for it in self._from_driver if it in numbers}
+
+    def _reading(
+        self, name: str, files: _Files, values: Mapping[str, Value], known: Mapping[str, Value]
+    ) -> Reading:
+        if name in self.formulas:
+            return Reading(self.formulas[name](known), f"= {self._spec.outputs[name].formula}")
+        if not (where := self._from_files.get(name)):
+            raise RunError(f"the driver was not asked for {name}")
+        file = self._file_of(where)
+        found = files.named(file)  # A missing file is reported as such, not as an output.
+        with _failing_as(f"{name} in {file}"):
+            tokens, decimal = files.tokens(found, name, where, values)
+            number, how = _combined(tokens, where.take, decimal)
+        at = "".join(f" at {column} = {it}" for column, it in (where.at or {}).items())
+        return Reading(number, f"{one_line(', '.join(found))}: {how}{at}")
+
+    def _extras(self, document: Mapping[str, object], file: str) -> dict[str, Reading]:
+        """The other plain entries of a JSON file. No result is lost over one of them."""
+        extras: dict[str, Reading] = {}
+        taken = self._taken | {w.key.casefold() for w in self._from_files.values() if w.key}
+        for key, value in document.items():
+            name = key.strip()
+            if name.casefold() in taken or len(extras) == _MOST_EXTRAS:
+                continue
+            if isinstance(value, str):
+                value = value[:_LONGEST_EXTRA].encode(errors="replace").decode()
+            elif isinstance(value, int) and abs(value) >= 2**63:
+                value = str(value)
+            if isinstance(value, Value) and name.isprintable() and 0 < len(name) <= 200:
+                taken.add(name.casefold())
+                extras[name] = Reading(value, f"{file}: an extra")
+        return extras
+
+
+def _is_bare(where: OutputSpec | None) -> bool:
+    return where is None or {"point", "over"} >= where.model_fields_set != set()
+
+
+def _used(where: OutputSpec) -> set[str]:
+    """The names in a table's keys that may be the design's own."""
+    points = [it for it in (where.at or {}).values() if isinstance(it, str)]
+    return names_in(where.column or "") | set(points)
+
+
+@contextlib.contextmanager
+def _failing_as(subject: str) -> Iterator[None]:
+    try:
+        yield
+    except RunError as error:
+        raise type(error)(f"{subject}: {error}") from None
+
+
+def _combined(tokens: Iterator[str], take: Take | None, decimal: str) -> tuple[float, str]:
+    """The one number that the tokens come to, and how. They are never all in memory."""
+    if (first := next(tokens, None)) is None:
+        raise RunError("it has no values")
+    count, last, differ = 1, first, False
+    is_one_of_them = take in ("first", "last")  # Then the others need not be numbers.
+    result = 0.0 if is_one_of_them else read_number(first, decimal)
+    for last in tokens:
+        count += 1
+        if take is None:
+            differ |= last != first and read_number(last, decimal) != result
+        elif not is_one_of_them:
+            result = _COMBINE[take](result, read_number(last, decimal))
+    if differ:
+        raise RunError(
+            f"there are {count} values, from {quote(first)} to {quote(last)}. "
+            'Say which under [simulator.outputs], such as take = "last"'
+        )
+    if is_one_of_them:
+        result = read_number(first if take == "first" else last, decimal)
+    elif take == "mean":
+        result /= count
+    elif take == "max_abs":
+        result = abs(result)
+    if not math.isfinite(result):
+        raise RunError(f"the {take} overflows")
+    return result, f"{take} of {count}" if take else quote(first.strip())
