@@ -1,4 +1,4 @@
-"""Six engineering problems of 17 and 27 variables, and six with 5 to 15 objectives.
+"""Six physical problems, six engineering ones from other packages, and nine of many objectives.
 
 Every objective is minimised, and a constraint is met at or below zero. `best_known.json` holds the
 ideal point, nadir point and hypervolume of each problem's best known front. Those fronts are the
@@ -7,39 +7,19 @@ true ones for the test problems, and come from 8,000 to 20,000 evaluations for t
 
 import json
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cache, partial
 from pathlib import Path
 
 import moocore
 import numpy as np
 
-from clia_asktell import AtMost, Choice, Integer, Problem, Real
+from benchmarks.physical.problems import PHYSICAL
+from benchmarks.task import Task, off_centre, problem_of
+from clia_asktell import Choice, Integer, Problem, Real
 from clia_asktell.testproblems.maf import maf
 
 BEST_KNOWN = json.loads(Path(__file__).with_name("best_known.json").read_text())
 REFERENCE_POINT = 1.1  # where the best known front spans 0 to 1
-
-
-@dataclass(frozen=True)
-class Task:
-    """`simulate` maps rows of designs to rows of objectives, then constraints."""
-
-    problem: Problem
-    simulate: Callable
-
-    @property
-    def n_objectives(self):
-        return len(self.problem.objectives)
-
-
-def problem_of(variables, n_objectives, n_constraints):
-    return Problem(
-        variables,
-        {f"f{i + 1}": "min" for i in range(n_objectives)},
-        {f"g{i + 1}": AtMost(0.0) for i in range(n_constraints)},
-    )
 
 
 def actuator(name):
@@ -153,7 +133,12 @@ MANY_OBJECTIVES = {
     "dtlz2-10": partial(from_pymoo, "dtlz2", 15, 10),
     "dtlz2-15": partial(from_pymoo, "dtlz2", 20, 15),
 }
-PROBLEMS = ENGINEERING | MANY_OBJECTIVES
+# DTLZ2 is best in the middle of most ranges, which real problems do not reward.
+OFF_CENTRE = {
+    f"dtlz2-{m}-off": lambda m=m: off_centre(MANY_OBJECTIVES[f"dtlz2-{m}"](), seed=m)
+    for m in (8, 10, 15)
+}
+PROBLEMS = PHYSICAL | ENGINEERING | OFF_CENTRE | MANY_OBJECTIVES
 
 
 @cache
@@ -163,7 +148,7 @@ def task_named(name):
 
 def score(name, outputs):
     """The hypervolume of the feasible results, as a share of that of the best known front."""
-    best = BEST_KNOWN[name]
+    best = BEST_KNOWN[name.removesuffix("-off")]
     ideal, nadir = np.array(best["ideal"]), np.array(best["nadir"])
     objectives, constraints = np.hsplit(outputs, [len(ideal)])
     points = (objectives - ideal) / (nadir - ideal)

@@ -1,0 +1,1 @@
+"""Small physical simulators whose best designs lie nowhere special."""
