@@ -8,7 +8,7 @@ import numpy as np
 class Tower:
     """A square lattice mast of steel, under wind and under a torque at its top.
 
-    Each storey has the areas (cm2) of its legs, braces, ring and floor diagonals, and its width (m).
+    A storey has the areas (cm2) of its legs, braces, ring and floor diagonals, and a width (m).
     The outputs are mass, sway and twist, and the margins of stress and of Euler buckling.
     """
 

@@ -21,6 +21,7 @@ from clia_asktell.algorithm.surrogate.likelihood import map_fit
 from clia_asktell.algorithm.surrogate.warping import Scale, plausible_span, warps_for
 from clia_asktell.analysis.calibration import COVERAGE, Calibration
 from clia_asktell.arrays import Floats, Ints, Mask
+from clia_asktell.engine.model_input import usable_results
 from clia_asktell.engine.table import Table
 from clia_asktell.errors import CliaError
 
@@ -82,9 +83,8 @@ class Regression:
 
     def __init__(self, results: Table) -> None:
         self.problem = problem = results.problem
-        is_usable = np.isfinite(results.outputs).any(axis=1)
-        is_usable &= ~np.isin(results.status, ["failed", "retracted"])
-        self.results = results.take(_subset(np.flatnonzero(is_usable)))
+        rows = usable_results(problem, results.x, results.outputs, results._stage)[0]
+        self.results = results.take(_subset(rows[np.isfinite(results.outputs[rows]).any(axis=1)]))
         if len(self.results) < FEWEST_RESULTS:
             raise CliaError(
                 f"Too few results to say: models need {FEWEST_RESULTS} successful results, "

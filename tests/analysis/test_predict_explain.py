@@ -131,3 +131,11 @@ def test_bad_designs_are_refused(designs, words):
     x = np.random.default_rng(1).random((10, 2))
     with pytest.raises(InputError, match=words):
         predict(imported(box(1, 2), x, x[:, 0]), designs)
+
+
+def test_a_penalty_that_the_search_leaves_out_is_left_out_of_predictions_too():
+    problem, x = Problem.box([0, 0], 1, 1), np.random.default_rng(1).random((30, 2))
+    outputs = np.where(np.arange(30) % 10, 3 * x[:, 0] + x[:, 1], 9999)[:, None]
+    guess = predict(imported(problem, x, outputs), problem.values_of(x[0]))
+    assert guess.mean["f1"][0] == pytest.approx(3 * x[0, 0] + x[0, 1], abs=0.02)
+    assert guess.r2["f1"] > 0.99

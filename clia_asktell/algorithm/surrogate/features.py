@@ -97,7 +97,7 @@ def encode_results(space: Space, x: Floats) -> Floats:
     """Results may differ in a variable that has since been fixed, which the models must see."""
     unit, fixed = space.encode(x), (space.levels == 1) & ~space.categorical
     offsets = np.where(space.outside(x), x - space.lower, 0.0)[:, fixed]
-    unit[:, fixed] = 0.5 + offsets / np.maximum(np.abs(offsets).max(axis=0), 1e-300)
+    unit[:, fixed] = 0.5 + offsets / np.maximum(np.abs(offsets).max(axis=0, initial=0), 1e-300)
     return unit
 
 

@@ -37,8 +37,8 @@ class Results:
     violation: Floats
     failed: Floats
     pending: Floats
-    recent_sources: Ints
-    recent_rows: Ints
+    recent_sources: Ints = field(default_factory=lambda: np.empty(0, np.int64))
+    recent_rows: Ints = field(default_factory=lambda: np.empty(0, np.int64))
     unmeasured: Mask | None = None
     targets: dict[int, float] = field(default_factory=dict)
     exact: dict[int, ExactObjective] = field(default_factory=dict)
@@ -68,9 +68,11 @@ class Results:
         rank[~feasible] = rank.max() + 1 + order
         return rank - int(rank.min())
 
-    def with_penalties_as_failures(self) -> "Results":
+    def is_penalty(self) -> Mask:
         """A stand-in such as 9999 says only that the run went wrong, and would ruin a model."""
         penalised = np.zeros(len(self.unit), dtype=bool)
+        if len(penalised) <= FEWEST_RESULTS:
+            return penalised
         for index, values in enumerate(self.outputs.T[: self.n_objectives]):
             worst = (values == values.max()) & (index not in self.exact)
             if np.count_nonzero(worst) > 1 and len(np.unique(values)) > FEWEST_RESULTS:
@@ -78,17 +80,16 @@ class Results:
                 is_far = values.max() - others.max() > _PENALTY_GAP * np.ptp(others)
                 if is_far and self.rank[worst].all():
                     penalised |= worst
-        if not penalised.any() or np.count_nonzero(~penalised) < FEWEST_RESULTS:
-            return self
-        new_rows = np.where(penalised, -1, np.cumsum(~penalised) - 1)
+        return penalised & (np.count_nonzero(~penalised) >= FEWEST_RESULTS)
+
+    def as_failures(self, wrong: Mask) -> "Results":
         return replace(
             self,
-            unit=self.unit[~penalised],
-            outputs=self.outputs[~penalised],
-            violation=self.violation[~penalised],
-            failed=np.vstack([self.failed, self.unit[penalised]]),
-            recent_rows=np.append(new_rows, -1)[self.recent_rows],
-            unmeasured=None if self.unmeasured is None else self.unmeasured[~penalised],
+            unit=self.unit[~wrong],
+            outputs=self.outputs[~wrong],
+            violation=self.violation[~wrong],
+            failed=np.vstack([self.failed, self.unit[wrong]]),
+            unmeasured=None if self.unmeasured is None else self.unmeasured[~wrong],
         )
 
     def with_limits_merged(self, most: int) -> "Results":

@@ -1,19 +1,19 @@
 """When to search on models of the simulator, and what they carry from one ask to the next."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
 
 from clia_asktell.algorithm.clia.svm import IncrementalSvm
-from clia_asktell.algorithm.surrogate.exact import ExactObjective
-from clia_asktell.algorithm.surrogate.features import MOST_VARIABLES, Features, encode_results
+from clia_asktell.algorithm.surrogate.features import MOST_VARIABLES, Features
 from clia_asktell.algorithm.surrogate.options import SurrogateOptions
 from clia_asktell.algorithm.surrogate.references import ReferenceSet
 from clia_asktell.algorithm.surrogate.results import FEWEST_RESULTS, Results
 from clia_asktell.algorithm.surrogate.threads import one_blas_thread
 from clia_asktell.arrays import Floats, Ints
 from clia_asktell.engine.ledger import Ledger, Stage
+from clia_asktell.engine.model_input import usable_results
 from clia_asktell.engine.proposers.base import Proposer, Request
 from clia_asktell.engine.selector import Setup
 from clia_asktell.problem.problem import Problem
@@ -63,8 +63,7 @@ class SurrogateSearch(Proposer):
 
         ledger, options = request.ledger, self._options
         with one_blas_thread(), np.errstate(all="ignore"):
-            results = _results(ledger, request.x, self._sources).with_penalties_as_failures()
-            results = results.with_limits_merged(_MOST_LIMITS)
+            results = _results(ledger, request.x, self._sources).with_limits_merged(_MOST_LIMITS)
             if not (features := Features(request.space, results.unit)).n_groups:
                 return
             table, finished = empty_table(len(results.limits), features), len(results.unit)
@@ -114,44 +113,16 @@ class SurrogateSearch(Proposer):
 
 
 def _results(ledger: Ledger, offered: Floats, sources: Ints) -> Results:
-    problem, told = ledger.problem, ledger.rows_at(Stage.SUCCEEDED, Stage.PARTIAL)
-    space, n_objectives = problem.space, len(problem.objectives)
-    x, outputs = ledger.x[told], ledger.outputs[told]
+    problem, size = ledger.problem, ledger.size
+    used, results = usable_results(
+        problem, ledger.x[:size], ledger.outputs[:size], ledger.stage[:size]
+    )
     pending = np.vstack([ledger.x[ledger.rows_at(Stage.PENDING, Stage.QUEUED)], offered])
-    if (is_partial := np.isnan(outputs).any(axis=1)).all():
-        pending = np.vstack([x, pending])  # With no front yet, the best would be proposed for ever.
-
-    def arranged(outputs: Floats) -> Floats:
-        further = outputs[:, n_objectives - len(problem.variable_objectives) :]
-        return np.hstack([problem.objective_values(outputs, x), further])
-
-    unmeasured = np.isnan(arranged(outputs)) if is_partial.any() else None
-    for values in outputs.T if is_partial.any() else ():
-        measured = np.sort(values[~np.isnan(values)])
-        values[np.isnan(values)] = measured[len(measured) // 2] if len(measured) else 0.0
-    names = list(dict.fromkeys([*problem.objectives, *problem.output_names]))
-    limits = np.tile([-np.inf, np.inf], (len(names), 1))
-    for name, limit in problem.constraints.items():
-        if unmeasured is None or not unmeasured[:, names.index(name)].all():
-            limits[names.index(name)] = limit.lower, limit.upper
-    signs = np.append(problem.signs, np.ones(len(limits) - n_objectives))
     rows = ledger.rows(sources[:, 0])
-    stage = ledger.stage[rows]
-    is_finished = np.isin(stage, (Stage.SUCCEEDED, Stage.FAILED))
-    return Results(
-        unit=encode_results(space, x),
-        outputs=arranged(outputs) * signs,
-        n_objectives=n_objectives,
-        limits=np.sort(limits * signs[:, None], axis=1),
-        violation=np.maximum(problem.violation(x, outputs), np.finfo(float).tiny * is_partial),
-        failed=space.encode(ledger.x[ledger.rows_at(Stage.FAILED)]),
-        pending=space.encode(pending),
+    is_finished = np.isin(ledger.stage[rows], (Stage.SUCCEEDED, Stage.FAILED))
+    return replace(
+        results,
+        pending=np.vstack([results.pending, problem.space.encode(pending)]),
         recent_sources=sources[is_finished, 1],
-        recent_rows=np.where(stage == Stage.FAILED, -1, np.searchsorted(told, rows))[is_finished],
-        unmeasured=unmeasured,
-        targets={at: it for at, it in enumerate(problem.targets.tolist()) if not np.isnan(it)},
-        exact={
-            place: ExactObjective(column, space.variables[column], signs[place])
-            for place, column in problem.variable_objectives.items()
-        },
+        recent_rows=np.where(np.isin(rows, used), np.searchsorted(used, rows), -1)[is_finished],
     )
