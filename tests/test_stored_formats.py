@@ -4,25 +4,16 @@ import shutil
 from pathlib import Path
 
 import pytest
+from support.curves import sweep, swept
 from support.described import described
 from support.engine import run
 
 from clia_asktell import Optimizer, Study
-from clia_asktell.engine.checkpoint import VERSION
-from clia_asktell.study.store import FORMAT_VERSION
 
 DATA = Path(__file__).with_name("data")
 SAMPLES = [
-    *(
-        f"{kind}-v{v + 1}.checkpoint"
-        for kind in ("modelled", "plain", "paper")
-        for v in range(VERSION)
-    ),
-    *(
-        f"{kind}-v{v + 1}.clia"
-        for kind in ("modelled", "plain", "paper")
-        for v in range(FORMAT_VERSION)
-    ),
+    *(f"{kind}-v{v + 1}.checkpoint" for kind in ("modelled", "plain", "paper") for v in range(2)),
+    *(f"{kind}-v{v + 1}.clia" for kind in ("modelled", "plain", "paper") for v in range(2)),
 ]
 
 
@@ -70,3 +61,11 @@ def test_candidates_partial_results_and_repeats_of_version_2_open(suffix, tmp_pa
     assert optimizer.tell(2, {"g": 4}) == "stored"
     assert optimizer.history.outputs.tolist() == [[1.5, 3], [2.5, 4]]
     assert optimizer.ask(1).values == optimizer.history.values[:1]
+
+
+@pytest.mark.parametrize("suffix", ["checkpoint", "clia"])
+def test_curves_and_formulas_of_version_3_open(suffix, tmp_path):
+    optimizer = opened(f"curves-v3.{suffix}", tmp_path)
+    history = optimizer.history
+    assert (optimizer.problem, history.status) == (swept(), ["ok", "infeasible"])
+    assert history.curves["gain"][0].tolist() == sweep(**history.values[0])["gain"].tolist()

@@ -30,7 +30,7 @@ def trial_design(problem: Problem, given: dict[str, Value]) -> dict[str, Value]:
     row = problem.row_of(
         problem.values_of((short if space.can_propose(short)[0] else x)[0]) | given
     )
-    for rule, excess in zip(problem.rules, space.rule_excess(row[None])[0], strict=True):
+    for rule, excess in zip(space.rules, space.rule_excess(row[None])[0], strict=True):
         if excess:
-            raise InputError(f"That design breaks the rule {rule!r}. Give other values.")
+            raise InputError(f"That design breaks the rule {rule.text!r}. Give other values.")
     return problem.values_of(row)

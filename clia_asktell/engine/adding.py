@@ -7,7 +7,7 @@ import numpy as np
 
 from clia_asktell.arrays import Floats
 from clia_asktell.engine import events
-from clia_asktell.engine.arguments import read_results
+from clia_asktell.engine.arguments import Earlier, read_results
 from clia_asktell.engine.ledger import Ledger, Stage
 from clia_asktell.engine.receipts import Outcome, classify
 from clia_asktell.errors import InputError, ResultError
@@ -31,15 +31,16 @@ def earlier_run(
     ledger: Ledger, x: Floats, outputs: Any, *, is_new: bool, **options: Any
 ) -> tuple[int, events.Event | None]:
     """The result's id, and the event that stores it. Unless it `is_new`, an equal one is it."""
-    alike = ledger.rows_like(x)
+    alike, options = ledger.rows_like(x), options | {"sweeps": ledger.sweeps()}
     for design_id in () if is_new else ledger.ids[alike[ledger.stage[alike] == Stage.PARTIAL]]:
         with suppress(ResultError):  # Then it is not the rest of this one.
             rest = read_results(
-                ledger.problem, design_id, outputs, optional=ledger.measured, **options
+                ledger.problem, design_id, outputs, earlier=ledger.earlier, **options
             )
             [receipt], told = classify(ledger, rest, keeps_history=True)
             if receipt != "superseded":
                 return int(design_id), told if len(told.ids) else None
+    options |= {"earlier": lambda _: Earlier(x)}
     result = read_results(ledger.problem, ledger.next_id, outputs, **options)
     finished = np.isin(ledger.stage[alike], (Stage.SUCCEEDED, Stage.FAILED, Stage.RETRACTED))
     for row in () if is_new else alike[finished]:
@@ -57,9 +58,11 @@ def _check_can_issue(problem: Problem, x: Floats) -> None:
             check_on_step(variable, number)
         except InputError as error:
             raise InputError(f"Variable {name!r}: {error}") from None
-    for rule, excess in zip(problem.rules, problem.space.rule_excess(x[None])[0], strict=True):
+    for rule, excess in zip(
+        problem.space.rules, problem.space.rule_excess(x[None])[0], strict=True
+    ):
         if excess:
-            raise InputError(f"This design breaks one of the rules: {rule!r}.")
+            raise InputError(f"This design breaks one of the rules: {rule.text!r}.")
     if problem.space.listed and problem.space.unlisted(x[None])[0]:
         [row] = problem.space.listed.nearest(problem.space.encode(x[None]))
         raise InputError(

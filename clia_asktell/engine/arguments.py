@@ -4,21 +4,48 @@ import math
 import numbers
 import reprlib
 from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from clia_asktell.arrays import Floats, Ints, Mask
+from clia_asktell.engine.derived import derive, not_finite
 from clia_asktell.engine.events import Told
 from clia_asktell.engine.extras import is_missing, kept_extras, kept_text
 from clia_asktell.engine.result import OPTIONS, Details
 from clia_asktell.errors import InputError, ResultError, UnknownIdError, did_you_mean
-from clia_asktell.problem.designs import by_name
+from clia_asktell.problem.curves import CurveError, covers, read_curve, span_text
+from clia_asktell.problem.designs import by_name, is_blank
 from clia_asktell.problem.problem import Problem
 from clia_asktell.problem.rounding import stands_for
 
-# For a design's id, the outputs that its result may leave out.
-Optional = Callable[[int], Collection[str]]
+
+@dataclass(frozen=True)
+class Earlier:
+    """What is known of a design before its result is read.
+
+    Attributes:
+        x: The design. Without it, formulas are left to whoever stores the result.
+        outputs: Those that it has already, which a further result need not repeat.
+        extras: The extras of a partial result, which its formulas may still need.
+        curves: Its curves, likewise.
+    """
+
+    x: Floats | None = None
+    outputs: Collection[str] = ()
+    extras: Mapping[str, Any] = field(default_factory=dict)
+    curves: Mapping[str, Floats] = field(default_factory=dict)
+
+
+@dataclass
+class _Read:
+    """One result, sorted into its parts."""
+
+    outputs: dict[str, float]
+    extras: dict[Any, Any]
+    curves: dict[str, Floats] = field(default_factory=dict)
+    error: str | None = None
 
 
 def is_one_id(ids: object) -> bool:
@@ -51,37 +78,47 @@ def read_results(
     x: Any = None,
     *,
     partial: Any = False,
-    optional: Optional = lambda _: (),
+    earlier: Callable[[int], Earlier] = lambda _: Earlier(),
+    sweeps: Mapping[str, Floats] | None = None,
     **options: Any,
 ) -> Told:
     """The arguments of `tell`, checked for form only. An id may still be there twice.
 
-    An output that is rightly left out is NaN, in a result that has no error.
+    An output that is rightly left out is NaN, in a result that has no error. `sweeps` has the
+    stretch that a curve without a declared axis must cover.
     """
     if is_one_id(ids):
         outputs, x = [outputs], None if x is None else [x]
         options = {name: [value] for name, value in options.items()}
     id_array = read_ids(ids)
-    is_partial = _read_partial(len(id_array), partial)
-    rows, extras, absent = _read_outputs(problem, id_array, outputs, is_partial, optional)
-    faulty, errors = ~np.isfinite(rows), {}
-    if faulty.any():
-        faulty &= ~(absent := absent | (np.isnan(rows) & is_partial[:, None]))
-        for design_id in id_array[absent.all(axis=1)]:
-            raise ResultError(
-                f"The result for id {design_id} is missing the output {problem.output_names[0]!r} "
-                f"and every other. Give at least one of {', '.join(problem.output_names)}, or "
-                "report the design as failed."
-            )
-    for row in np.flatnonzero(faulty.any(axis=1)) if faulty.any() else ():
-        column = int(np.argmax(faulty[row]))
-        name, value = problem.output_names[column], rows[row, column]
-        design_id = int(id_array[row])
-        reason = kept_text(extras.get(design_id, {}).pop("failure_reason", None))
-        errors[design_id] = reason or f"the output {name!r} is not a finite number ({value})"
     x_rows = None if x is None else _read_x(problem, len(id_array), x)
-    given = {name: _read_option(name, id_array, values) for name, values in options.items()}
-    return Told(id_array, rows, x_rows, Details(error=errors, extras=extras, **given))
+    details = Details(**{name: _read_option(name, id_array, it) for name, it in options.items()})
+    errors, extras, given_up = (details.columns[it] for it in ("error", "extras", "infeasible"))
+    is_partial = _read_partial(len(id_array), partial)
+    if given_up:
+        is_partial |= np.isin(id_array, list(given_up))
+
+    def read(row: int, result: Any) -> _Read:
+        one, design_id = _read_one(problem, result), int(id_array[row])
+        if problem.has_inputs and not is_missing(result):
+            known = earlier(design_id)
+            _read_inputs(problem, one, is_partial[row], sweeps or {})
+            _apply_formulas(problem, one, known.x if x_rows is None else x_rows[row], known)
+        if len(one.outputs) < len(problem.output_names) and not is_partial[row]:
+            _check_all_given(problem, one, earlier(design_id))
+        elif is_partial[row] and design_id not in given_up:
+            _check_some_given(problem, one)
+        return one
+
+    rows, absent = _read_outputs(problem, id_array, outputs, is_partial, read, details)
+    if (faulty := ~np.isfinite(rows)).any():
+        faulty &= ~(absent | (np.isnan(rows) & is_partial[:, None]))
+    for row in np.flatnonzero(faulty.any(axis=1)) if faulty.any() else ():
+        column, design_id = int(np.argmax(faulty[row])), int(id_array[row])
+        reason = kept_text(extras.get(design_id, {}).pop("failure_reason", None))
+        reason = reason or errors.get(design_id, "")
+        errors[design_id] = reason or not_finite(problem.output_names[column], rows[row, column])
+    return Told(id_array, rows, x_rows, details)
 
 
 def read_failure(problem: Problem, design_id: int, reason: object, **options: Any) -> Told:
@@ -101,16 +138,22 @@ def _read_partial(n: int, partial: Any) -> Mask:
 
 
 def _read_outputs(
-    problem: Problem, ids: Ints, outputs: Any, is_partial: Mask, optional: Optional
-) -> tuple[Floats, dict[int, dict[str, Any]], Mask]:
-    """The outputs as rows, the extras by id, and which outputs were left out."""
+    problem: Problem,
+    ids: Ints,
+    outputs: Any,
+    is_partial: Mask,
+    read: Callable[[int, Any], _Read],
+    details: Details,
+) -> tuple[Floats, Mask]:
+    """The outputs as rows, and which were left out. What comes with them goes into `details`."""
     names = problem.output_names
     absent = np.zeros((len(ids), width := len(names)), dtype=bool)
     if isinstance(outputs, np.ma.MaskedArray):
         outputs = np.ma.filled(outputs.astype(float), np.nan)
     is_numeric = isinstance(outputs, np.ndarray) and outputs.dtype.kind in "fiub"
-    if is_numeric and outputs.shape == (len(ids), width):
-        return np.array(outputs, dtype=float, order="C"), {}, absent
+    is_plain = is_numeric and not (problem.has_inputs or is_partial.any())
+    if is_plain and outputs.shape == (len(ids), width):
+        return np.array(outputs, dtype=float, order="C"), absent
     if hasattr(outputs, "columns") and hasattr(outputs, "to_dict"):
         outputs = outputs.to_dict("records")  # a data frame goes by its names, not its order
     if (
@@ -121,41 +164,93 @@ def _read_outputs(
         raise ResultError(
             f"The outputs have the wrong shape: give a row or a dict for each of {len(ids)} ids."
         )
-    rows, extras = np.empty((len(ids), width)), {}
+    rows = np.empty((len(ids), width))
     for row, (design_id, result) in enumerate(zip(ids.tolist(), outputs, strict=True)):
         try:
-            named, others = _read_one(problem, result)
-            rows[row] = [named.get(name, math.nan) for name in names]
-            if len(named) < width:
-                absent[row] = [name not in named for name in names]
-                if not is_partial[row]:
-                    _check_all_given(problem, [*named, *optional(design_id)], others)
-            if others:
-                extras[design_id] = kept_extras(others)
+            one = read(row, result)
+            rows[row] = [one.outputs.get(name, math.nan) for name in names]
+            if len(one.outputs) < width:
+                absent[row] = [name not in one.outputs for name in names]
+            extras = one.extras and kept_extras(one.extras)
         except ResultError as error:
             raise ResultError(f"The result for id {design_id} {error}") from None
-    return rows, extras, absent
+        for name, part in (("extras", extras), ("curves", one.curves), ("error", one.error)):
+            if part:
+                details.columns[name][design_id] = part
+    return rows, absent
 
 
-def _read_one(problem: Problem, result: Any) -> tuple[dict[str, float], dict[Any, Any]]:
+def _read_one(problem: Problem, result: Any) -> _Read:
     names = problem.output_names
     if is_missing(result):
-        return dict.fromkeys(names, math.nan), {}
+        return _Read(dict.fromkeys(names, math.nan), {})
     if (named := by_name(result)) is None:
         named = _by_position(problem, [result] if is_one_id(result) else list(result))
     # A variable that is an objective is known, whatever a simulator says of it.
     others = {k: v for k, v in named.items() if k not in names and k not in problem.objectives}
-    return {name: _number(name, named[name]) for name in names if name in named}, others
+    return _Read({name: _number(name, named[name]) for name in names if name in named}, others)
 
 
-def _check_all_given(problem: Problem, given: Collection[str], others: Collection[Any]) -> None:
-    for name in (names := problem.output_names):
-        if name not in given:
-            near = did_you_mean(name, map(str, others)).replace("Did you mean", "Is it")
+def _read_inputs(
+    problem: Problem, one: _Read, is_partial: bool, sweeps: Mapping[str, Floats]
+) -> None:
+    """Check the numbers that only formulas use, and take the curves out of the extras."""
+    for name in (it for it in problem.outputs if it in one.extras):
+        one.extras[name] = value = _number(name, one.extras[name])
+        if is_partial and math.isnan(value):
+            del one.extras[name]
+        elif not math.isfinite(value):
+            one.error = one.error or not_finite(name, value)
+    for name in (it for it in problem.curves if it in one.extras):
+        try:
+            if not is_blank(told := one.extras.pop(name)):
+                curve = read_curve(told, problem.curves[name])
+                if name in sweeps and not covers(curve.places, sweeps[name]):
+                    raise CurveError(
+                        f"it runs {span_text(curve.places)}, and earlier ones "
+                        f"{span_text(sweeps[name])}"
+                    )
+                one.curves[name] = curve.packed()
+            elif not is_partial:
+                raise CurveError("it has no values")
+        except CurveError as error:
+            one.error = one.error or f"the curve {name!r} cannot be used: {error}"
+        except InputError as error:
+            raise ResultError(f"has a wrong curve {name!r}: {error}.") from None
+
+
+def _apply_formulas(problem: Problem, one: _Read, x: Floats | None, known: Earlier) -> None:
+    if one.error is None and x is not None:
+        told = {**known.extras, **one.extras, **one.outputs}
+        numbers, one.error = derive(problem, x, told, {**known.curves, **one.curves})
+        for name, value in numbers.items():
+            (one.outputs if name in problem.output_names else one.extras)[name] = value
+    if one.error and all(map(math.isfinite, one.outputs.values())):
+        one.outputs = {}  # A failure lacks at least one output.
+    if one.error:
+        one.outputs = dict.fromkeys(problem.output_names, math.nan) | one.outputs
+
+
+def _check_all_given(problem: Problem, one: _Read, known: Earlier) -> None:
+    given = {*one.outputs, *one.extras, *one.curves, *known.outputs, *known.extras, *known.curves}
+    for output in (it for it in problem.output_names if it not in given):
+        for name in sorted(problem.calculator.inputs.get(output, {output}) - given):
+            near = did_you_mean(name, map(str, one.extras)).replace("Did you mean", "Is it")
             raise ResultError(
-                f"is missing the output {name!r}.{near} Give all of {', '.join(names)}, "
+                f"is missing the {'curve' if name in problem.curves else 'output'} {name!r}.{near} "
+                f"Give all of {', '.join(problem.simulated_names)}, "
                 "or report the design as failed, or the result as partial."
             )
+
+
+def _check_some_given(problem: Problem, one: _Read) -> None:
+    has_inputs = one.curves or not one.extras.keys().isdisjoint(problem.outputs)
+    if not (has_inputs or one.error) and all(map(math.isnan, one.outputs.values())):
+        names = problem.simulated_names or problem.output_names
+        raise ResultError(
+            f"is missing the output {names[0]!r} and every other. Give at least one of "
+            f"{', '.join(names)}, or report the design as failed."
+        )
 
 
 def _by_position(problem: Problem, row: list[Any]) -> dict[str, Any]:

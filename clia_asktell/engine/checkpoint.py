@@ -11,7 +11,7 @@ from clia_asktell.engine.packing import pack, unpack
 from clia_asktell.errors import CheckpointError
 
 FORMAT = "clia-checkpoint"
-VERSION = 2
+VERSION = 3
 MAX_BYTES = 2**32 - 1  # of one msgpack binary value
 
 # Every version starts with a one-byte map header and then these bytes.

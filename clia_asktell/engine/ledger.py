@@ -1,5 +1,6 @@
 """Every design the optimizer knows, in id order, and what has become of it."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import IntEnum
@@ -10,9 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from clia_asktell.arrays import Floats, Ints, Mask
+from clia_asktell.engine.arguments import Earlier
 from clia_asktell.engine.events import Told
 from clia_asktell.engine.result import Details
 from clia_asktell.errors import UnknownIdError
+from clia_asktell.problem.curves import usual_axis
 from clia_asktell.problem.problem import Problem
 from clia_asktell.problem.space import Space
 
@@ -45,6 +48,7 @@ class Counts:
     partial: int = 0
 
 
+_AGREEING, _LATEST = 3, 20  # so many of the latest curves with the same ends make a fixed sweep
 _STORED = ("ids", "x", "outputs", "stage", "attempts", "requeued", "survived", "issued_key")
 _COLUMNS = (*_STORED, "key")
 
@@ -80,7 +84,15 @@ class Ledger:
     def counts(self) -> Counts:
         queued, pending, succeeded, failed = self._totals[: Stage.FAILED + 1].tolist()
         partial = int(self._totals[Stage.PARTIAL])
-        return Counts(self.issued, pending, queued, succeeded, failed, partial)
+        given_up = len(self.given_up()) if partial else 0
+        return Counts(
+            self.issued, pending, queued, succeeded + given_up, failed, partial - given_up
+        )
+
+    def given_up(self) -> Ints:
+        """The rows of results that were told as infeasible. Their stage is PARTIAL."""
+        rows = self.rows(np.array(sorted(self.details.columns["infeasible"]), np.int64))
+        return rows.compress(self.stage[rows] == Stage.PARTIAL)
 
     def rows(self, ids: Ints) -> Ints:
         """The row of each id, or -1 if it was forgotten."""
@@ -108,11 +120,30 @@ class Ledger:
 
     def measured(self, design_id: int) -> list[str]:
         """The outputs that a design has already, and that a further result need not repeat."""
+        return list(self.earlier(design_id).outputs)
+
+    def earlier(self, design_id: int) -> Earlier:
         if not 0 < design_id < self.next_id or (row := self.rows(np.array([design_id]))[0]) < 0:
-            return []
+            return Earlier()
         if self.stage[row] not in (Stage.PARTIAL, Stage.SUCCEEDED):
-            return []
-        return list(compress(self.problem.output_names, np.isfinite(self.outputs[row])))
+            return Earlier(self.x[row])
+        names, details = self.problem.output_names, self.details[design_id]
+        pairs = zip(names, self.outputs[row].tolist(), strict=True)
+        had = {k: v for k, v in pairs if math.isfinite(v)}
+        inputs = {k: v for k, v in had.items() if k not in self.problem.formulas}
+        return Earlier(self.x[row], had, (details.extras or {}) | inputs, details.curves or {})
+
+    def sweeps(self) -> dict[str, Floats]:
+        """The axis that runs agree on, for each curve that has none declared."""
+        found, stored = {}, self.details.columns["curves"]
+        for name in (name for name, axis in self.problem.curves.items() if axis is None):
+            # By id, as the order of a dict may not outlast a checkpoint.
+            latest = [stored[it] for it in sorted(stored)[-_LATEST:]]
+            if axes := [it[name][0] for it in latest if name in it]:
+                axis, count = usual_axis(axes)
+                if count >= max(_AGREEING, len(axes) * 2 / 3):
+                    found[name] = axis
+        return found
 
     def next_in_queue(self, n: int, budget_left: int, space: Space) -> tuple[Ints, int]:
         """Up to n queued ids that have the space's fixed values, and the budget left after them.
@@ -178,8 +209,9 @@ class Ledger:
             failed = np.isin(told.ids, list(errors))
             self._move(rows[failed], Stage.FAILED)
             rows = rows[~failed]
-        if np.isnan(told.outputs).any():
+        if (given_up := told.details.columns["infeasible"]) or np.isnan(told.outputs).any():
             is_partial = np.isnan(self.outputs[rows]).any(axis=1)
+            is_partial |= np.isin(self.ids[rows], list(given_up))
             self._move(rows[is_partial], Stage.PARTIAL)
             rows = rows[~is_partial]
         self._move(rows, Stage.SUCCEEDED)

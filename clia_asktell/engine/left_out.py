@@ -15,7 +15,9 @@ _REASONS = {"bounds": "outside the bounds", "rules": "against a rule", "limits":
 def count_left_out(problem: Problem, x: Floats, outputs: Floats, repeats: Ints) -> dict[str, int]:
     """How many results are infeasible. Each counts once, under the first reason that applies."""
     rows = np.flatnonzero(~problem.feasible(x, outputs))
-    outside, obeying = problem.space.outside(x[rows]).any(axis=1), problem.space.allows(x[rows])
+    space, x = problem.space, x[rows]
+    outside = space.outside(x).any(axis=1)
+    obeying = ~space.rule_excess(x)[:, : len(problem.rules)].any(axis=1) & ~space.unlisted(x)
     masks = outside, ~outside & ~obeying, ~outside & obeying
     return {key: int(repeats[rows[mask]].sum()) for key, mask in zip(_REASONS, masks, strict=True)}
 

@@ -141,7 +141,14 @@ class Optimizer:
 
     @overload
     def tell(
-        self, ids: int, outputs: Any, *, x: Any = None, folder: Any = None, partial: Any = False
+        self,
+        ids: int,
+        outputs: Any,
+        *,
+        x: Any = None,
+        folder: Any = None,
+        partial: Any = False,
+        infeasible: Any = None,
     ) -> Receipt: ...
     @overload
     def tell(
@@ -152,6 +159,7 @@ class Optimizer:
         x: Any = None,
         folder: Any = None,
         partial: Any = False,
+        infeasible: Any = None,
     ) -> list[Receipt]: ...
     def tell(
         self,
@@ -161,6 +169,7 @@ class Optimizer:
         x: Any = None,
         folder: Any = None,
         partial: Any = False,
+        infeasible: Any = None,
     ) -> Receipt | list[Receipt]:
         """Store the result of one id, or of several. If one is refused, none is stored.
 
@@ -168,12 +177,18 @@ class Optimizer:
             ids: One id that `ask` gave, or several in any order.
             outputs: For each id a dict by name, or a row of objectives and then constraints.
                 NaN, None or an infinity marks the design as failed. Outputs that the problem does
-                not name are kept as extras.
+                not name are kept as extras. A curve is an array on its declared axis, or a pair
+                (axis, values), which is interpolated. One that is too short or has gaps marks the
+                design as failed. Outputs that have a formula need not be told.
             x: The designs that were really run, if the simulator repaired or snapped them.
             folder: Where each design was run. Exports and `pick` show it.
             partial: Whether an output that is left out, None or NaN was just not measured. The
                 models use the others. The design joins the front once the rest is told, for which
                 the missing outputs are enough. It may be a list with one flag for each id.
+            infeasible: Why the design was given up, as when a first step shows it to be too heavy.
+                It is then infeasible and not failed, whichever outputs it has. The models use
+                those, and learn to avoid such designs. It may be a list with a text or None for
+                each id.
 
         Returns:
             A receipt for the id, or a list with one for each id. It is "stored" for a new result,
@@ -187,12 +202,10 @@ class Optimizer:
                 `x` is out of bounds, or the extras are too large.
             InputError: `x` is a dict that is not a design of this problem.
         """
-        known = self._state.ledger.measured
-        receipts = self._store(
-            arguments.read_results(
-                self._problem, ids, outputs, x, partial=partial, optional=known, folder=folder
-            )
-        )
+        ledger = self._state.ledger
+        options = {"partial": partial, "folder": folder, "infeasible": infeasible}
+        options |= {"earlier": ledger.earlier, "sweeps": ledger.sweeps()}
+        receipts = self._store(arguments.read_results(self._problem, ids, outputs, x, **options))
         return receipts[0] if arguments.is_one_id(ids) else receipts
 
     def fail(self, id: int, reason: object = "", *, folder: FilePath | None = None) -> Receipt:
@@ -223,6 +236,7 @@ class Optimizer:
         folder: FilePath | None = None,
         repeat: bool = False,
         partial: bool = False,
+        infeasible: str | None = None,
     ) -> int:
         """Add a result from elsewhere, or a design to try next.
 
@@ -237,6 +251,7 @@ class Optimizer:
             repeat: Whether to add it under a new id even if it is there already. Without
                 outputs, this runs a design again, at the cost of one of the budget.
             partial: Whether outputs may be missing, as for `tell`.
+            infeasible: Why the design was given up, as for `tell`.
 
         Returns:
             The design's id.
@@ -247,7 +262,8 @@ class Optimizer:
             ResultError: An output is missing or is not a number.
         """
         x = self._problem.row_of(values)
-        return self._add(x, outputs, is_new=bool(repeat), folder=folder, partial=partial)
+        options = {"folder": folder, "partial": partial, "infeasible": infeasible}
+        return self._add(x, outputs, is_new=bool(repeat), **options)
 
     def requeue(self, ids: int | Iterable[int] | None = None) -> None:
         """Have the next `ask` issue designs again, under their ids and at no cost.
@@ -293,7 +309,8 @@ class Optimizer:
 
         Bounds, limits, rules and choices may change. An objective may become a constraint, and
         back. A dropped output becomes an extra, and a new one is taken from the stored extras: a
-        result that lacks it becomes partial, with a warning.
+        result that lacks it becomes partial, with a warning. A new or changed formula is applied
+        to the stored outputs and curves.
 
         Results that the new problem rules out stay in the history, and leave the front. Queued and
         pending designs that it rules out are withdrawn with a warning, and their budget is given
@@ -606,7 +623,7 @@ def add_row(optimizer: Optimizer, x: Floats, outputs: Any, *, is_new: bool, **op
 def correct(optimizer: Optimizer, results: Mapping[int, Result]) -> None:
     """Replace stored results, all in one event. Not public."""
     if results:
-        optimizer._commit(reshaping.correction(optimizer._problem, results))
+        optimizer._commit(reshaping.correction(optimizer._state.ledger, results))
 
 
 def ledger_of(optimizer: Optimizer) -> Ledger:
@@ -623,7 +640,7 @@ def _optimizer_of(state: State) -> Optimizer:
 def _usable(problem: Problem) -> Problem:
     """The optimizer's own copy of a problem."""
     problem = rebuilt(problem)
-    if problem.rules:
+    if problem.space.rules:
         find_allowed(problem.space)
     return problem
 

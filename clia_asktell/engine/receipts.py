@@ -61,15 +61,18 @@ def classify(ledger: Ledger, told: Told, keeps_history: bool) -> tuple[list[Rece
             receipt: Receipt | None = "duplicate"
         else:
             receipt = _receipt(stage, known, new, bool(ledger.requeued[row]))
+        if receipt == "duplicate" and stage == Stage.PARTIAL and _adds(ledger, told, design_id):
+            receipt = "stored"
         if receipt is None:
             raise _conflict(ledger, design_id, known, new)
         if receipt == "stored":
             accepted[design_id] = place
         if receipt == "stored" and stage == Stage.PARTIAL:
             told.outputs[place] = np.where(np.isnan(new.outputs), known.outputs, new.outputs)
-            if earlier := ledger.details[design_id].extras:
-                extras = told.details.columns["extras"]
-                extras[design_id] = earlier | extras.get(design_id, {})
+            for name in ("extras", "curves"):
+                if earlier := ledger.details.columns[name].get(design_id):
+                    column = told.details.columns[name]
+                    column[design_id] = earlier | column.get(design_id, {})
         receipts.append(receipt)
     stored = _only(told, np.array(list(accepted.values()), dtype=np.int64))
     _check_repairs(ledger, stored)
@@ -93,6 +96,14 @@ def _receipt(stage: Stage, known: Outcome, new: Outcome, requeued: bool) -> Rece
     if stage == Stage.PARTIAL and not (new.failed or _differing(known, new).any()):
         return "stored"
     return "superseded" if requeued else None
+
+
+def _adds(ledger: Ledger, told: Told, design_id: int) -> bool:
+    """Whether a partial result gains an input of its formulas, or is given up."""
+    old, new = ledger.details[design_id], told.details[design_id]
+    gained = {*(new.extras or ()), *(new.curves or ())} - {*(old.extras or ()), *(old.curves or ())}
+    is_given_up = bool(new.infeasible) and not old.infeasible
+    return is_given_up or not gained.isdisjoint(ledger.problem.simulated_names)
 
 
 def _differing(known: Outcome, new: Outcome) -> Mask:

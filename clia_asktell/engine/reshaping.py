@@ -2,7 +2,7 @@
 
 Nothing that was measured is lost. An output that is dropped becomes an extra, and a new one is
 taken from the extras. A result that lacks it is partial until it is told. A new variable gets, in
-every earlier design, the value that it had as a constant.
+every earlier design, the value that it had as a constant. Formulas are worked out again.
 """
 
 import logging
@@ -13,18 +13,21 @@ from typing import Any
 
 import numpy as np
 
+from clia_asktell.arrays import Floats
 from clia_asktell.engine import events
+from clia_asktell.engine.derived import derive, is_for_an_output
 from clia_asktell.engine.extras import kept_extras, kept_text
 from clia_asktell.engine.ledger import Ledger, Stage
 from clia_asktell.engine.result import Details, Result
 from clia_asktell.errors import InputError, did_you_mean
+from clia_asktell.problem.curves import CurveError, read_curve
 from clia_asktell.problem.problem import Problem
 from clia_asktell.problem.revision import new_and_gone, refusal, revised
 from clia_asktell.text.wording import counted, one_line
 
 logger = logging.getLogger(__name__)
 
-_NOT_FINITE = "is not a finite number"
+_WITH_RESULT = Stage.SUCCEEDED, Stage.PARTIAL, Stage.FAILED, Stage.RETRACTED
 
 
 def revision_event(
@@ -36,9 +39,14 @@ def revision_event(
     if _shape(problem) == _shape(old):
         return None if problem == old else events.Revised(problem.to_dict())
     has_results = ledger.counts.succeeded + ledger.counts.partial > 0
-    extras = ledger.details.columns["extras"].values()
-    new = [name for name in problem.output_names if name not in old.output_names]
-    unknown = [name for name in new if all(math.isnan(_number(it, name)) for it in extras)]
+    outdated = _outdated(old, problem)
+    unknown = [it for it in problem.output_names if it not in old.output_names or it in outdated]
+    x = _designs(ledger, problem, earlier)
+    for row in ledger.rows_at(*_WITH_RESULT).tolist():
+        if not unknown:
+            break
+        known = _revalued(ledger, row, problem, x[row], outdated).outputs or {}
+        unknown = [name for name in unknown if math.isnan(_number(known, name))]
     if unknown and has_results:
         raise refusal(
             [*new_and_gone(old, problem), f"no stored result has {', '.join(map(repr, unknown))}"],
@@ -50,7 +58,7 @@ def revision_event(
 def warn_of_partial(ledger: Ledger, before: int) -> None:
     """`before` is the number of partial results before the revision."""
     if ledger.counts.partial > before:
-        ids = ledger.ids[ledger.rows_at(Stage.PARTIAL)].tolist()
+        ids = ledger.ids[np.setdiff1d(ledger.rows_at(Stage.PARTIAL), ledger.given_up())].tolist()
         logger.warning(
             "An output is missing from %s (id %s). They inform the search, and are off the front "
             "until it is told, or read by `clia reread`.",
@@ -61,26 +69,24 @@ def warn_of_partial(ledger: Ledger, before: int) -> None:
 
 def reshape(ledger: Ledger, problem: Problem, was: Mapping[str, float]) -> None:
     """Give the ledger's rows the columns of the new problem."""
-    old, size = ledger.problem, ledger.size
-    x = np.zeros((len(ledger.x), len(problem.variables)))
-    columns = dict(zip(old.variables, ledger.x[:size].T, strict=True))
-    for column, name in enumerate(problem.variables):
-        x[:size, column] = columns[name] if name in columns else was.get(name, 0.0)
+    x, outdated = _designs(ledger, problem, was), _outdated(ledger.problem, problem)
     outputs = np.full((len(ledger.outputs), len(problem.output_names)), np.nan)
     extras, errors = ledger.details.columns["extras"], ledger.details.columns["error"]
     named = {name.casefold() for name in (*problem.variables, *problem.output_names)}
-    rows = ledger.rows_at(Stage.SUCCEEDED, Stage.PARTIAL, Stage.FAILED, Stage.RETRACTED)
+    rows = ledger.rows_at(*_WITH_RESULT)
     for row, design_id in zip(rows.tolist(), ledger.ids[rows].tolist(), strict=True):
-        measured = zip(old.output_names, ledger.outputs[row].tolist(), strict=True)
-        known = extras.pop(design_id, {}) | {k: v for k, v in measured if math.isfinite(v)}
+        result = _revalued(ledger, row, problem, x[row], outdated)
+        known = result.outputs or {}
         outputs[row] = [_number(known, name) for name in problem.output_names]
+        extras.pop(design_id, None)
         if others := {k: v for k, v in known.items() if k.casefold() not in named}:
             extras[design_id] = others
         # A design that failed only for an output that is now dropped has not failed.
         reason = errors.get(design_id, "") if ledger.stage[row] == Stage.FAILED else ""
-        is_for_output = reason.startswith("the output ") and _NOT_FINITE in reason
-        if is_for_output and np.isfinite(outputs[row]).all():
+        if is_for_an_output(reason) and np.isfinite(outputs[row]).all():
             del errors[design_id]
+        elif result.error and not np.isfinite(outputs[row]).all():
+            errors.setdefault(design_id, result.error)
     ledger.x, ledger.outputs = x, outputs
     ledger.revise(problem)
     judged = ledger.rows_at(Stage.SUCCEEDED, Stage.PARTIAL, Stage.FAILED)
@@ -88,21 +94,74 @@ def reshape(ledger: Ledger, problem: Problem, was: Mapping[str, float]) -> None:
     ledger.store(events.Told(ids, outputs[judged], None, ledger.details.only(ids.tolist())))
 
 
-def correction(problem: Problem, results: Mapping[int, Result]) -> events.Corrected:
+def correction(ledger: Ledger, results: Mapping[int, Result]) -> events.Corrected:
     """The event that replaces results. One that lacks an output is partial."""
-    names = problem.output_names
-    given = {design_id: result.outputs or {} for design_id, result in results.items()}
-    outputs = np.array([[_number(known, name) for name in names] for known in given.values()])
-    others = {i: {k: v for k, v in known.items() if k not in names} for i, known in given.items()}
-    details = Details(
-        error={i: kept_text(result.error) for i, result in results.items() if result.error},
-        extras={i: kept_extras(extras) for i, extras in others.items() if extras},
-    )
-    return events.Corrected(events.Told(np.array(list(results), np.int64), outputs, None, details))
+    problem, ids, details = ledger.problem, np.array(list(results), np.int64), Details()
+    names, outputs = problem.output_names, []
+    for (design_id, result), x in zip(results.items(), ledger.x[ledger.rows(ids)], strict=True):
+        known, curves, error = dict(result.outputs or {}), dict(result.curves or {}), result.error
+        for name in known.keys() & problem.curves.keys():
+            try:
+                curves[name] = read_curve(known.pop(name), problem.curves[name]).packed()
+            except CurveError as fault:
+                error = error or f"the curve {name!r} cannot be used: {fault}"
+        if problem.formulas and not error:
+            numbers, error = derive(problem, x, known, curves)
+            known |= numbers
+        outputs.append([_number(known, name) for name in names])
+        if error and np.isfinite(outputs[-1]).all() and error != result.error:
+            outputs[-1] = [math.nan] * len(names)
+        extras = kept_extras({k: v for k, v in known.items() if k not in names})
+        parts = {
+            "error": kept_text(error),
+            "extras": extras,
+            "curves": dict(sorted(curves.items())),
+        }
+        for name, part in (parts | {"infeasible": result.infeasible}).items():
+            if part:
+                details.columns[name][design_id] = part
+    return events.Corrected(events.Told(ids, np.array(outputs), None, details))
+
+
+def _designs(ledger: Ledger, problem: Problem, was: Mapping[str, float]) -> Floats:
+    x, size = np.zeros((len(ledger.x), len(problem.variables))), ledger.size
+    columns = dict(zip(ledger.problem.variables, ledger.x[:size].T, strict=True))
+    for column, name in enumerate(problem.variables):
+        x[:size, column] = columns[name] if name in columns else was.get(name, 0.0)
+    return x
+
+
+def _revalued(ledger: Ledger, row: int, problem: Problem, x: Floats, outdated: set[str]) -> Result:
+    """All the numbers of a stored result, extras too, with the formulas of the new problem."""
+    details = ledger.details[int(ledger.ids[row])]
+    measured = zip(ledger.problem.output_names, ledger.outputs[row].tolist(), strict=True)
+    known = (details.extras or {}) | {k: v for k, v in measured if math.isfinite(v)}
+    known = {name: value for name, value in known.items() if name not in outdated}
+    if not problem.formulas or (details.error and not (known or details.curves)):
+        return Result(known)
+    numbers, error = derive(problem, x, known, details.curves or {})
+    return Result(known | numbers, error)
+
+
+def _outdated(old: Problem, new: Problem) -> set[str]:
+    """The formulas whose stored numbers mean something else from now on."""
+    before, after = _definitions(old), _definitions(new)
+    changed = {name for name in before.keys() & after.keys() if before[name] != after[name]}
+    for name, formula in new.calculator.parsed.items():
+        if name in before and not changed.isdisjoint(formula.used):
+            changed.add(name)
+    return changed & new.formulas.keys()
+
+
+def _definitions(problem: Problem) -> dict[str, object]:
+    data = problem.to_dict() if problem.has_inputs else {}
+    found = {it["name"]: it for key in ("curves", "data") for it in data.get(key, ())}
+    return found | {name: "".join(text.split()) for name, text in problem.formulas.items()}
 
 
 def _shape(problem: Problem) -> tuple[object, ...]:
-    return list(problem.variables), list(problem.objectives), problem.output_names
+    names = list(problem.variables), list(problem.objectives), problem.output_names
+    return *names, problem.outputs, _definitions(problem)
 
 
 def _number(outputs: Mapping[str, Any], name: str) -> float:

@@ -4,7 +4,7 @@
 tables, the retry driver, the client and the server carry whichever fields it declares.
 
 To add a field, declare it here with a `_Storage`. If callers give it, name its `read` function, and
-add a keyword of the same name to `tell` and `fail`, and a key to `remote.requests.ResultRow`.
+add a keyword of the same name to `tell` and `add`, and a key to `remote.requests.ResultRow`.
 
 A run of millions of cheap evaluations cannot afford an object for each. So the outputs that the
 problem names are stored as rows of an array, and the other fields in `Details`, which holds
@@ -17,6 +17,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, fields
 from typing import Annotated, Any, NamedTuple, Self, get_args, get_origin
 
+from clia_asktell.arrays import Floats
 from clia_asktell.engine.extras import kept_text
 from clia_asktell.errors import ResultError
 
@@ -27,12 +28,19 @@ class _Storage(NamedTuple):
     key: str  # its name in checkpoints and events, which is part of their format
     read: Callable[[Any], Any] | None = None  # checks a value that a caller gives by keyword
     sticky: bool = False  # whether it stays when a later result of the design has none
+    later: bool = False  # added after version 1, so that it is written only where it is used
 
 
 def _read_folder(folder: object) -> str | None:
     if not isinstance(folder, str | os.PathLike | None):
         raise ResultError(f"A folder must be a path or text; got {reprlib.repr(folder)}.")
     return kept_text(os.fspath(folder)) if folder else None
+
+
+def _read_reason(reason: object) -> str | None:
+    if not isinstance(reason, str | bool | None):
+        raise ResultError(f"infeasible must be a text that says why; got {reprlib.repr(reason)}.")
+    return "no reason given" if reason is True else kept_text(reason) if reason else None
 
 
 @dataclass(frozen=True)
@@ -44,6 +52,8 @@ class Result:
         error: Why the run failed, or None if it succeeded.
         extras: The outputs that the problem does not name, once the result has been told.
         folder: Where it was run.
+        curves: Each curve as two rows, its axis and its values, once the result has been told.
+        infeasible: Why the design was given up before it had all of its outputs, or None.
         trace: Where Python code raised. It is shown if the run stops, and is not stored.
     """
 
@@ -52,18 +62,21 @@ class Result:
     extras: Annotated[dict[str, Any] | None, _Storage("extras")] = None
     folder: Annotated[str | None, _Storage("folders", _read_folder, sticky=True)] = None
     trace: str = ""
+    curves: Annotated[dict[str, Floats] | None, _Storage("curves", later=True)] = None
+    infeasible: Annotated[str | None, _Storage("infeasible", _read_reason, later=True)] = None
 
 
 _STORED: dict[str, _Storage] = {
     it.name: get_args(it.type)[1] for it in fields(Result) if get_origin(it.type) is Annotated
 }
-# The fields that are keywords of `tell` and `fail`, and keys on the wire, with their readers.
+# The fields that are keywords of `tell` and `add`, and keys on the wire, with their readers.
 OPTIONS = {name: storage.read for name, storage in _STORED.items() if storage.read}
 
 
 def options_of(result: object) -> dict[str, Any]:
-    """The keywords for `tell` or `fail`, taken from a `Result` or from its form on the wire."""
-    return {name: getattr(result, name) for name in OPTIONS}
+    """The keywords for `tell` or `add`, taken from a `Result` or from its form on the wire."""
+    given = {name: getattr(result, name) for name in OPTIONS}
+    return {name: it for name, it in given.items() if it is not None or not _STORED[name].later}
 
 
 class Details:
@@ -96,7 +109,8 @@ class Details:
             self.columns[name].update(column)
 
     def state(self) -> dict[str, dict[int, Any]]:
-        return {storage.key: self.columns[name] for name, storage in _STORED.items()}
+        used = (name for name, it in _STORED.items() if self.columns[name] or not it.later)
+        return {_STORED[name].key: self.columns[name] for name in used}
 
     @classmethod
     def from_state(cls, state: Mapping[str, Any]) -> Self:

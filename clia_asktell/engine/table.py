@@ -17,6 +17,7 @@ from clia_asktell.engine.left_out import count_left_out, left_out_text
 from clia_asktell.engine.repeats import Pooled, pool, unpooled
 from clia_asktell.engine.result import Details
 from clia_asktell.errors import import_extra
+from clia_asktell.problem.curves import Curve, stacked
 from clia_asktell.problem.names import RESERVED
 from clia_asktell.problem.problem import Problem, detached
 from clia_asktell.problem.variables import Value
@@ -134,6 +135,31 @@ class Table:
         """For each design, the outputs that the problem does not name."""
         return [copy.deepcopy(extras) if extras else {} for extras in self._field("extras")]
 
+    @property
+    def curves(self) -> dict[str, Floats]:
+        """Each curve, with a row for each result. A row is NaN where its result has no values.
+
+        A design that ran several times has the curve of its first run.
+        """
+        return {name: curve.values for name, curve in self._curves.items()}
+
+    @property
+    def axes(self) -> dict[str, Floats]:
+        """The axis of each of `curves`: the declared one, or else the usual one of the runs."""
+        return {name: curve.places for name, curve in self._curves.items()}
+
+    @cached_property
+    def _curves(self) -> dict[str, Curve]:
+        stored = [it or {} for it in self._field("curves")]
+        axes = self.problem.curves.items()
+        return {name: stacked([it.get(name) for it in stored], axis) for name, axis in axes}
+
+    @cached_property
+    def given_up(self) -> list[str | None]:
+        """For each result that was told as infeasible the reason, and for the others None."""
+        reasons = zip(self._field("infeasible"), self._stage.tolist(), strict=True)
+        return [reason if stage == Stage.PARTIAL else None for reason, stage in reasons]
+
     @cached_property
     def violation(self) -> Floats:
         """How far each result is from feasible: 0 if it is feasible, and infinite if it failed.
@@ -161,7 +187,10 @@ class Table:
     def status(self) -> list[str]:
         """Each is "ok", "infeasible", "partial", "failed" or "retracted"."""
         judged = np.where(self.feasible, "ok", "infeasible")
-        return list(np.where(self._stage == Stage.SUCCEEDED, judged, _STATUS[self._stage]).tolist())
+        is_judged = self._stage == Stage.SUCCEEDED
+        if self._details.columns["infeasible"]:
+            is_judged |= np.array(self.given_up, dtype=bool)
+        return list(np.where(is_judged, judged, _STATUS[self._stage]).tolist())
 
     def take(self, rows: ArrayLike | slice) -> "Table":
         """Select some rows.
@@ -212,7 +241,8 @@ class Table:
                 heading = f"output.{heading}"
             taken.add(heading.strip().casefold())
             columns[heading] = column
-        for name, texts in (("failure_reason", self.errors), ("folder", self.folders)):
+        reasons = [error or why for error, why in zip(self.errors, self.given_up, strict=True)]
+        for name, texts in (("failure_reason", reasons), ("folder", self.folders)):
             if any(texts):
                 columns[name] = list(texts)
         return columns

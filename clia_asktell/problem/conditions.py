@@ -18,6 +18,7 @@ import numpy as np
 from clia_asktell.arrays import Floats
 from clia_asktell.errors import InputError
 from clia_asktell.problem.expressions import (
+    TESTS,
     Expression,
     Indicator,
     check_depth,
@@ -27,15 +28,6 @@ from clia_asktell.problem.expressions import (
 from clia_asktell.problem.variables import Variable
 
 _Excess = Callable[[Floats], Floats]
-# Each operator's test, and that of its negation.
-_TESTS: dict[type, tuple[np.ufunc, np.ufunc]] = {
-    ast.Lt: (np.less, np.greater_equal),
-    ast.LtE: (np.less_equal, np.greater),
-    ast.Gt: (np.greater, np.less_equal),
-    ast.GtE: (np.greater_equal, np.less),
-    ast.Eq: (np.equal, np.not_equal),
-    ast.NotEq: (np.not_equal, np.equal),
-}
 _LOGIC_DEPTH = 4  # One level of logic takes several frames of Python's stack.
 
 
@@ -131,9 +123,9 @@ class Condition:
             place = place._replace(negated=place.negated != isinstance(operator, ast.NotIn))
             is_all, inner = _joining(False, len(right.elts), place)
             return _joined(is_all, [self._link(left, ast.Eq(), it, inner) for it in right.elts])
-        if type(operator) not in _TESTS:
+        if type(operator) not in TESTS:
             raise InputError("write == or !=, not 'is'.")
-        test = _TESTS[type(operator)][place.negated]
+        test = TESTS[type(operator)][place.negated]
         if labelled := self._label_test(left, test, right) or self._label_test(
             right, lambda a, b: test(b, a), left, test
         ):

@@ -6,6 +6,9 @@ import math
 import unicodedata
 import warnings
 from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -17,10 +20,26 @@ from clia_asktell.problem.rounding import error_of
 MAX_LENGTH = 10_000
 MAX_DEPTH = 200
 
+
+# A function of arrays that takes `nin` of them: a ufunc, a `_Truth` or a function of a curve.
+Function = Any
+
+
+@dataclass(frozen=True)
+class _Truth:
+    """A test as a number: 1 where it holds, 0 where not, and NaN where a side is undefined."""
+
+    test: np.ufunc
+    nin: int = 2
+
+    def __call__(self, *sides: Any) -> Any:
+        return np.where(np.isnan(sides[0]) | np.isnan(sides[1]), np.nan, self.test(*sides))
+
+
 # 1 for the rows that meet a condition, and 0 for the others.
 Indicator = Callable[[Floats], Floats]
 # A constant, the index of a column, an indicator, or a function with its operands.
-_Term = float | int | Indicator | tuple[np.ufunc, list["_Term"]]
+Term = float | int | Indicator | tuple[Function, list["Term"]]
 _OPERATORS: dict[type, np.ufunc] = {
     ast.Add: np.add,
     ast.Sub: np.subtract,
@@ -31,7 +50,16 @@ _OPERATORS: dict[type, np.ufunc] = {
     ast.USub: np.negative,
     ast.UAdd: np.positive,
 }
-_FUNCTIONS: dict[str, np.ufunc] = {
+# Each comparison's test, and that of its negation.
+TESTS: dict[type, tuple[np.ufunc, np.ufunc]] = {
+    ast.Lt: (np.less, np.greater_equal),
+    ast.LtE: (np.less_equal, np.greater),
+    ast.Gt: (np.greater, np.less_equal),
+    ast.GtE: (np.greater_equal, np.less),
+    ast.Eq: (np.equal, np.not_equal),
+    ast.NotEq: (np.not_equal, np.equal),
+}
+FUNCTIONS: dict[str, np.ufunc] = {
     "abs": np.abs,
     "sqrt": np.sqrt,
     "exp": np.exp,
@@ -58,6 +86,17 @@ def parse(text: object) -> ast.expr:
         raise InputError("it cannot be read. Check its brackets and operators.") from None
 
 
+def names_in(tree: ast.expr) -> set[str]:
+    """The names that stand for values, and not for functions."""
+    called = {id(node.func) for node in ast.walk(tree) if isinstance(node, ast.Call)}
+    return {it.id for it in ast.walk(tree) if isinstance(it, ast.Name) and id(it) not in called}
+
+
+def is_condition(node: ast.expr) -> bool:
+    is_negation = isinstance(node, ast.UnaryOp) and isinstance(node.op, ast.Not)
+    return is_negation or isinstance(node, ast.Compare | ast.BoolOp)
+
+
 def check_depth(depth: int) -> None:
     if depth > MAX_DEPTH:
         raise InputError(f"it nests over {MAX_DEPTH} deep. Group long sums in brackets.")
@@ -73,7 +112,8 @@ class Expression:
     """A parsed expression over named columns. `used` holds the names that it calculates with.
 
     Args:
-        counting: Makes the indicator of a condition, at some depth. Without it, none is allowed.
+        counting: Makes the indicator of a condition, at some depth. Without it, a condition
+            compares plain numbers.
     """
 
     def __init__(
@@ -86,37 +126,37 @@ class Expression:
         self._columns, self._counting = columns_by_name(tuple(names)), counting
         self.used: set[str] = set()
         self._width = 1 + max((column for column, _ in self._columns.values()), default=-1)
-        self._root = self._term(tree, depth)
+        self.root = self._term(tree, depth)
 
     def __call__(self, rows: Floats) -> Floats:
         """The value for each row; NaN or an infinity where it is undefined."""
         with np.errstate(all="ignore"):
-            return _value(self._root, rows)
+            return _value(self.root, rows)
 
     def with_error(self, rows: Floats) -> tuple[Floats, Floats]:
         """The value for each row, and how far rounding may have moved it."""
         with np.errstate(all="ignore"):
-            value, error = _value_and_error(self._root, rows)
+            value, error = _value_and_error(self.root, rows)
         return value, np.where(np.isfinite(error), error, 0.0)
 
     def linear(self) -> Floats | None:
         """The factor of each column and then the constant, or None if it is not of that form."""
         with np.errstate(all="ignore"):
-            form = _linear(self._root, self._width)
+            form = _linear(self.root, self._width)
         return form if form is not None and np.isfinite(form).all() else None
 
-    def _term(self, node: ast.expr, depth: int) -> _Term:
+    def _term(self, node: ast.expr, depth: int) -> Term:
         check_depth(depth)
         match node:
             case ast.Constant(value=int() | float() as number):
                 return finite(number, "each number")
             case ast.Name(id=name):
                 return self._named(name)
-            case ast.Compare() | ast.BoolOp() | ast.UnaryOp(op=ast.Not()) if self._counting:
-                return self._counting(node, depth + 1)
+            case _ if is_condition(node):
+                return (self._counting or self._truth)(node, depth + 1)
             case ast.Constant(value=str() as label) if self._counting:
                 raise InputError(f"compare the label {label!r} with a choice, by ==, != or in.")
-            case ast.BinOp(op=ast.BitAnd() | ast.BitOr()) if self._counting:
+            case ast.BinOp(op=ast.BitAnd() | ast.BitOr()):
                 raise InputError("write 'and' and 'or', not & and |.")
             case ast.BinOp(op=ast.BitXor()):
                 raise InputError("write a power as a ** b, not a ^ b.")
@@ -125,14 +165,30 @@ class Expression:
             case ast.UnaryOp(sign, operand) if type(sign) in _OPERATORS:
                 function, operands = _OPERATORS[type(sign)], [operand]
             case ast.Call(func=ast.Name(id=name), args=operands, keywords=[]):
-                function = _function(name, len(operands))
+                return self._call(name, operands, depth)
             case _:
                 raise InputError(
-                    f"use only names, numbers, + - * / % ** and {', '.join(_FUNCTIONS)}."
+                    f"use only names, numbers, + - * / % ** and {', '.join(FUNCTIONS)}."
                 )
         return function, [self._term(operand, depth + 1) for operand in operands]
 
-    def _named(self, name: str) -> _Term:
+    def _call(self, name: str, arguments: list[ast.expr], depth: int) -> Term:
+        return _function(name, len(arguments)), [self._term(it, depth + 1) for it in arguments]
+
+    def _truth(self, node: ast.expr, depth: int) -> Term:
+        match node:
+            case ast.UnaryOp(operand=operand):
+                return _Truth(np.equal), [self._term(operand, depth), 0.0]
+            case ast.BoolOp(operator, parts):
+                test = np.logical_and if isinstance(operator, ast.And) else np.logical_or
+                return _Truth(test), [self._term(part, depth) for part in parts]
+            case ast.Compare(left, tests, others) if all(type(it) in TESTS for it in tests):
+                sides = pairwise(self._term(side, depth) for side in (left, *others))
+                links = zip(tests, sides, strict=True)
+                return np.minimum, [(_Truth(TESTS[type(it)][0]), [*pair]) for it, pair in links]
+        raise InputError("compare numbers by <, <=, >, >=, == or !=.")
+
+    def _named(self, name: str) -> Term:
         if name in self._columns:
             column, as_given = self._columns[name]
             self.used.add(as_given)
@@ -143,9 +199,9 @@ class Expression:
 
 
 def _function(name: str, n_arguments: int) -> np.ufunc:
-    if name not in _FUNCTIONS:
-        raise InputError(f"the function {name!r} is not one of {', '.join(_FUNCTIONS)}.")
-    function = _FUNCTIONS[name]
+    if name not in FUNCTIONS:
+        raise InputError(f"the function {name!r} is not one of {', '.join(FUNCTIONS)}.")
+    function = FUNCTIONS[name]
     if function.nin == 1 and n_arguments != 1:
         raise InputError(f"{name} takes one argument.")
     if n_arguments < function.nin:
@@ -153,7 +209,7 @@ def _function(name: str, n_arguments: int) -> np.ufunc:
     return function
 
 
-def _linear(term: _Term, width: int) -> Floats | None:
+def _linear(term: Term, width: int) -> Floats | None:
     if callable(term):
         return None
     if not isinstance(term, tuple):
@@ -165,23 +221,23 @@ def _linear(term: _Term, width: int) -> Floats | None:
         return None
     is_constant = [not form[:-1].any() for form in forms]
     if all(is_constant):
-        return np.append(np.zeros(width), _applied(function, [form[-1:] for form in forms]))
+        return np.append(np.zeros(width), applied(function, [form[-1:] for form in forms]))
     if function in (np.add, np.subtract, np.negative, np.positive):
-        return _applied(function, forms)
+        return applied(function, forms)
     if function in (np.multiply, np.divide) and is_constant[1]:
-        return _applied(function, [forms[0], forms[1][-1:]])
+        return applied(function, [forms[0], forms[1][-1:]])
     return forms[0][-1:] * forms[1] if function is np.multiply and is_constant[0] else None
 
 
-def _value(term: _Term, rows: Floats) -> Floats:
+def _value(term: Term, rows: Floats) -> Floats:
     if callable(term):
         return term(rows)
     if not isinstance(term, tuple):
         return rows[:, term] if isinstance(term, int) else np.full(len(rows), term)
-    return _applied(term[0], [_value(operand, rows) for operand in term[1]])
+    return applied(term[0], [_value(operand, rows) for operand in term[1]])
 
 
-def _value_and_error(term: _Term, rows: Floats) -> tuple[Floats, Floats]:
+def _value_and_error(term: Term, rows: Floats) -> tuple[Floats, Floats]:
     """Forward error analysis: each operand is moved by its own error, and the effects add up.
 
     So the error of `a + b - c` is in scale with the terms, even where they cancel.
@@ -191,12 +247,12 @@ def _value_and_error(term: _Term, rows: Floats) -> tuple[Floats, Floats]:
         return value, error_of(value)
     function, operands = term[0], [_value_and_error(operand, rows) for operand in term[1]]
     values = [value for value, _ in operands]
-    result = _applied(function, values)
+    result = applied(function, values)
     error = error_of(result)
     for place, (value, own) in enumerate(operands):
         if own.any():
             up, down = (
-                _applied(function, [*values[:place], moved, *values[place + 1 :]]) - result
+                applied(function, [*values[:place], moved, *values[place + 1 :]]) - result
                 for moved in (value + own, value - own)
             )
             # A remainder jumps where it wraps around, and that is no rounding error.
@@ -204,6 +260,6 @@ def _value_and_error(term: _Term, rows: Floats) -> tuple[Floats, Floats]:
     return result, error
 
 
-def _applied(function: np.ufunc, values: list[Floats]) -> Floats:
+def applied(function: Function, values: list[Floats]) -> Floats:
     result: Floats = function(*values) if function.nin == 1 else functools.reduce(function, values)
     return result

@@ -1,8 +1,10 @@
 """A design problem in the user's own names, units and directions."""
 
 import reprlib
-from collections.abc import Iterable, Mapping
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import asdict
+from functools import partial
 from typing import Any, TypeVar, get_args
 
 import numpy as np
@@ -13,12 +15,14 @@ from clia_asktell.errors import InputError, did_you_mean
 from clia_asktell.problem.activity import Activity
 from clia_asktell.problem.candidates import CandidateTable
 from clia_asktell.problem.constraints import AtMost, Constraint
+from clia_asktell.problem.curves import described, read_axis, read_data
 from clia_asktell.problem.designs import read_design
+from clia_asktell.problem.formulas import Formulas
 from clia_asktell.problem.names import RESERVED, check_names
-from clia_asktell.problem.numbers import whole
+from clia_asktell.problem.numbers import finite, whole
 from clia_asktell.problem.objectives import Goal, Target, checked_goal, described_goal, goal_of
 from clia_asktell.problem.rounding import widened
-from clia_asktell.problem.rules import Rule
+from clia_asktell.problem.rules import AnyRule, ExactLimit, Rule
 from clia_asktell.problem.space import Space
 from clia_asktell.problem.variables import KINDS, Real, Value, Variable
 from clia_asktell.problem.violation import total_violation
@@ -27,7 +31,12 @@ MAX_VARIABLES = 10_000
 MAX_OBJECTIVES = 20
 MAX_CONSTRAINTS = 10_000
 MAX_RULES = 1_000
+MAX_CURVES = 100
 
+_PARTS = (
+    *("variables", "objectives", "constraints", "rules", "units", "candidates", "baseline"),
+    *("outputs", "curves", "data", "formulas"),
+)
 _Part = TypeVar("_Part")
 _LIMITS = {kind.type_name: kind for kind in get_args(Constraint)}
 
@@ -49,10 +58,21 @@ class Problem:
         baseline: Today's design, with a value for every variable. It is run first and marked in
             tables, and `pick` states the gain over it. If the bounds or rules exclude it, it is
             not run, but a result for it can be added.
+        outputs: The numbers that the simulator reports and only formulas use. They are kept as
+            extras.
+        curves: The axis of each array that the simulator reports, of up to 20,000 points. With
+            None for an axis, each run tells its own.
+        data: Arrays that formulas may use, such as measurements. Where one is given as
+            (axis, values), a curve that meets it is interpolated to that axis.
+        formulas: How outputs follow from the variables, outputs, curves, data and other formulas,
+            such as "max(within(s11, 0.1, 1))". The search models what is simulated, and applies
+            them. A design that breaks a limit on a formula of variables alone is never issued.
 
     Attributes:
         output_names: The objectives that are no variables, then the other constrained outputs.
             Arrays of outputs have their columns in this order.
+        simulated_names: What a simulator reports: those of `output_names` that have no formula,
+            then `outputs` and `curves`.
 
     Raises:
         InputError: If a name, bound, goal, limit, rule, unit or candidate is invalid. The
@@ -78,6 +98,10 @@ class Problem:
         *,
         candidates: Any = None,
         baseline: Mapping[str, object] | None = None,
+        outputs: Iterable[str] = (),
+        curves: Mapping[str, ArrayLike | None] | None = None,
+        data: Mapping[str, Any] | None = None,
+        formulas: Mapping[str, str] | None = None,
     ) -> None:
         variables = _named(variables, "variables", 1, MAX_VARIABLES)
         constraints = _named(constraints, "constraints", 0, MAX_CONSTRAINTS)
@@ -88,8 +112,17 @@ class Problem:
             for name, goal in _named(objectives, "objectives", 1, MAX_OBJECTIVES).items()
         }
         self.output_names = self._checked_outputs()
+        self.outputs = _listed(outputs, "outputs", "names", MAX_CONSTRAINTS)
+        self.outputs = tuple(name for name in self.outputs if name not in self.output_names)
+        self.curves = _each(curves, "curves", MAX_CURVES, read_axis)
+        self.data = _each(data, "data", MAX_CONSTRAINTS, _read_data)
+        self.formulas = _named(formulas, "formulas", 0, MAX_CONSTRAINTS)
+        self.calculator = self._calculator()
+        self.has_inputs = bool(self.outputs or self.curves or self.formulas)
+        told = (*self.output_names, *self.outputs, *self.curves)
+        self.simulated_names = tuple(name for name in told if name not in self.formulas)
         self.units = self._checked_units(units)
-        self.rules = _listed(rules)
+        self.rules = _listed(rules, "rules", "conditions", MAX_RULES)
         self.candidates = None if candidates is None else CandidateTable.of(candidates)
         self.space = self._space()
         self.baseline_x = None if baseline is None else self._read_baseline(baseline)
@@ -247,13 +280,14 @@ class Problem:
             A column for each constraint and then each rule, with 0 where it is met or is missed
                 only by rounding error.
         """
+        of_rules = self.space.rule_excess(x)[:, : len(self.rules)]
         if not self.constraints:
-            return self.space.rule_excess(x)
+            return of_rules
         limited = outputs[:, self.constraint_columns]
         with np.errstate(over="ignore", invalid="ignore"):
             over = np.maximum(np.maximum(self._least - limited, limited - self._most), 0.0)
         over[(self._widened[0] <= limited) & (limited <= self._widened[1])] = 0.0
-        return np.hstack([over, self.space.rule_excess(x)])
+        return np.hstack([over, of_rules])
 
     def feasible(self, x: Floats, outputs: Floats) -> Mask:
         """Tell which results are within the bounds, and meet every constraint and rule.
@@ -300,7 +334,14 @@ class Problem:
             data["candidates"] = [{"name": name, "values": list(cells)} for name, cells in columns]
         if self.baseline is not None:
             data["baseline"] = dict(self.baseline)
-        return data
+        axes = {name: None if it is None else it.tolist() for name, it in self.curves.items()}
+        further: dict[str, Any] = {
+            "outputs": list(self.outputs),
+            "curves": [{"name": name, "axis": axis} for name, axis in axes.items()],
+            "data": [{"name": name, **_described_data(it)} for name, it in self.data.items()],
+            "formulas": [{"name": name, "formula": it} for name, it in self.formulas.items()],
+        }
+        return data | {key: entries for key, entries in further.items() if entries}
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> "Problem":
@@ -325,6 +366,10 @@ class Problem:
                 data["units"],
                 candidates=CandidateTable(columns) if columns else None,
                 baseline=data.get("baseline"),
+                outputs=data.get("outputs", ()),
+                curves={it["name"]: it["axis"] for it in data.get("curves", ())},
+                data={it["name"]: it.get("value", it) for it in data.get("data", ())},
+                formulas={it["name"]: it["formula"] for it in data.get("formulas", ())},
             )
         except (AttributeError, KeyError, TypeError) as error:
             raise InputError(f"This is not a problem's description ({error!r}).") from None
@@ -337,17 +382,31 @@ class Problem:
         return Problem.from_dict, (self.to_dict(),)
 
     def __repr__(self) -> str:
-        names = (
-            "variables",
-            "objectives",
-            "constraints",
-            "rules",
-            "units",
-            "candidates",
-            "baseline",
-        )
-        parts = [f"{name}={getattr(self, name)!r}" for name in names if getattr(self, name)]
+        parts = [f"{name}={part!r}" for name in _PARTS if (part := getattr(self, name))]
         return f"Problem({', '.join(parts)})"
+
+    def _calculator(self) -> Formulas:
+        further = [*self.outputs, *(it for it in self.formulas if it not in self.output_names)]
+        groups = self.variables, self.output_names, further, self.curves, self.data
+        names = [name for group in groups for name in group]
+        counts = Counter(map(str, names))
+        for name in (*further, *self.curves, *self.data):
+            if counts[str(name)] > 1:
+                raise InputError(
+                    f"{name!r} has two meanings among the variables, outputs, curves, data and "
+                    "formulas: rename one. An objective or a constraint is one number, so give "
+                    "it a formula of the curve, such as max(curve)."
+                )
+        check_names(names if further or self.curves or self.data else ())
+        numbers = [it for it in (*self.output_names, *self.outputs) if it not in self.formulas]
+        data = {k: it if isinstance(it, float) else read_data(it) for k, it in self.data.items()}
+        formulas = Formulas(self.formulas, self.variables, numbers, self.curves, data)
+        for name in formulas.curves.intersection(self.output_names):
+            raise InputError(
+                f"The formula of {name!r} gives a curve, and an objective or a constraint is one "
+                "number. Put max, mean, rms or the like around it."
+            )
+        return formulas
 
     def _checked_outputs(self) -> tuple[str, ...]:
         simulated = [name for name in self.objectives if name not in self.variables]
@@ -374,16 +433,24 @@ class Problem:
             raise InputError(f"The baseline is no design. {error}") from None
 
     def _space(self) -> Space:
-        rules = [Rule(rule, self.variables) for rule in self.rules]
+        rules: list[AnyRule] = [Rule(rule, self.variables) for rule in self.rules]
+        rules += [
+            ExactLimit(name, limit, partial(_exact_value, self.calculator, name))
+            for name, limit in self.constraints.items()
+            if self.calculator.is_exact(name)
+        ]
         activity, table = Activity(self.variables), self.candidates
         listed = None if table is None else table.designs(self.variables, activity)
         space = Space(list(self.variables.values()), rules, activity, listed)
         if space.size == 0:
-            raise InputError(f"No candidate obeys the rules {list(self.rules)}: loosen one.")
+            raise InputError(
+                f"No candidate obeys the rules {[it.text for it in rules]}: loosen one."
+            )
         return space
 
     def _checked_units(self, units: Mapping[str, str] | None) -> dict[str, str]:
-        names = {*self.variables, *self.output_names}
+        names = {*self.variables, *self.output_names, *self.outputs}
+        names |= {*self.curves, *self.data, *self.formulas}
         checked = _named(units, "units", 0, MAX_VARIABLES + MAX_OBJECTIVES + MAX_CONSTRAINTS)
         for name, unit in checked.items():
             if name not in names:
@@ -398,8 +465,12 @@ def rebuilt(problem: Problem) -> Problem:
     """A checked copy, in which what was assigned to the problem's attributes takes effect."""
     if not isinstance(problem, Problem):
         raise InputError(f"problem must be a Problem, not {reprlib.repr(problem)}.")
-    parts = problem.variables, problem.objectives, problem.constraints, problem.rules
-    return Problem(*parts, problem.units, candidates=problem.candidates, baseline=problem.baseline)
+    return changed(problem)
+
+
+def changed(problem: Problem, **parts: Any) -> Problem:
+    """A problem like this one, with other values for some of the arguments."""
+    return Problem(**{name: getattr(problem, name) for name in _PARTS} | parts)
 
 
 def detached(problem: Problem) -> Problem:
@@ -431,13 +502,41 @@ def _checked(parts: Mapping[str, Any], what: str, kinds: Mapping[str, Any]) -> d
     return checked
 
 
-def _listed(rules: Iterable[str]) -> tuple[str, ...]:
-    if isinstance(rules, str) or not isinstance(rules, Iterable):
-        raise InputError(f"rules must be a list of conditions, not {reprlib.repr(rules)}.")
-    listed = tuple(rules)
-    if len(listed) > MAX_RULES:
-        raise InputError(f"A problem has at most {MAX_RULES:,} rules, not {len(listed):,}.")
+def _listed(texts: Iterable[str], what: str, kind: str, most: int) -> tuple[str, ...]:
+    if isinstance(texts, str) or not isinstance(texts, Iterable):
+        raise InputError(f"{what} must be a list of {kind}, not {reprlib.repr(texts)}.")
+    listed = tuple(texts)
+    if len(listed) > most:
+        raise InputError(f"A problem has at most {most:,} {what}, not {len(listed):,}.")
     return listed
+
+
+def _each(
+    parts: Mapping[str, Any] | None, what: str, most: int, read: Callable[[Any], _Part]
+) -> dict[str, _Part]:
+    checked = {}
+    for name, part in _named(parts, what, 0, most).items():
+        try:
+            checked[name] = read(part)
+        except InputError as error:
+            raise InputError(f"{name!r} in {what}: {str(error).rstrip('.')}.") from None
+    return checked
+
+
+def _read_data(given: Any) -> Any:
+    """A number, an array of values, or a pair of an axis and values."""
+    if not np.iterable(given):
+        return finite(given, "it")
+    curve = read_data(given)
+    return curve.values if curve.axis is None else (curve.axis, curve.values)
+
+
+def _described_data(data: Any) -> dict[str, Any]:
+    return {"value": data} if isinstance(data, float) else described(read_data(data))
+
+
+def _exact_value(formulas: Formulas, name: str, x: Floats) -> Floats:
+    return formulas.numbers(x, {}, [name])[:, 0] if len(x) else np.empty(0)
 
 
 def _described(parts: Mapping[str, Any]) -> list[dict[str, Any]]:

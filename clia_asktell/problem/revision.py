@@ -6,7 +6,7 @@ from keyword import iskeyword
 from typing import TypeVar
 
 from clia_asktell.errors import InputError
-from clia_asktell.problem.problem import Problem
+from clia_asktell.problem.problem import Problem, changed
 from clia_asktell.problem.variables import Value
 
 _Part = TypeVar("_Part")
@@ -39,15 +39,14 @@ def revised(stored: Problem, wanted: Problem) -> Problem:
         names = (*stored.constraints, *stored.objectives)
         constraints = {name: constraints[name] for name in names if name in constraints}
     rules = [it for it in _exclusions(stored, wanted) if it not in wanted.rules]
-    names = (*variables, *wanted.output_names)
-    return Problem(
-        variables,
-        objectives,
-        constraints,
-        [*wanted.rules, *rules],
-        {name: unit for name, unit in (stored.units | wanted.units).items() if name in names},
-        candidates=wanted.candidates,
-        baseline=wanted.baseline,
+    names = (*variables, *wanted.output_names, *wanted.units)
+    return changed(
+        wanted,
+        variables=variables,
+        objectives=objectives,
+        constraints=constraints,
+        rules=[*wanted.rules, *rules],
+        units={name: unit for name, unit in (stored.units | wanted.units).items() if name in names},
     )
 
 

@@ -5,7 +5,7 @@ of eight shares at exactly zero. So a rule lists its linear equalities and its *
 and `Space.decode` moves designs onto them.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 
 import numpy as np
@@ -13,6 +13,7 @@ import numpy as np
 from clia_asktell.arrays import Floats
 from clia_asktell.errors import InputError
 from clia_asktell.problem.conditions import Comparison, Condition, quoted
+from clia_asktell.problem.constraints import Constraint, meets
 from clia_asktell.problem.variables import Variable
 
 # Of the largest term's size: measured shares that were written with six digits still sum to 1.
@@ -90,6 +91,30 @@ class Rule(Condition):
                     if not variable.neighbours(number := variable.number_of(value)):
                         found.append((column, number))
         return found
+
+
+class ExactLimit:
+    """A limit on a formula of the variables alone. Designs must meet it, as they do a rule."""
+
+    is_inequality = is_only_equalities = False
+
+    def __init__(self, name: str, limit: Constraint, value: Callable[[Floats], Floats]) -> None:
+        self._limit, self._value = limit, value
+        self.equalities: list[Floats] = []
+        self.special_values: list[tuple[int, float]] = []
+        lower = f"{limit.lower:g} <= " if np.isfinite(limit.lower) else ""
+        self.text = lower + name + (f" <= {limit.upper:g}" if np.isfinite(limit.upper) else "")
+
+    @np.errstate(all="ignore")
+    def excess(self, x: Floats) -> Floats:
+        values = self._value(x)
+        over = np.maximum(self._limit.lower - values, values - self._limit.upper)
+        return np.where(
+            np.isfinite(values), np.where(meets(self._limit, values), 0.0, over), np.inf
+        )
+
+
+AnyRule = Rule | ExactLimit
 
 
 def _difference(comparison: Comparison) -> Floats | None:

@@ -17,7 +17,7 @@ from clia_asktell.problem.activity import Activity
 from clia_asktell.problem.equalities import Equalities
 from clia_asktell.problem.listed import ListedDesigns
 from clia_asktell.problem.rounding import TOLERANCE, widened
-from clia_asktell.problem.rules import Rule
+from clia_asktell.problem.rules import AnyRule
 from clia_asktell.problem.variables.base import Variable, interpolate
 
 _RESOLUTION = 2.0**40  # Reals within about 1e-12 of their range count as one design.
@@ -42,7 +42,7 @@ class Space:
     def __init__(
         self,
         variables: Sequence[Variable],
-        rules: Sequence[Rule],
+        rules: Sequence[AnyRule],
         activity: Activity,
         candidates: Floats | None = None,
     ) -> None:
@@ -86,7 +86,7 @@ class Space:
         return bool(self.equalities or self._with_special_values or self.listed)
 
     @property
-    def open_rules(self) -> list[Rule]:
+    def open_rules(self) -> list[AnyRule]:
         """The rules that `decode` makes no attempt to meet."""
         rules = () if self.listed else self.rules
         return [rule for rule in rules if not (rule.special_values or rule.is_only_equalities)]
@@ -252,7 +252,7 @@ class Space:
             x[:, column] = variable.decode(np.clip(unit[:, column], 0.0, 1.0))
         return x
 
-    def _pin_special_values(self, rule: Rule, x: Floats, pinned: Mask) -> None:
+    def _pin_special_values(self, rule: AnyRule, x: Floats, pinned: Mask) -> None:
         """Set variables to the rule's special values, the nearest first, until it holds.
 
         So "at most 3 of 8" keeps the three largest shares. It works in place.

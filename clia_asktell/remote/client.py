@@ -14,7 +14,13 @@ from uuid import uuid4
 import numpy as np
 
 from clia_asktell.atomic_file import FilePath
-from clia_asktell.engine.arguments import is_one_id, read_failure, read_one_id, read_results
+from clia_asktell.engine.arguments import (
+    Earlier,
+    is_one_id,
+    read_failure,
+    read_one_id,
+    read_results,
+)
 from clia_asktell.engine.batch import Batch
 from clia_asktell.engine.events import Told
 from clia_asktell.engine.receipts import Receipt
@@ -28,7 +34,7 @@ from clia_asktell.remote.errors import RemoteError, UnreachableError, error_of
 from clia_asktell.remote.heartbeat import HeartbeatThread
 from clia_asktell.remote.keys import KeyPath, load_client_keys
 from clia_asktell.remote.link import Link, Wait
-from clia_asktell.remote.protocol import MAX_BATCH, Message, those_set
+from clia_asktell.remote.protocol import FEATURES, MAX_BATCH, Message, those_set
 from clia_asktell.remote.status import Status
 
 TIMEOUT = 600.0  # Seconds: long enough for the server's machine to restart.
@@ -141,7 +147,14 @@ class Client:
 
     @overload
     def tell(
-        self, ids: int, outputs: Any, *, x: Any = None, folder: Any = None, partial: Any = False
+        self,
+        ids: int,
+        outputs: Any,
+        *,
+        x: Any = None,
+        folder: Any = None,
+        partial: Any = False,
+        infeasible: Any = None,
     ) -> Receipt: ...
     @overload
     def tell(
@@ -152,6 +165,7 @@ class Client:
         x: Any = None,
         folder: Any = None,
         partial: Any = False,
+        infeasible: Any = None,
     ) -> list[Receipt]: ...
     def tell(
         self,
@@ -161,6 +175,7 @@ class Client:
         x: Any = None,
         folder: Any = None,
         partial: Any = False,
+        infeasible: Any = None,
     ) -> Receipt | list[Receipt]:
         """Send the result of one id, or of several. When it returns, the server has stored them.
 
@@ -170,6 +185,7 @@ class Client:
             x: The designs that were really run, if the simulator repaired or snapped them.
             folder: Where each design was run.
             partial: Whether outputs may be missing, as for `Optimizer.tell`.
+            infeasible: Why the design was given up, as for `Optimizer.tell`.
 
         Returns:
             "stored", "duplicate" or "superseded", or a list with one of these for each id.
@@ -180,7 +196,7 @@ class Client:
             ResultError: An output is missing or is not a number, or a shape is wrong.
             InputError: The message is over the protocol's limits.
         """
-        told = self._read(ids, outputs, x, folder=folder, partial=partial)
+        told = self._read(ids, outputs, x, folder=folder, partial=partial, infeasible=infeasible)
         results, flags = self._identified(told), np.broadcast_to(partial, len(told.ids)).tolist()
         for row, result in enumerate(results):
             result |= those_set(partial=flags[row] and not told.details[result["id"]].error)
@@ -219,6 +235,7 @@ class Client:
         folder: FilePath | None = None,
         repeat: bool = False,
         partial: bool = False,
+        infeasible: str | None = None,
     ) -> int:
         """Add a result from elsewhere, or a design to try next.
 
@@ -228,6 +245,7 @@ class Client:
             folder: Where it was run.
             repeat: Whether to add it under a new id even if it is there already.
             partial: Whether outputs may be missing, as for `Optimizer.tell`.
+            infeasible: Why the design was given up, as for `Optimizer.tell`.
 
         Returns:
             The design's id.
@@ -242,7 +260,7 @@ class Client:
         if repeat:  # The server then knows the request again, if it has to be sent twice.
             request |= {"repeat": True, "request": uuid4().hex}
         if outputs is not None:
-            told = self._read(0, outputs, folder=folder, partial=partial)
+            told = self._read(0, outputs, folder=folder, partial=partial, infeasible=infeasible)
             request["outputs"] = _outputs_by_name(problem, told, 0)
             is_partial = bool(partial) and not told.details[0].error
             request |= those_set(partial=is_partial, **options_of(told.details[0]))
@@ -359,7 +377,9 @@ class Client:
         if self._description is None:
             reply = self._call({"op": "describe"})
             if reply.get("outline"):
-                reply = self._call({"op": "describe", "full": True})
+                # A server that needs nothing may be too old to know the key.
+                known = those_set(features=list(FEATURES) if reply.get("needs") else None)
+                reply = self._call({"op": "describe", "full": True, **known})
             self._description = Problem.from_dict(reply["problem"]), reply["population_size"]
         return self._description
 
@@ -367,10 +387,10 @@ class Client:
         """Only the server knows whether a missing output was told earlier, in a partial result."""
         names = self.problem.output_names
 
-        def optional(design_id: int) -> tuple[str, ...]:
-            return () if design_id in self._issued else names
+        def earlier(design_id: int) -> Earlier:
+            return Earlier(outputs=() if design_id in self._issued else names)
 
-        return read_results(self.problem, ids, outputs, x, optional=optional, **options)
+        return read_results(self.problem, ids, outputs, x, earlier=earlier, **options)
 
     def _identified(self, told: Told) -> list[Message]:
         return [
@@ -423,7 +443,13 @@ def _outputs_by_name(problem: Problem, told: Told, row: int) -> Message:
         named = {name: value for name, value in named.items() if not math.isnan(value)}
     elif not np.isfinite(told.outputs[row]).all():
         named["failure_reason"] = details.error
-    return named | (details.extras or {})
+    curves = {
+        name: values.tolist()
+        if problem.curves[name] is not None
+        else [axis.tolist(), values.tolist()]
+        for name, (axis, values) in (details.curves or {}).items()
+    }
+    return named | (details.extras or {}) | curves
 
 
 def _batch(problem: Problem, candidates: list[Message]) -> Batch:

@@ -15,6 +15,7 @@ from clia_asktell.remote.dispatcher import Dispatcher
 from clia_asktell.remote.errors import TRY_AGAIN, MessageError, code_of
 from clia_asktell.remote.leases import Leases
 from clia_asktell.remote.metadata import metadata_of
+from clia_asktell.remote.outline import needs
 from clia_asktell.remote.protocol import Encoding, Message, encode, refusal
 from clia_asktell.remote.status import Status
 from clia_asktell.study.errors import StudyError
@@ -50,6 +51,7 @@ class Coordinator(Generic[Sender]):
             full: operations.description(optimizer, lease_seconds, full=full)
             for full in (False, True)
         }
+        self._needs = needs(optimizer.problem)
         self._tells: deque[_Waiting[Sender]] = deque()
         self._asks: deque[_Waiting[Sender]] = deque()
         self._others: deque[_Waiting[Sender]] = deque()
@@ -106,6 +108,8 @@ class Coordinator(Generic[Sender]):
     def _answer_at_once(self, request: requests.Request) -> Message | None:
         match request:
             case requests.Describe(full=full):
+                if full:
+                    operations.check_features(self._needs, request.features)
                 return {"ok": True, **self._descriptions[full], "budget": self._status.budget}
             case requests.GetStatus(summary=False):
                 return {"ok": True, **self.status().to_dict()}

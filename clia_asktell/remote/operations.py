@@ -1,17 +1,18 @@
 """Requests that read or change the optimizer and have nothing to do with leases."""
 
+import json
 import math
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from clia_asktell.engine.batch import Candidate
-from clia_asktell.engine.optimizer import Optimizer
-from clia_asktell.engine.result import OPTIONS, options_of
+from clia_asktell.engine.optimizer import Optimizer, ledger_of
+from clia_asktell.engine.result import OPTIONS
 from clia_asktell.errors import CliaError, InputError, UnknownIdError
 from clia_asktell.remote import protocol, requests
 from clia_asktell.remote.errors import MessageError, code_of
 from clia_asktell.remote.metadata import Metadata
-from clia_asktell.remote.outline import outline
+from clia_asktell.remote.outline import needs, outline
 from clia_asktell.remote.protocol import Message, those_set
 
 # Echoed values may have been printed with six digits.
@@ -33,6 +34,7 @@ def description(optimizer: Optimizer, lease_seconds: float, *, full: bool) -> Me
         "v": protocol.VERSION,
         "problem": problem,
         "outline": problem != whole,
+        **those_set(needs=needs(optimizer.problem)),
         "population_size": optimizer.population_size,
         "lease_seconds": lease_seconds,
         "limits": {
@@ -41,6 +43,15 @@ def description(optimizer: Optimizer, lease_seconds: float, *, full: bool) -> Me
             "depth": protocol.MAX_DEPTH,
         },
     }
+
+
+def check_features(needed: Iterable[str], features: list[str]) -> None:
+    if lacking := [it for it in needed if it not in features]:
+        raise MessageError(
+            f"This study has {' and '.join(lacking)}, which this worker is too old for. Upgrade "
+            f'clia-asktell there. A worker of your own that handles them sends "features": '
+            f"{json.dumps(lacking)} with this request."
+        )
 
 
 def listed(candidates: Iterable[Candidate]) -> list[Message]:
@@ -72,6 +83,7 @@ def add(optimizer: Optimizer, metadata: Metadata, request: requests.Add) -> int:
         return int(earlier)
     with metadata.transaction():
         options = those_set(folder=request.folder, repeat=request.repeat, partial=request.partial)
+        options |= those_set(infeasible=request.infeasible)
         design_id = optimizer.add(request.values, request.outputs, **options)
         if key:
             metadata.set_note(_REPEAT, key, design_id)
@@ -100,7 +112,7 @@ def _tell_one(optimizer: Optimizer, row: Any) -> ReplyRow:
         if result.error is None:
             return _tell_together(optimizer, [result])[0]
         _check_echo(optimizer, result)
-        status = optimizer.fail(result.id, result.error, **options_of(result))
+        status = optimizer.fail(result.id, result.error, folder=result.folder)
         return ReplyRow({"id": result.id, "status": status}, failed=True)
     except InputError as error:
         told_id = row.get("id") if isinstance(row, dict) else None
@@ -123,7 +135,7 @@ def _tell_together(optimizer: Optimizer, results: list[requests.ResultRow]) -> l
         [result.outputs for result in results],
         x=repaired or None,
         **those_set(partial=any(partial) and partial),
-        **{name: [getattr(result, name) for result in results] for name in OPTIONS},
+        **{name: given for name in OPTIONS if any(given := [getattr(it, name) for it in results])},
     )
     rows = []
     for result, status in zip(results, statuses, strict=True):
@@ -136,6 +148,9 @@ def _tell_together(optimizer: Optimizer, results: list[requests.ResultRow]) -> l
 def _is_failure(optimizer: Optimizer, result: requests.ResultRow) -> bool:
     if result.outputs is None:
         return True
+    if optimizer.problem.has_inputs or result.infeasible:
+        ledger = ledger_of(optimizer)  # Only what was stored shows how curves and formulas went.
+        return ledger.details[result.id].error is not None
     given = [
         result.outputs[name] for name in optimizer.problem.output_names if name in result.outputs
     ]

@@ -10,10 +10,19 @@ from typing import Any
 from clia_asktell.problem.problem import Problem
 
 
+def needs(problem: Problem) -> list[str]:
+    """The features without which a worker would misread this problem."""
+    return ["curves"] if problem.curves else []
+
+
 def outline(problem: Problem) -> dict[str, Any]:
     """The problem without its candidates and newer rules, and with only outputs as objectives."""
     data = problem.to_dict()
-    data.pop("candidates", None)
+    for key in ("candidates", "outputs", "curves", "data", "formulas"):
+        data.pop(key, None)
+    data["units"] = {
+        k: v for k, v in problem.units.items() if k in (*problem.variables, *problem.output_names)
+    }
     simulated = [name for name in problem.output_names if name in problem.objectives]
     data["objectives"] = [
         {"name": name, "goal": "max" if problem.objectives.get(name) == "max" else "min"}

@@ -18,6 +18,7 @@ def _integral(value: object) -> object:
 Whole = Annotated[int, Field(gt=-(2**63), lt=2**63), BeforeValidator(_integral)]
 Name = Annotated[str, Field(min_length=1, max_length=MAX_NAME)]
 Folder = Annotated[str, Field(max_length=4096)]
+Features = Annotated[list[Name], Field(max_length=100)]
 Ids = Annotated[list[Whole], Field(max_length=MAX_BATCH, fail_fast=True)]
 
 
@@ -36,6 +37,7 @@ class Describe(Request):
     """Asks for the problem and the protocol's limits."""
 
     full: bool = False
+    features: Features = []
 
 
 class GetStatus(Request):
@@ -75,6 +77,7 @@ class Add(Request):
     folder: Folder | None = None
     repeat: bool = False
     partial: bool = False
+    infeasible: str | None = None
 
 
 class Budget(Request):
@@ -92,6 +95,7 @@ class ResultRow(_Strict):
     repaired: dict[str, Any] | list[float] | None = None
     attempt: Whole | None = None
     partial: bool = False
+    infeasible: str | None = None
 
 
 OPERATIONS: dict[str, type[Request]] = {

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, Protocol
 
-from clia_asktell.engine.arguments import read_results
+from clia_asktell.engine.arguments import Earlier, read_results
 from clia_asktell.engine.batch import Candidate
 from clia_asktell.engine.optimizer import Optimizer
 from clia_asktell.engine.result import Result, options_of
@@ -41,7 +41,13 @@ def checked(result: Result, problem: Problem, candidate: Candidate) -> Result:
     if result.error is not None:
         return result
     try:
-        told = read_results(problem, candidate.id, result.outputs)
+        told = read_results(
+            problem,
+            candidate.id,
+            result.outputs,
+            earlier=lambda _: Earlier(candidate.x),
+            infeasible=result.infeasible,
+        )
     except InputError as error:
         return replace(result, outputs=None, error=str(error))
     return replace(result, error=told.details[candidate.id].error)
@@ -49,7 +55,7 @@ def checked(result: Result, problem: Problem, candidate: Candidate) -> Result:
 
 def tell_result(receiver: _Receiver, candidate: Candidate, result: Result) -> None:
     if result.outputs is None:
-        receiver.fail(candidate.id, result.error, **options_of(result))
+        receiver.fail(candidate.id, result.error, folder=result.folder)
     else:
         receiver.tell(candidate.id, result.outputs, **options_of(result))
 

@@ -27,7 +27,7 @@ from clia_asktell.study.lock import WriterLock, check_writable, create_by_umask
 from clia_asktell.text.wording import one_line
 
 APPLICATION_ID = int.from_bytes(b"CLIA")
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 # Readers and the writer keep each other out only while bytes are copied.
 _BUSY_SECONDS = 120
 _SCHEMA = (

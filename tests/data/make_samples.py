@@ -7,9 +7,10 @@ import shutil
 import tempfile
 from pathlib import Path
 
+from support.curves import sweep, swept
 from support.engine import BEAM, beam, tell_all
 
-from clia_asktell import Problem, Real, Settings, Study
+from clia_asktell import Problem, Real, Study
 from clia_asktell.engine.checkpoint import VERSION
 from clia_asktell.engine.optimizer import correct
 from clia_asktell.engine.result import Result
@@ -59,7 +60,14 @@ def write(name, settings):
                     study.history.to_csv(f"{target}.csv")
 
 
+def write_curves():
+    """What version 3 added."""
+    with Study.create(HERE / "curves-v3.clia", swept(), 12, seed=1) as study:
+        first, second, _ = study.ask(3)
+        study.tell(first.id, sweep(**first.values))
+        study.tell(second.id, {"power": 1}, infeasible="too heavy")
+        study.save(HERE / "curves-v3.checkpoint")
+
+
 if __name__ == "__main__":
-    write("modelled", Settings())
-    write("plain", Settings(surrogate=False))
-    write("paper", Settings.paper())
+    write_curves()

@@ -20,7 +20,7 @@ TOLD_IN_VERSION_1 = bytes.fromhex(
 
 @pytest.mark.parametrize("name", OPTIONS)
 def test_a_field_that_callers_give_is_a_keyword_and_a_key_on_the_wire(name):
-    for method in (Optimizer.tell, Optimizer.fail, Client.tell, Client.fail):
+    for method in (Optimizer.tell, Optimizer.add, Client.tell, Client.add):
         assert name in inspect.signature(method).parameters
     assert name in ResultRow.model_fields
 

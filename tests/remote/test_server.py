@@ -6,6 +6,7 @@ import time
 import msgpack
 import pytest
 import zmq
+from support.curves import AXIS, sweep, swept
 from support.engine import BEAM, PLAIN, beam, beam_optimizer, run, tell_all
 from support.service import (
     ANY_PORT,
@@ -265,3 +266,16 @@ def test_an_ipc_address_never_replaces_a_file(tmp_path):
     with pytest.raises(InputError, match="would delete"):
         serve(beam_optimizer(), f"ipc://{tmp_path}/results.csv")
     assert (tmp_path / "results.csv").read_text() == "precious"
+
+
+@pytest.mark.parametrize("axis", [AXIS, None])
+def test_a_worker_sends_curves_and_one_that_is_too_old_for_them_is_refused(axis):
+    served = Optimizer(swept(axis), 4, seed=1)
+    with serving(served) as address:
+        with bare_socket(address) as socket:
+            reply = exchange(socket, "describe", full=True)
+        assert "has curves, which this worker is too old for" in reply["error"]["message"]
+        work(lambda a, b: sweep(a, b) | {"gain": (AXIS, a * AXIS)}, address)
+    history = served.history
+    assert history.curves["gain"] == pytest.approx(history.x[:, :1] * AXIS)
+    assert history.outputs[:, 0] == pytest.approx(1.5 * history.x[:, 0])
