@@ -13,7 +13,7 @@ from pathlib import Path
 import moocore
 import numpy as np
 
-from benchmarks.physical.problems import PHYSICAL
+from benchmarks.physical.problems import PHYSICAL, WITH_CURVES
 from benchmarks.task import Task, off_centre, problem_of
 from clia_asktell import Choice, Integer, Problem, Real
 from clia_asktell.testproblems.maf import maf
@@ -138,7 +138,7 @@ OFF_CENTRE = {
     f"dtlz2-{m}-off": lambda m=m: off_centre(MANY_OBJECTIVES[f"dtlz2-{m}"](), seed=m)
     for m in (8, 10, 15)
 }
-PROBLEMS = PHYSICAL | ENGINEERING | OFF_CENTRE | MANY_OBJECTIVES
+PROBLEMS = PHYSICAL | WITH_CURVES | ENGINEERING | OFF_CENTRE | MANY_OBJECTIVES
 
 
 @cache
@@ -148,7 +148,7 @@ def task_named(name):
 
 def score(name, outputs):
     """The hypervolume of the feasible results, as a share of that of the best known front."""
-    best = BEST_KNOWN[name.removesuffix("-off")]
+    best = BEST_KNOWN[name.removesuffix("-off").removesuffix("-curves")]
     ideal, nadir = np.array(best["ideal"]), np.array(best["nadir"])
     objectives, constraints = np.hsplit(outputs, [len(ideal)])
     points = (objectives - ideal) / (nadir - ideal)

@@ -1,4 +1,4 @@
-"""Six physical problems, with their results as plain numbers."""
+"""Six physical problems, with their results as plain numbers, and two of them with curves."""
 
 from functools import partial
 
@@ -7,6 +7,7 @@ import numpy as np
 from benchmarks.physical.simulators import Tower, WaterNetwork, half_car, ladder, reflectance
 from benchmarks.task import Task, problem_of
 from clia_asktell import Integer, Problem
+from clia_asktell.problem.problem import changed
 
 PASSED, BLOCKED = np.linspace(450, 650, 16), np.linspace(760, 980, 12)  # nm
 PASSBAND, STOPBAND = np.linspace(0.1, 1, 19), 1.35 * np.array([1, 1.1, 1.3, 1.6, 2])
@@ -50,6 +51,36 @@ def ride():
     return Task(Problem.box(lower, upper, 7), half_car)
 
 
+def with_curves(plain, axes, curves_of, formulas):
+    """The same task, whose simulator gives curves. The formulas are in the order of its outputs."""
+    formulas = dict(zip(plain.problem.output_names, formulas, strict=True))
+
+    def simulate(x):
+        return [dict(zip(axes, curves, strict=True)) for curves in zip(*curves_of(x), strict=True)]
+
+    return Task(changed(plain.problem, curves=axes, formulas=formulas), simulate)
+
+
+def coating_with_curves(layers):
+    plain, axes = coating(layers), {"light": PASSED, "heat": BLOCKED}
+    formulas = "mean(light)", "1 - mean(heat)", " + ".join(plain.problem.variables)
+    return with_curves(
+        plain, axes, lambda x: [reflectance(x, it) for it in axes.values()], formulas
+    )
+
+
+def lowpass_with_curves(parts):
+    plain, sweep = lowpass(parts), np.append(PASSBAND, STOPBAND)
+    coils = " + ".join(list(plain.problem.variables)[::2])
+    formulas = "max(within(s11, 0, 1))", "max(20 * log10(within(s21, 1.3, 3)))", coils
+    axes, limits = {"s11": sweep, "s21": sweep}, ("f1 - 0.5", "f2 + 10")
+    return with_curves(plain, axes, lambda x: ladder(x, sweep), (*formulas, *limits))
+
+
+WITH_CURVES = {
+    "coating-12-curves": partial(coating_with_curves, 12),
+    "lowpass-9-curves": partial(lowpass_with_curves, 9),
+}
 PHYSICAL = {
     "tower-20": partial(tower, 4),
     "tower-80": partial(tower, 16),

@@ -3,14 +3,18 @@
 The search and the analysis both come here, so that they never disagree about a result.
 """
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
 from clia_asktell.algorithm.surrogate.exact import ExactObjective
 from clia_asktell.algorithm.surrogate.features import encode_results
 from clia_asktell.algorithm.surrogate.results import Results
+from clia_asktell.algorithm.surrogate.structure import Structure
 from clia_asktell.arrays import Floats, Ints
 from clia_asktell.engine.ledger import Stage
+from clia_asktell.engine.result import Result
 from clia_asktell.problem.problem import Problem
 
 
@@ -22,6 +26,20 @@ def usable_results(
     results = _arranged(problem, x[rows], outputs[rows], x[stage == Stage.FAILED])
     is_penalty = results.is_penalty()
     return rows[~is_penalty], results.as_failures(is_penalty)
+
+
+def structure_of(problem: Problem, outputs: Floats, details: list[Result]) -> Structure:
+    """The problem's formulas, with what these results have of their inputs."""
+    stored: dict[str, list[Any]] = {}
+    for name in set().union(*problem.calculator.inputs.values()):
+        if name in problem.output_names:
+            stored[name] = outputs[:, problem.output_names.index(name)].tolist()
+        elif name in problem.curves:
+            stored[name] = [(it.curves or {}).get(name) for it in details]
+        else:
+            told = ((it.extras or {}).get(name) for it in details)
+            stored[name] = [it if isinstance(it, int | float) else None for it in told]
+    return Structure(problem, stored)
 
 
 def _arranged(problem: Problem, x: Floats, outputs: Floats, failed: Floats) -> Results:

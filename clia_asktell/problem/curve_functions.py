@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from clia_asktell.arrays import Floats
+from clia_asktell.arrays import Floats, Mask
 from clia_asktell.problem.curves import Curve, CurveError, bracket, reach, span_text
+from clia_asktell.problem.rounding import TOLERANCE
 
 Quantity = Floats | Curve
 
@@ -48,14 +49,18 @@ def pointwise(apply: Callable[[list[Floats]], Floats], operands: list[Quantity])
     return replace(lead, values=apply([aligned(it) for it in operands]))
 
 
+def in_band(axis: Floats, low: float, high: float) -> Mask:
+    slack = TOLERANCE * np.maximum(np.abs(axis), np.ptp(axis))
+    return np.asarray((low <= axis + slack) & (axis - slack <= high))
+
+
 def _within(curve: Curve, low: Floats, high: Floats) -> Curve:
-    axis, band = curve.places, np.array([low.flat[0], high.flat[0]])
-    slack = 1e-12 * np.maximum(np.abs(axis), np.ptp(axis))
-    if not (inside := (band[0] <= axis + slack) & (axis - slack <= band[1])).any():
+    axis, band = curve.places, (float(low[0]), float(high[0]))
+    if not (inside := in_band(axis, *band)).any():
         raise CurveError(
             f"no point lies from {band[0]:.6g} to {band[1]:.6g}: the axis runs {span_text(axis)}"
         )
-    return replace(curve, axis=axis[inside], values=curve.values[..., inside])
+    return replace(curve, axis=axis[inside], values=curve.values.compress(inside, axis=-1))
 
 
 def _at(curve: Curve, place: Floats) -> Floats:

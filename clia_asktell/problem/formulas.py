@@ -12,7 +12,7 @@ from graphlib import CycleError, TopologicalSorter
 
 import numpy as np
 
-from clia_asktell.arrays import Floats
+from clia_asktell.arrays import Floats, Mask
 from clia_asktell.errors import InputError, did_you_mean
 from clia_asktell.problem.conditions import Condition, quoted
 from clia_asktell.problem.curve_functions import (
@@ -20,6 +20,7 @@ from clia_asktell.problem.curve_functions import (
     WITHIN,
     OfCurve,
     Quantity,
+    in_band,
     pointwise,
 )
 from clia_asktell.problem.curves import Curve, CurveError
@@ -61,6 +62,14 @@ class Formula(Expression):
         if isinstance(term[0], OfCurve):
             return term[0] is WITHIN
         return any(map(self.is_curve, term[1]))
+
+    def is_pointwise(self, term: Term, others: Mapping[str, "Formula"]) -> bool:
+        """Whether each of its points depends on no other point of any curve."""
+        if isinstance(term, tuple):
+            is_local = term[0] is WITHIN or not isinstance(term[0], OfCurve)
+            return is_local and all(self.is_pointwise(it, others) for it in term[1])
+        inner = others.get(self.names[term]) if isinstance(term, int) else None
+        return inner is None or inner.is_pointwise(inner.root, others)
 
     def value(self, term: Term, x: Floats, known: Mapping[str, Quantity]) -> Quantity:
         """That of the whole formula, which is `root`, or of a part of it."""
@@ -130,6 +139,7 @@ class Formulas:
     ) -> None:
         self._texts, self._variables = texts, variables
         self._data = {name: _as_quantity(it, curves.values()) for name, it in data.items()}
+        self._any_design = np.array([[it.lower for it in variables.values()]], float)
         self.parsed: dict[str, Formula] = {}
         self.inputs: dict[str, set[str]] = {}
         self.variables: dict[str, set[str]] = {}
@@ -153,7 +163,7 @@ class Formulas:
             trial |= {
                 k: Curve(it, np.ones((1, len(it)))) for k, it in curves.items() if it is not None
             }
-            self.evaluate(np.array([[it.lower for it in variables.values()]], float), trial)
+            self.evaluate(self._any_design, trial)
 
     def __bool__(self) -> bool:
         return bool(self.parsed)
@@ -199,6 +209,29 @@ class Formulas:
         """A column for each of these formulas, whose inputs must all be given."""
         known = self.evaluate(x, given, names)
         return np.column_stack([np.asarray(known[name]) for name in names])
+
+    def points_read(self, names: Iterable[str], curve: str, axis: Floats) -> Mask:
+        """Which points of a curve lie in a band that one of these formulas looks at."""
+        constants = self.evaluate(self._any_design, {})
+        reads: dict[str, list[tuple[float, float]]] = {curve: [(-np.inf, np.inf)]}
+
+        def bands(formula: Formula, term: Term) -> list[tuple[float, float]]:
+            if not isinstance(term, tuple):
+                return reads.get(formula.names[term], []) if isinstance(term, int) else []
+            found = {band for operand in term[1] for band in bands(formula, operand)}
+            # A number within a band's curve, such as its peak, may come from anywhere.
+            if term[0] is WITHIN and formula.is_pointwise(term[1][0], self.parsed):
+                ends = (formula.value(it, self._any_design, constants) for it in term[1][1:])
+                low, high = (float(np.asarray(end)[0]) for end in ends)
+                found = {(max(first, low), min(last, high)) for first, last in found}
+            return list(found)
+
+        for name in self.needed_for(names := list(names)):
+            reads[name] = bands(self.parsed[name], self.parsed[name].root)
+        read = np.zeros(len(axis), dtype=bool)
+        for low, high in {band for name in names for band in reads[name]}:
+            read |= in_band(axis, low, high)
+        return read if read.any() else ~read
 
     def _in_order(self, names: tuple[str, ...]) -> dict[str, ast.expr]:
         trees, spelt = {}, columns_by_name(names)

@@ -15,10 +15,11 @@ from clia_asktell.algorithm.surrogate.acquisition import (
     boxes_around,
 )
 from clia_asktell.algorithm.surrogate.features import Features
+from clia_asktell.algorithm.surrogate.fitter import Fitter, empty_table
 from clia_asktell.algorithm.surrogate.gaussian_process import GaussianProcess
 from clia_asktell.algorithm.surrogate.likelihood import Posterior, map_fit, matern
 from clia_asktell.algorithm.surrogate.local_search import climb
-from clia_asktell.algorithm.surrogate.models import Fitter, Models, empty_table
+from clia_asktell.algorithm.surrogate.models import Models
 from clia_asktell.algorithm.surrogate.references import ReferenceSet
 from clia_asktell.algorithm.surrogate.results import Results
 from clia_asktell.algorithm.surrogate.sources import improved, source_weights

@@ -22,12 +22,64 @@ class Linearised(NamedTuple):
     gradient: Floats
 
 
-class GaussianProcess:
-    """A model of `values` at the rows of `features`. Predictions are on the scale of `values`.
+class Conditioned:
+    """A kernel at the designs of the results: all that does not depend on their values.
+
+    Variances are shares of the process's own.
 
     Attributes:
-        points: The features over their `lengths`. A prediction is the `mean` plus the `weights`
-            times the correlations with these.
+        points: The features over their `lengths`.
+        whitener: The inverse Cholesky factor of the results' covariance, with its `noise`.
+    """
+
+    def __init__(self, features: Floats, lengths: Floats, noise: float) -> None:
+        self.lengths, self.points = lengths, features / lengths
+        self.whitener, self.noise = whitener(self.points, noise)
+
+    @staticmethod
+    def with_kernel(chosen: Hyperparameters, features: Floats, groups: Ints) -> "Conditioned":
+        return Conditioned(features, np.exp(chosen.log_lengths[groups]), chosen.noise)
+
+    def covariance(self, features: Floats) -> Floats:
+        """By (design, result)."""
+        return matern(features / self.lengths, self.points)
+
+    def uncertainty(self, features: Floats) -> Floats:
+        """The standard deviation that the results leave."""
+        return np.sqrt(self._unexplained(self.covariance(features)))
+
+    @property
+    def held_out_uncertainty(self) -> Floats:
+        """That of each result, given all the others (equation 5.12)."""
+        return np.asarray((self.whitener**2).sum(axis=0) ** -0.5)
+
+    def error_root(self, features: Floats) -> Floats:
+        """A square root of the covariance that the results leave between these designs."""
+        points, explained = features / self.lengths, self._explained(self.covariance(features))
+        return _cholesky(matern(points, points) - explained.T @ explained, 1e-10)[0]
+
+    def gradient(self, features: Floats, weights: Floats) -> Floats:
+        """By the features, that of each design's covariances times its row of `weights`."""
+        points = features / self.lengths
+        distance = scaled_distances(points, self.points)
+        pull = (1 + distance) * np.exp(-distance) * weights
+        towards: Floats = pull @ self.points - pull.sum(axis=1)[:, None] * points
+        return 5 / 3 * towards / self.lengths
+
+    def _explained(self, correlation: Floats) -> Floats:
+        return np.asarray(blas.dtrmm(1.0, self.whitener, correlation.T, lower=True))
+
+    def _unexplained(self, correlation: Floats) -> Floats:
+        explained = self._explained(correlation)
+        return np.asarray(np.maximum(1 - np.einsum("ij,ij->j", explained, explained), 0.0))
+
+
+class GaussianProcess(Conditioned):
+    """A model of `values` at the rows of `features`. Predictions are on the scale of `values`.
+
+    A prediction is the `mean` plus the `weights` times the correlations with the `points`.
+
+    Attributes:
         smoothed: The values with the estimated noise taken out.
         leave_one_out: Each value as predicted from all the others (equation 5.12).
     """
@@ -35,18 +87,17 @@ class GaussianProcess:
     def __init__(
         self, features: Floats, values: Floats, lengths: Floats, noise: float, warp: Warp
     ) -> None:
-        self.lengths, self.warp = lengths, warp
-        self.points = features / lengths
-        self._whitener, self.noise = whitener(self.points, noise)
+        super().__init__(features, lengths, noise)
+        self.warp = warp
         # The constant mean and the amplitude of greatest likelihood.
         warped = warp(values)
-        ones, whitened = self._whitener.sum(axis=1), self._whitener @ warped
+        ones, whitened = self.whitener.sum(axis=1), self.whitener @ warped
         self.mean = ones @ whitened / (ones @ ones)
         residuals = whitened - self.mean * ones
         self.amplitude = np.sqrt(residuals @ residuals / len(values))
-        self.weights = self._whitener.T @ residuals
+        self.weights = self.whitener.T @ residuals
         self.smoothed = warp.undo(warped - self.noise * self.weights)
-        self.leave_one_out = warp.undo(warped - self.weights / (self._whitener**2).sum(axis=0))
+        self.leave_one_out = warp.undo(warped - self.weights / (self.whitener**2).sum(axis=0))
 
     @classmethod
     def with_hyperparameters(
@@ -86,21 +137,10 @@ class GaussianProcess:
 
     def sample(self, features: Floats, count: int, rng: np.random.Generator) -> Floats:
         """An even `count` of rows, each a posterior sample at all the designs together."""
-        points = features / self.lengths
-        correlation = matern(points, self.points)
-        explained = self._explained(correlation)
-        root, _ = _cholesky(matern(points, points) - explained.T @ explained, 1e-10)
-        errors = self.amplitude * rng.standard_normal((count // 2, len(points))) @ root.T
-        mean = self.mean + correlation @ self.weights
+        draws = rng.standard_normal((count // 2, len(features)))
+        errors = self.amplitude * draws @ self.error_root(features).T
+        mean = self.mean + self.covariance(features) @ self.weights
         return self.warp.undo(mean + np.vstack([errors, -errors]))  # antithetic pairs
-
-    def _explained(self, correlation: Floats) -> Floats:
-        return np.asarray(blas.dtrmm(1.0, self._whitener, correlation.T, lower=True))
-
-    def _unexplained(self, correlation: Floats) -> Floats:
-        """The share of the prior variance that the results leave."""
-        explained = self._explained(correlation)
-        return np.asarray(np.maximum(1 - np.einsum("ij,ij->j", explained, explained), 0.0))
 
 
 def whitener(points: Floats, noise: float) -> tuple[Floats, float]:

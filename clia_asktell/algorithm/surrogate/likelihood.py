@@ -66,19 +66,26 @@ def matern(a: Floats, b: Floats) -> Floats:
 
 
 class Posterior:
-    """Minus the log posterior of (log lengths, log noise), under the warp that suits them best."""
+    """Minus the log posterior of (log lengths, log noise), under the warp that suits them best.
+
+    Several columns of values share the kernel and the warp, and together count as one.
+    """
 
     def __init__(self, features: Floats, groups: Ints, values: Floats, warps: list[Warp]) -> None:
         self._features, self._groups = features, groups
         warped = np.column_stack([warp(values) for warp in warps])
+        self._n_warps = len(warps)
         spread = np.maximum(warped.std(axis=0), 1e-300)
         self._targets = (warped - warped.mean(axis=0)) / spread
         # Each distinct value counts once in the average slope: else a pile of equal values, such
         # as a penalty's zeros, would reward a warp without limit for being steep there.
         distinct = np.unique(values)
         slopes = np.array([warp.log_slope(distinct).mean() for warp in warps])
-        self._log_jacobian = len(values) * (slopes - np.log(spread))
+        self._log_jacobian = len(values) * (slopes - self._by_warp(np.log(spread)).mean(axis=1))
         self.best_warp = 0
+
+    def _by_warp(self, columns: Floats) -> Floats:
+        return columns.reshape(*columns.shape[:-1], self._n_warps, -1)
 
     def __call__(self, theta: Floats) -> tuple[float, Floats]:
         n, noise = len(self._features), np.exp(theta[-1])
@@ -95,15 +102,16 @@ class Posterior:
         means = solved[:, :-1].sum(axis=0) / solved[:, -1].sum()
         weights = solved[:, :-1] - np.outer(solved[:, -1], means)
         variances = np.maximum(((self._targets - means) * weights).sum(axis=0) / n, 1e-300)
-        costs = n / 2 * np.log(variances) - self._log_jacobian
+        costs = n / 2 * self._by_warp(np.log(variances)).mean(axis=1) - self._log_jacobian
         best = self.best_warp = int(np.argmin(costs))
         cost = costs[best] + np.log(factor.diagonal()).sum()
 
         # Rasmussen and Williams, equation 5.9.
         triangle, _ = lapack.dpotri(factor, lower=True, overwrite_c=True)
-        weight = weights[:, best] / np.sqrt(variances[best])
-        by_noise = noise * (triangle.trace() - weight @ weight) / 2
-        pull = (triangle + triangle.T - np.outer(weight, weight)) * slope
+        own = self._by_warp(variances)[best]
+        weight = self._by_warp(weights)[:, best] / np.sqrt(own * len(own))
+        by_noise = noise * (triangle.trace() - weight.ravel() @ weight.ravel()) / 2
+        pull = (triangle + triangle.T - weight @ weight.T) * slope
         np.fill_diagonal(pull, 0.0)
         by_column = 5 / 3 * (pull.sum(axis=1) @ points**2 - (points * (pull @ points)).sum(axis=0))
         by_length = np.bincount(self._groups, by_column, len(theta) - 1)
@@ -122,7 +130,7 @@ def map_fit(
     steps, count = _LATER_STEPS if start else _FIRST_STEPS, int(groups[-1]) + 1
     if start is None:
         start = Hyperparameters(np.full(count, _usual_log_length(count)), np.log(_FIRST_NOISE), 0)
-    if np.ptp(values) == 0:
+    if not np.ptp(values, axis=0).any():
         return start
     places = np.linspace(0, len(values) - 1, min(len(values), _MOST_FITTED_ON))
     rows = np.rint(places).astype(np.int64)

@@ -64,7 +64,8 @@ def climb(
 
 def _gradient(unit: Floats, targets: Floats, models: Models) -> Floats:
     """That of the log acquisition, with the models' deviations taken as constant."""
-    values, deviations, gradients = models.linearised(unit)
+    linearised = models.linearised(unit)
+    values, deviations = linearised.values, linearised.deviations
     least, most = np.array([(model.least, model.most) for model in models.outputs]).T
     slopes = _LIMIT_WEIGHT * (
         _mills((values - least) / deviations) - _mills((most - values) / deviations)
@@ -73,7 +74,7 @@ def _gradient(unit: Floats, targets: Floats, models: Models) -> Floats:
     costs, by_value = models.smooth_costs(values[:, :m], deviations[:, :m])
     margin = np.clip((targets - costs) / deviations[:, :m], -1e3, 1e3)
     slopes[:, :m] -= by_value / np.maximum(margin + _mills(margin), 1e-3)
-    return models.chain_rule(unit, slopes / deviations, gradients)
+    return models.chain_rule(unit, slopes / deviations, linearised)
 
 
 def _mills(z: Floats) -> Floats:

@@ -1,15 +1,18 @@
 """A model of each output and of failure, on scales where all of them are alike in size."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
+from clia_asktell.algorithm.surrogate.composite import Composite
 from clia_asktell.algorithm.surrogate.distance import DistanceModel, Norm
 from clia_asktell.algorithm.surrogate.exact import ExactObjective
 from clia_asktell.algorithm.surrogate.features import Features
-from clia_asktell.algorithm.surrogate.gaussian_process import GaussianProcess, Linearised, whitener
-from clia_asktell.algorithm.surrogate.likelihood import LEAST_NOISE, Hyperparameters, map_fit
+from clia_asktell.algorithm.surrogate.fitter import Fitter
+from clia_asktell.algorithm.surrogate.gaussian_process import GaussianProcess, Linearised
+from clia_asktell.algorithm.surrogate.inputs import InputModels
 from clia_asktell.algorithm.surrogate.results import Results
 from clia_asktell.algorithm.surrogate.warping import Scale, Warp, plausible_span, warps_for
 from clia_asktell.arrays import Floats, Ints
@@ -19,8 +22,10 @@ _SUCCESS, _FAILURE = -1.0, 1.0
 _MOST_RISK = -0.5  # on the scale of those labels: a chance of failure of about a quarter
 _RISK_ALLOWANCE = 0.2  # above the usual risk, where failures strike everywhere
 _LABEL_NOISE = 0.1  # a model that traced the step between the labels would forget it nearby
+_FAR = 1e6  # spreads: an exact formula needs no bound but a finite one
 _SAME = 1e-7  # of the range: values this close to the least are that value, but for rounding
 _EXACT_DEVIATION = 0.05  # of the spread: a search by gradients needs a soft edge
+_CLEARLY_WORSE = 1.3  # times the error of a number's own model: a formula also knows the shape
 _MEAN_ERROR = np.sqrt(2 / np.pi)  # the mean size of a normal error, in standard deviations
 
 
@@ -66,48 +71,37 @@ class ExactModel:
         return self.objective.curve.slope(unit) / 2 / self.scale.spread
 
 
+@dataclass(frozen=True)
+class FormulaModel:
+    """Stands in for the model of an output that a `Composite` predicts."""
+
+    index: int
+    scale: Scale
+    least: float
+    most: float
+    floor: float
+    ceiling: float
+    is_failure: bool = False
+
+    def possible(self, values: Floats) -> Floats:
+        return values
+
+    def placed(self, raw: Floats) -> Floats:
+        """Where the formula has no value the run would fail, so that counts as the worst."""
+        worst = self.least - 1 if np.isfinite(self.least) else self.ceiling
+        worst = max(self.ceiling, self.most + 1) if np.isfinite(self.most) else worst
+        return np.where(
+            np.isnan(raw), worst, np.clip(self.scale.place(raw), self.floor, self.ceiling)
+        )
+
+
 class Gradients(NamedTuple):
     """Predictions by (design, model), with a last axis for the features in `gradients`."""
 
     values: Floats
     deviations: Floats
     gradients: Floats
-
-
-class Fitter:
-    """Fits Gaussian processes, and keeps the hyperparameters of each in a row of `table`.
-
-    A row of NaN was never fitted. The others are improved only if `tune` is set.
-    """
-
-    def __init__(self, groups: Ints, table: Floats, tune: bool) -> None:
-        self._groups, self.table, self._tune = groups, table.copy(), tune
-
-    def fit(
-        self,
-        row: int,
-        points: Floats,
-        values: Floats,
-        warps: list[Warp],
-        noise: float = LEAST_NOISE,
-    ) -> GaussianProcess:
-        chosen = Hyperparameters.from_row(self.table[row])
-        if chosen is None or self._tune:
-            chosen = map_fit(points, self._groups, values, warps, chosen, noise)
-            self.table[row] = chosen.to_row()
-        return GaussianProcess.with_hyperparameters(chosen, points, self._groups, values, warps)
-
-    def whitener(self, row: int, points: Floats) -> Floats:
-        """That of the row's kernel at the points, or of pure noise if it has none yet."""
-        if (chosen := Hyperparameters.from_row(self.table[row])) is None:
-            return np.eye(len(points))
-        scaled = points / np.exp(chosen.log_lengths[self._groups])
-        return whitener(scaled, max(chosen.noise, 1e-6))[0]
-
-
-def empty_table(n_outputs: int, features: Features) -> Floats:
-    """Hyperparameters for each output, then for failure and for the distance, none fitted yet."""
-    return np.full((n_outputs + 2, features.n_groups + 2), np.nan)
+    by_variable: Floats
 
 
 class Models:
@@ -135,10 +129,13 @@ class Models:
         self.features, self.n_objectives = features, results.n_objectives
         rows = results.training_subset(MOST_TRAINED_ON, rng)
         points, m = features(results.unit[rows]), self.n_objectives
-        self.outputs: list[OutputModel | ExactModel] = []
+        self.outputs: list[OutputModel | ExactModel | FormulaModel] = []
         self.targets: dict[int, float] = {}
         self.known, self.known_violation = np.empty((len(results.unit), m)), 0.0 * results.violation
         simulated = self.known[rows]
+        inputs = results.structure and InputModels(
+            results.structure, results, rows, features, fitter
+        )
         for index, (raw, limits) in enumerate(zip(results.outputs.T, results.limits, strict=True)):
             measured = results.measured(index)
             scale = Scale.of(raw[measured])
@@ -154,6 +151,10 @@ class Models:
             low, high = float(values.min()), float(values.max())
             if index >= m and min(low - least, most - high) > (high - low) / 2:
                 continue  # No result comes near this limit.
+            by_formula = FormulaModel(index, scale, least, most, *plausible_span(values))
+            if inputs and index in inputs.exact:
+                self.outputs.append(replace(by_formula, floor=-_FAR, ceiling=_FAR))
+                continue
             own = rows
             if not measured.all():
                 own = rows[measured[rows]] if measured[rows].any() else np.flatnonzero(measured)
@@ -169,6 +170,10 @@ class Models:
                 process, least, most, low if stops and least < low else floor, ceiling
             )
             self.outputs.append(model)
+            if inputs and index in inputs.modelled and measured[rows].any():
+                guesses = by_formula.placed(inputs.held_out(index))[:, measured[rows]]
+                if _is_no_worse(guesses, process, values[own]):
+                    self.outputs[-1] = by_formula
             if index < m:
                 simulated[:, index] = values[rows]
                 self.known[~measured, index] = model.possible(
@@ -176,10 +181,12 @@ class Models:
                 )
                 self.known[own, index] = model.possible(process.smoothed)
         self.known = self.costs(self.known)
+        chosen = [it.index for it in self.outputs if isinstance(it, FormulaModel)]
+        self._composites = inputs.composites(chosen) if inputs else []
         if len(results.failed):
             self.outputs.append(self._failure_model(results, rows, fitter))
         self._distance = None
-        is_plain = results.unmeasured is None and not (results.targets or results.exact)
+        is_plain = results.unmeasured is None and not (results.targets or results.exact or chosen)
         if with_distance and m > 1 and is_plain:
             self._distance = self._distance_model(points, simulated, fitter)
 
@@ -202,8 +209,13 @@ class Models:
     def predict(self, unit: Floats) -> tuple[Floats, Floats]:
         """Objectives by (design, objective), and each design's violation."""
         points = self.features(unit)
+        of_formulas = self._of_formulas(lambda composite: composite.predict(unit))
         values = [
-            model.predict(unit) if isinstance(model, ExactModel) else model.process.predict(points)
+            model.process.predict(points)
+            if isinstance(model, OutputModel)
+            else model.predict(unit)
+            if isinstance(model, ExactModel)
+            else model.placed(of_formulas[model.index])
             for model in self.outputs
         ]
         distance = self._distance.process.predict(points) if self._distance else None
@@ -212,10 +224,13 @@ class Models:
     def sample(self, unit: Floats, count: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
         """Joint posterior samples: as `predict`, with a first axis for the sample."""
         points = self.features(unit)
+        of_formulas = self._of_formulas(lambda composite: composite.sample(unit, count, rng))
         values = [
-            np.tile(model.predict(unit), (count, 1))
+            model.process.sample(points, count, rng)
+            if isinstance(model, OutputModel)
+            else np.tile(model.predict(unit), (count, 1))
             if isinstance(model, ExactModel)
-            else model.process.sample(points, count, rng)
+            else model.placed(of_formulas[model.index])
             for model in self.outputs
         ]
         if self.outputs[-1].is_failure:
@@ -226,30 +241,48 @@ class Models:
 
     def linearised(self, unit: Floats) -> Gradients:
         points, m = self.features(unit), self.n_objectives
-        each = [
-            model.linearised(unit, points.shape[1])
-            if isinstance(model, ExactModel)
-            else model.process.linearised(points)
-            for model in self.outputs
-        ]
+        slopes: dict[int, list[Floats]] = {}
+        for composite in self._composites:
+            parts = composite.linearised(unit)
+            slopes |= {
+                it: [part[:, at] for part in parts] for at, it in enumerate(composite.outputs)
+            }
+        each, by_variable = [], np.zeros((len(unit), len(self.outputs), unit.shape[1]))
+        for place, model in enumerate(self.outputs):
+            if isinstance(model, OutputModel):
+                each.append(model.process.linearised(points))
+            elif isinstance(model, ExactModel):
+                each.append(model.linearised(unit, points.shape[1]))
+                by_variable[:, place, model.objective.column] = model.slope(unit)
+            else:
+                value, *changes = slopes[model.index]
+                deviation, gradient, by_variable[:, place] = (
+                    it / 2 / model.scale.spread for it in changes
+                )
+                deviation = np.where(deviation > 0, deviation, _EXACT_DEVIATION)
+                each.append(Linearised(model.placed(value), deviation, gradient))
         values, deviations, gradients = (np.stack(part, axis=1) for part in zip(*each, strict=True))
         floors = np.array([model.floor for model in self.outputs[:m]])
         objectives = np.maximum(values[:, :m], floors)
         gradients[:, :m] *= (objectives > floors)[:, :, None]
-        if model := self._distance:
-            distance = model.process.linearised(points)
-            gradients[:, :m] = model.corrected_gradients(objectives, gradients[:, :m], distance)
-            objectives = model.corrected(objectives, distance.value)
+        if length := self._distance:
+            distance = length.process.linearised(points)
+            gradients[:, :m] = length.corrected_gradients(objectives, gradients[:, :m], distance)
+            objectives = length.corrected(objectives, distance.value)
         values[:, :m] = objectives
-        return Gradients(values, np.maximum(deviations, 1e-9), gradients)
+        return Gradients(values, np.maximum(deviations, 1e-9), gradients, by_variable)
 
-    def chain_rule(self, unit: Floats, by_model: Floats, gradients: Floats) -> Floats:
+    def chain_rule(self, unit: Floats, by_model: Floats, slopes: Gradients) -> Floats:
         """A gradient by the models' values, as one by the unit cube."""
-        gradient = self.features.chain_rule(unit, np.einsum("ij,ijk->ik", by_model, gradients))
-        for index, model in enumerate(self.outputs):
-            if isinstance(model, ExactModel):
-                gradient[:, model.objective.column] += by_model[:, index] * model.slope(unit)
-        return gradient
+        by_feature = np.einsum("ij,ijk->ik", by_model, slopes.gradients)
+        direct = np.einsum("ij,ijk->ik", by_model, slopes.by_variable)
+        return np.asarray(self.features.chain_rule(unit, by_feature) + direct)
+
+    def _of_formulas(self, values_of: Callable[[Composite], Floats]) -> dict[int, Floats]:
+        found: dict[int, Floats] = {}
+        for composite in self._composites:
+            found |= zip(composite.outputs, np.moveaxis(values_of(composite), -1, 0), strict=True)
+        return found
 
     def _combined(self, values: list[Floats], distance: Floats | None) -> tuple[Floats, Floats]:
         values = [model.possible(each) for model, each in zip(self.outputs, values, strict=True)]
@@ -281,6 +314,15 @@ class Models:
         left_out = [model.process.leave_one_out for model in models]
         model = DistanceModel(norm, process, objectives, np.column_stack(left_out))
         return model if model.weight else None
+
+
+def _is_no_worse(guesses: Floats, process: GaussianProcess, values: Floats) -> bool:
+    """Whether samples by a formula predict results left out about as well as their own process."""
+    errors = (process.warp(it) - process.warp(values) for it in (guesses, process.leave_one_out))
+    of_formula, own = errors
+    return bool(
+        np.mean(np.abs(np.median(of_formula, axis=0))) <= _CLEARLY_WORSE * np.abs(own).mean()
+    )
 
 
 def _excess(values: Floats, least: float, most: float) -> Floats:

@@ -7,10 +7,12 @@ import moocore
 import numpy as np
 
 from clia_asktell.algorithm.surrogate.exact import ExactObjective
+from clia_asktell.algorithm.surrogate.structure import Structure
 from clia_asktell.algorithm.surrogate.warping import Scale
 from clia_asktell.arrays import Floats, Ints, Mask
 
 FEWEST_RESULTS = 5  # with fewer, a model is no better than a guess
+_MOST_INPUTS = 40  # each takes a model, and so time
 _PENALTY_GAP = 3.0  # times the range of all other values
 
 
@@ -28,6 +30,7 @@ class Results:
         unmeasured: Which outputs the partial results lack, or None if there are none.
         targets: The value to hit, for each objective that has one.
         exact: The objectives that are variables.
+        structure: The formulas and what they rest on, or None if there are none.
     """
 
     unit: Floats
@@ -42,6 +45,8 @@ class Results:
     unmeasured: Mask | None = None
     targets: dict[int, float] = field(default_factory=dict)
     exact: dict[int, ExactObjective] = field(default_factory=dict)
+    structure: Structure | None = None
+    is_merged: bool = False
 
     @cached_property
     def costs(self) -> Floats:
@@ -50,6 +55,18 @@ class Results:
         for index, target in self.targets.items():
             costs[:, index] = np.abs(costs[:, index] / 2 - target / 2)  # halved, lest it overflow
         return costs
+
+    @property
+    def with_formulas(self) -> list[int]:
+        """The outputs that have a formula, and are not merged with others."""
+        names = self.structure.names if self.structure else ()
+        return [index for index in names if index < self.n_objectives or not self.is_merged]
+
+    @property
+    def inputs(self) -> list[str]:
+        """What their formulas rest on, unless that would take too many models."""
+        names = self.structure.inputs_of(self.with_formulas) if self.structure else []
+        return names if len(names) <= _MOST_INPUTS else []
 
     def measured(self, index: int) -> Mask:
         """Which results have this output. If none has, the stand-ins make a flat model."""
@@ -108,7 +125,7 @@ class Results:
         if (lacking := self.unmeasured) is not None:
             groups = np.array_split(lacking[:, first:], most, axis=1)
             lacking = np.column_stack([lacking[:, :first], *(it.any(axis=1) for it in groups)])
-        return replace(self, outputs=outputs, limits=limits, unmeasured=lacking)
+        return replace(self, outputs=outputs, limits=limits, unmeasured=lacking, is_merged=True)
 
     def best(self, count: int, rng: np.random.Generator) -> Ints:
         """Up to `count` rows by rank, ties drawn by lot, but first the best in each objective."""

@@ -13,7 +13,7 @@ from clia_asktell.algorithm.surrogate.results import FEWEST_RESULTS, Results
 from clia_asktell.algorithm.surrogate.threads import one_blas_thread
 from clia_asktell.arrays import Floats, Ints
 from clia_asktell.engine.ledger import Ledger, Stage
-from clia_asktell.engine.model_input import usable_results
+from clia_asktell.engine.model_input import structure_of, usable_results
 from clia_asktell.engine.proposers.base import Proposer, Request
 from clia_asktell.engine.selector import Setup
 from clia_asktell.problem.problem import Problem
@@ -58,7 +58,8 @@ class SurrogateSearch(Proposer):
         if self.initial_size(request) is None or counts.succeeded + counts.partial < FEWEST_RESULTS:
             return
         # These bring in scipy, which is slow to load.
-        from clia_asktell.algorithm.surrogate.models import Fitter, Models, empty_table
+        from clia_asktell.algorithm.surrogate.fitter import Fitter, empty_table
+        from clia_asktell.algorithm.surrogate.models import Models
         from clia_asktell.algorithm.surrogate.planner import Planner
 
         ledger, options = request.ledger, self._options
@@ -66,8 +67,8 @@ class SurrogateSearch(Proposer):
             results = _results(ledger, request.x, self._sources).with_limits_merged(_MOST_LIMITS)
             if not (features := Features(request.space, results.unit)).n_groups:
                 return
-            table, finished = empty_table(len(results.limits), features), len(results.unit)
-            finished += len(results.failed)
+            table = empty_table(len(results.limits) + len(results.inputs), features)
+            finished = len(results.unit) + len(results.failed)
             # New bounds can change the features, and what was learned about them is then void.
             fits = self._hyperparameters.shape == table.shape
             due = min(_RETUNE_GROWTH * self._tuned_at, self._tuned_at + _RETUNE_EVERY)
@@ -120,6 +121,14 @@ def _results(ledger: Ledger, offered: Floats, sources: Ints) -> Results:
     pending = np.vstack([ledger.x[ledger.rows_at(Stage.PENDING, Stage.QUEUED)], offered])
     rows = ledger.rows(sources[:, 0])
     is_finished = np.isin(ledger.stage[rows], (Stage.SUCCEEDED, Stage.FAILED))
+    if problem.formulas:
+        details = [ledger.details[it] for it in ledger.ids[used].tolist()]
+        results = replace(results, structure=structure_of(problem, ledger.outputs[used], details))
+    if len(given_up := ledger.given_up()):
+        # Where no limit shows what was wrong with such a design, it counts as a failure too.
+        broken = problem.excess(ledger.x[given_up], ledger.outputs[given_up]) > 0
+        unexplained = problem.space.encode(ledger.x[given_up[~broken.any(axis=1)]])
+        results = replace(results, failed=np.vstack([results.failed, unexplained]))
     return replace(
         results,
         pending=np.vstack([results.pending, problem.space.encode(pending)]),
