@@ -14,6 +14,7 @@ from clia_asktell.text.wording import printable_lines
 COMMANDS = {
     "demo": "Optimize a car body over ZeroMQ, with a stop and a resume.",
     "init": "Write a commented study that runs as it is.",
+    "inspect": "Show the tables and keys in a simulator's output.",
     "check": "Validate a study file and simulate one design.",
     "run": "Run a study here or in a batch queue, or resume it.",
     "stop": "Let a run's simulations finish and start no more, or cancel them.",

@@ -1,7 +1,6 @@
 """Which column of a spreadsheet holds which name of the study."""
 
 import re
-import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -10,15 +9,14 @@ from clia_asktell.problem.names import RESERVED
 from clia_asktell.problem.problem import Problem
 from clia_asktell.sheets.cells import Cell
 from clia_asktell.sheets.options import SheetOptions
+from clia_asktell.text.layout.lines import COMMENT
 from clia_asktell.text.matching import normalised
+from clia_asktell.text.units import are_the_same, split_unit
 from clia_asktell.text.wording import one_line
 
-COMMENT = re.compile(r"(?:[#%]+|//|!)\s*")
-_WITH_UNIT = re.compile(r"(?P<name>[^(\[]{1,400})[(\[](?P<unit>.{0,200})[)\]]")
 _OPTUNA = re.compile(r"(?:params|values?|user_attrs)_(?P<name>.+)", re.IGNORECASE)
 # Other tools' names for the status. They may mean something else, so only known words count.
 _OTHER_STATUS = re.compile(r"state|outcome|(run|trial|job|solver|exit)_(status|state)")
-_NO_UNIT = ("", "-", "--", "1", "\u2013", "\u2014", "n/a", "none")
 
 
 @dataclass(frozen=True)
@@ -81,7 +79,7 @@ class Headings:
     def mapped(self, heading: str) -> str | None:
         """The name that the user has mapped to this heading, with or without its unit."""
         return self._mapped.get(_loosely(heading)) or self._mapped.get(
-            _loosely(_split_unit(heading)[0])
+            _loosely(split_unit(heading)[0])
         )
 
     def columns(self, row: Sequence[Cell]) -> Columns:
@@ -95,7 +93,7 @@ class Headings:
         for place, (heading, name) in enumerate(zip(header, self._names(header), strict=True)):
             if name:
                 known.setdefault(name, []).append(place)
-                units[place] = "" if self.find(heading) else _split_unit(heading)[1]
+                units[place] = "" if self.find(heading) else split_unit(heading)[1]
             elif heading:
                 is_taken = heading in other or heading in self.problem.output_names
                 other[f"{heading} {letter(place)}" if is_taken else heading] = place
@@ -149,7 +147,7 @@ class Headings:
         return names
 
     def plain(self, heading: str) -> str | None:
-        return self.find(heading) or self.find(_split_unit(heading)[0])
+        return self.find(heading) or self.find(split_unit(heading)[0])
 
     def _prefixed(self, heading: str) -> str | None:
         return self.plain(parts["name"]) if (parts := _OPTUNA.fullmatch(heading)) else None
@@ -166,22 +164,11 @@ def letter(place: int) -> str:
 
 
 def check_unit(heading: str, written: str, declared: str) -> None:
-    # Case matters here: mPa is not MPa.
-    units = {
-        re.sub(r"[\s^*·]", "", unicodedata.normalize("NFKC", unit)) for unit in (written, declared)
-    }
-    if len(
-        {unit.replace("\u03bc", "u").replace("°", "deg") for unit in units}
-    ) > 1 and not units & set(_NO_UNIT):
+    if not are_the_same(written, declared):
         raise InputError(
             f"The column {heading!r} is in {written}, but the study uses {declared}. "
             "Convert its numbers, and correct the unit."
         )
-
-
-def _split_unit(heading: str) -> tuple[str, str]:
-    parts = _WITH_UNIT.fullmatch(heading)
-    return (parts["name"].strip(), parts["unit"].strip()) if parts else (heading, "")
 
 
 def _loosely(text: str) -> str:

@@ -17,15 +17,14 @@ from clia_asktell.sheets.cells import Cell, NotANumberError, Number, is_number, 
 from clia_asktell.sheets.columns import Columns, Headings, letter
 from clia_asktell.sheets.options import SheetOptions
 from clia_asktell.sheets.words import (
-    NO_VALUE,
     SUCCESS,
     Markers,
     Outcome,
     placeholder_among,
-    plain_word,
     usual_outcome,
 )
 from clia_asktell.sheets.workbook import UNCOMPUTED
+from clia_asktell.text.layout.lines import NO_VALUE, plain_word
 from clia_asktell.text.wording import shell_word
 
 _Read = TypeVar("_Read")

@@ -6,22 +6,21 @@ from dataclasses import dataclass
 
 from clia_asktell.errors import InputError
 from clia_asktell.sheets.cells import Cell, decimal_marks, is_number
-from clia_asktell.sheets.columns import COMMENT, Columns, check_unit
+from clia_asktell.sheets.columns import Columns, check_unit
 from clia_asktell.sheets.sheet import ALIGNED, Sheet
 from clia_asktell.sheets.splitting import tidy
-from clia_asktell.sheets.words import NO_VALUE, summary_word, usual_outcome
+from clia_asktell.sheets.words import usual_outcome
 from clia_asktell.sheets.workbook import MAX_ROWS, UNCOMPUTED
+from clia_asktell.text.layout.lines import COMMENT, EXCEL_ERROR, NO_VALUE, RULE, summary_word
 from clia_asktell.text.matching import normalised
 from clia_asktell.text.wording import one_line
 
-_RULE = re.compile(r"[-=_:+|*\s]{3,}")
 _TYPE = re.compile(
     r"<?(u?int(eger)?|float|double|real|num(ber|eric)?|decimal|str(ing)?|text|object|bool(ean)?|"
     r"categor(y|ical)|choice|enum|continuous|discrete|dbl|chr|fct|[fi](?=32|64)|input|output|"
     r"variable|parameter|objective|response|constraint|m(in|ax)imi[sz]e)(8|16|32|64)?>?",
     re.IGNORECASE,
 )
-_EXCEL_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])|#{4,}")
 _PROSE = re.compile(
     r"[^\W\d]{3,} [^\W\d]{2,} ?[^\W\d]{2,}"
 )  # as in "Wall thickness", and in no unit
@@ -132,7 +131,7 @@ class _Table:
         is_marked = (
             COMMENT.match(str(row[0]))
             and 0 not in values
-            and not _EXCEL_ERROR.fullmatch(str(row[0]))
+            and not EXCEL_ERROR.fullmatch(str(row[0]))
         )
         if (
             is_marked
@@ -187,7 +186,7 @@ class _Table:
     def _without_values(self, number: int, cells: list[Cell]) -> list[Row] | None:
         """What a row with no number or label of the study is, or None if it is meant as data."""
         filled = [str(cell) for cell in cells if cell != ""]
-        if all(map(_RULE.fullmatch, filled)):
+        if all(map(RULE.fullmatch, filled)):
             return [Skipped(number, "a ruled line")]
         words = re.split(r"[\s,;|]+" if "." in filled[0] else r"[\s;|]+|,(?=\d*,|\d*$)", filled[0])
         if len(filled) == 1 and summary_word(words[0]) and len(words) > 1:
@@ -216,7 +215,7 @@ class _Table:
             (_MEASURED.match(it) and it != "1")
             or NO_VALUE.fullmatch(it)
             or usual_outcome(it)
-            or _EXCEL_ERROR.fullmatch(it)
+            or EXCEL_ERROR.fullmatch(it)
             or it == UNCOMPUTED
             for it in units.values()
         ):

@@ -12,7 +12,13 @@ from clia_asktell.problem.problem import Problem
 from clia_asktell.sheets.cells import Cell, is_number
 from clia_asktell.sheets.columns import Columns, Headings, how_to_map
 from clia_asktell.sheets.options import SheetOptions
-from clia_asktell.sheets.splitting import aligned_rows, delimited_rows, tidy
+from clia_asktell.sheets.splitting import (
+    aligned_rows,
+    delimited_rows,
+    is_wrapped,
+    tidy,
+    wrapped_rows,
+)
 from clia_asktell.sheets.workbook import read_workbook
 from clia_asktell.text.encodings import TextLines
 
@@ -71,6 +77,8 @@ def sheet_with(headings: Headings, stream: IO[bytes], source: str, options: Shee
         first = list(islice(lines, 1))  # raises here what is wrong with the file as text
         ways = {it: partial(delimited_rows, lines, it, source) for it in _DELIMITERS if first}
         ways[ALIGNED] = partial(aligned_rows, lines, headings)
+        if is_wrapped(islice(lines, 2 * ROWS_ABOVE_HEADER), headings):
+            ways = {ALIGNED: partial(wrapped_rows, lines, source)}
     tops = {delimiter: _top_rows(rows(), headings) for delimiter, rows in ways.items()}
     # Spaces also split a title into words, so they come last, and need two names.
     for delimiters, least in ((_DELIMITERS, 2), (ALIGNED, 2), (_DELIMITERS, 1)):

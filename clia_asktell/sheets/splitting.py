@@ -1,29 +1,29 @@
 """Lines of text as rows of cells: between delimiters, or in columns that are aligned by spaces."""
 
-import csv
-import re
 from collections.abc import Iterable, Iterator
-from itertools import chain
-from typing import NamedTuple
+from contextlib import suppress
 
 from clia_asktell.errors import InputError
 from clia_asktell.sheets.cells import Cell, is_number
-from clia_asktell.sheets.columns import COMMENT, Headings
+from clia_asktell.sheets.columns import Headings
 from clia_asktell.text.csv_writer import unguarded
+from clia_asktell.text.errors import ReadError
+from clia_asktell.text.layout.cells import (
+    BRACKETED,
+    PHRASE,
+    WORD,
+    Span,
+    delimited,
+    spaced,
+    spans,
+    texts,
+    under,
+)
+from clia_asktell.text.layout.headers import Hints
+from clia_asktell.text.layout.lines import COMMENT
+from clia_asktell.text.layout.scanning import Block, Scanner
 
-MAX_CELL = 2**21
-_END = "\0"  # No text holds it, so it shows whether the last quote was closed.
-_WORD = re.compile(r'"[^"]*"(?!\S)|\S+')
-_PHRASE = re.compile(r"\S+(?: \S+)*")  # words with single spaces between them
-_UNIT = re.compile(r"[(\[].*[)\]]")
-_TECPLOT = re.compile(r'^\s*VARIABLES\s*=|(?<="),(?=\s+")', re.IGNORECASE)  # around its headings
 _MOST_WORDS = 6  # in a name or heading that is written with spaces
-
-
-class _Span(NamedTuple):
-    text: str
-    start: int
-    end: int
 
 
 def tidy(row: Iterable[Cell]) -> list[Cell]:
@@ -35,43 +35,64 @@ def tidy(row: Iterable[Cell]) -> list[Cell]:
 
 
 def delimited_rows(lines: Iterable[str], delimiter: str, source: str) -> Iterator[list[Cell]]:
-    csv.field_size_limit(max(csv.field_size_limit(), MAX_CELL))
-    reader = csv.reader(chain(lines, [_END]), delimiter=delimiter, skipinitialspace=True)
     try:
-        for number, row in enumerate(reader, 1):
-            if row == [_END]:
-                return
-            if row and row[-1].endswith(_END):
-                raise InputError(f'{source}, row {number}: a quote (") is opened and never closed.')
-            yield tidy(row)
-    except csv.Error as error:
-        raise InputError(f"{source}, line {reader.line_num}: {error}. Check its quotes.") from None
+        yield from map(tidy, delimited(lines, delimiter))
+    except ReadError as error:
+        raise InputError(f"{source}, {error}.") from None
+
+
+def wrapped_rows(lines: Iterable[str], source: str) -> Iterator[list[Cell]]:
+    """Each row in the place of its first line, so that messages count the lines of the file."""
+    number = 1
+    for event in Scanner((line.rstrip("\n") for line in lines), Hints()):
+        if isinstance(event, Block):
+            table = event.table
+            if event.doubt:
+                raise InputError(f"In {source}, {event.doubt.partition('. ')[0]}. Save it as CSV.")
+            yield from [[]] * (event.line - 1 - number)
+            yield tidy(table.headings)
+            number = event.line
+        elif isinstance(event, list):
+            yield tidy(event)
+            yield from [[]] * (len(table.wrap) - 1)
+            number += max(len(table.wrap), 1)
+        elif event.is_fault:
+            raise InputError(f"In {source}, {event.reason}.")
+
+
+def is_wrapped(top: Iterable[str], headings: Headings) -> bool:
+    """Whether the study's columns are in a table whose header takes several lines."""
+    with suppress(ReadError):
+        for event in Scanner((line.rstrip("\n") for line in top), Hints()):
+            if isinstance(event, Block) and headings.columns(event.table.headings).known:
+                return bool(event.table.wrap)
+    return False
 
 
 def aligned_rows(lines: Iterable[str], headings: Headings) -> Iterator[list[Cell]]:
     """A line that does not fit the columns of the header above it comes as one cell."""
-    header: list[_Span] = []
+    header: list[Span] = []
     for line in lines:
-        line = _TECPLOT.sub(lambda it: " " * len(it[0]), line.expandtabs())
-        words = _spans(_WORD, line)
+        line = spaced(line)
+        words = spans(WORD, line)
         if not (header and any(is_number(word.text) for word in words)):
-            spans = _headings_in(line, headings)
+            found = _headings_in(line, headings)
             if headings.is_header(
-                [line.strip()[:1], *_texts(spans)] if COMMENT.match(line.strip()) else _texts(spans)
+                [line.strip()[:1], *_texts(found)] if COMMENT.match(line.strip()) else _texts(found)
             ):
-                header = spans
-            if header is spans or not header:
-                yield _texts(spans)
+                header = found
+            if header is found or not header:
+                yield _texts(found)
                 continue
         yield _fitted(line, words, header) or [line.strip()]
 
 
-def _headings_in(line: str, headings: Headings) -> list[_Span]:
+def _headings_in(line: str, headings: Headings) -> list[Span]:
     if (marked := COMMENT.match(line, len(line) - len(line.lstrip()))) and not headings.find(
         line.split()[0]
     ):
         line = " " * marked.end() + line[marked.end() :]
-    words, joined = _spans(_WORD, line), []
+    words, joined = spans(WORD, line), []
     while words:
         # The longest run of words that is a name, and then the unit that follows it.
         for count in range(min(_MOST_WORDS, len(words)), 0, -1):
@@ -79,23 +100,23 @@ def _headings_in(line: str, headings: Headings) -> list[_Span]:
             if (
                 count == 1
                 or headings.find(text)
-                or (headings.mapped(text) and not _UNIT.search(text))
+                or (headings.mapped(text) and not BRACKETED.search(text))
             ):
                 break
-        if len(words) > count and _UNIT.fullmatch(words[count].text):
+        if len(words) > count and BRACKETED.fullmatch(words[count].text):
             text, count = f"{text} {words[count].text}", count + 1
-        joined.append(_Span(text, words[0].start, words[count - 1].end))
+        joined.append(Span(text, words[0].start, words[count - 1].end))
         del words[:count]
-    phrases = _spans(_PHRASE, line)
-    found = [len(headings.columns(_texts(spans)).known) for spans in (phrases, joined)]
+    phrases = spans(PHRASE, line)
+    found = [len(headings.columns(_texts(it)).known) for it in (phrases, joined)]
     return phrases if found[0] >= max(found[1], 2) and '"' not in line else joined
 
 
-def _fitted(line: str, words: list[_Span], header: list[_Span]) -> list[Cell] | None:
+def _fitted(line: str, words: list[Span], header: list[Span]) -> list[Cell] | None:
     """A cell for each heading, or None if it is not certain which word is under which."""
     if not words:
         return None
-    is_marked, phrases = COMMENT.fullmatch(words[0].text), _spans(_PHRASE, line)
+    is_marked, phrases = COMMENT.fullmatch(words[0].text), spans(PHRASE, line)
     if len(words) == len(header) and not is_marked:
         return _texts(words)
     if len(words) == len(header) + 1 and line.startswith('"'):
@@ -106,24 +127,12 @@ def _fitted(line: str, words: list[_Span], header: list[_Span]) -> list[Cell] | 
         )
     if words[0].end < header[0].start and words[0].text.isdecimal():
         words = words[1:]  # the index that pandas prints
-    cells: list[list[str]] = [[] for _ in header]
-    for word in words:
-        under = [at for at, it in enumerate(header) if word.start < it.end and it.start < word.end]
-        if len(under) != 1:
-            return _texts(phrases) if len(phrases) == len(header) else None
-        cells[under[0]].append(word.text)
+    if (cells := under(words, header)) is None:
+        return _texts(phrases) if len(phrases) == len(header) else None
     if any(len(cell) > 1 and all(map(is_number, cell)) for cell in cells):
         return None  # Joined, they could pass for one number with grouped digits.
     return tidy(map(" ".join, cells))
 
 
-def _spans(pattern: re.Pattern[str], line: str) -> list[_Span]:
-    return [
-        _Span(text[1:-1] if len(text) > 1 and text[0] == text[-1] == '"' else text, *found.span())
-        for found in pattern.finditer(line)
-        if (text := found[0])
-    ]
-
-
-def _texts(spans: list[_Span]) -> list[Cell]:
-    return tidy(span.text for span in spans)
+def _texts(found: list[Span]) -> list[Cell]:
+    return tidy(texts(found))

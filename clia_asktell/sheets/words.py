@@ -1,13 +1,13 @@
-"""What the words in a sheet's cells say: how a run ended, or that a row is no run."""
+"""What the words in a sheet's cells say about how a run ended."""
 
 import math
 import re
 from collections.abc import Sequence
-from functools import lru_cache
 from typing import Literal
 
 from clia_asktell.sheets.cells import Cell
 from clia_asktell.sheets.options import SheetOptions
+from clia_asktell.text.layout.lines import any_of, plain_word
 from clia_asktell.text.matching import normalised
 from clia_asktell.text.numbers import parse_number
 
@@ -15,27 +15,21 @@ from clia_asktell.text.numbers import parse_number
 Outcome = Literal["ok", "failed", "unrun", "unfinished"]
 
 
-def _any_of(words: str) -> re.Pattern[str]:
-    """A pattern for any of some words, in which _ stands for a space."""
-    return re.compile("|".join(words.split()).replace("_", " "))
-
-
-NO_VALUE = re.compile(r"fail(ed|ure)?|crash(ed)?|error|[+-]?(nan|inf|infinity)", re.IGNORECASE)
 # They say that the run worked, so another word in their column probably says that it did not.
-SUCCESS = _any_of(
+SUCCESS = any_of(
     "ok(ay)? good success(ful)? succeeded complete(d)? done finished converged pass(ed)? valid"
 )
 _OUTCOMES: dict[Outcome, re.Pattern[str]] = {
-    "failed": _any_of(
+    "failed": any_of(
         "(fail(ed|ure)?|crash(ed)?|err(or|ored)?|abort(ed)?|diverge(d|nce|nt))(:.*)? nan inf bad "
         "timed?_?out time_limit killed cancell?ed abandoned terminated invalid oom out_of_memory "
         "node_fail segfault exception (un|not_|non_?)converged no_convergence did_not_converge"
     ),
-    "unrun": _any_of(
+    "unrun": any_of(
         "pending to_?do planned queued waiting scheduled tbd new open not_(yet_)?(run|started|done)"
     ),
-    "unfinished": _any_of("running started submitted in_progress pruned early_stopped"),
-    "ok": _any_of(
+    "unfinished": any_of("running started submitted in_progress pruned early_stopped"),
+    "ok": any_of(
         f"{SUCCESS.pattern} (in)?feasible no_errors? normal fine measured simulated tested checked "
         "verified validated reviewed approved accepted confirmed final baseline reference imported "
         "archived repeat(ed)? re_?run run ran solved optimal"
@@ -44,20 +38,8 @@ _OUTCOMES: dict[Outcome, re.Pattern[str]] = {
 _TROUBLE = re.compile(
     r"fail|crash|error|abort|diverg|time ?out|kill|cancel|invalid|stall|unstable|singular|\bnot?\b"
 )
-# These name a statistic and little else. The others may also be a load case, or a remark on a run.
-STATISTIC = _any_of(
-    "averages? avg means? median (grand_|sub_?)?totals? sums? std(_?dev)? st_?dev sd variance "
-    "standard_deviation count summary (25|50|75)% mittelwert durchschnitt summe gesamt moyenne"
-)
-EXTREME = _any_of("best worst optimum min(imum)? max(imum)? range lowest highest target goal")
 _ALL_NINES = re.compile(r"-99\.0|-?9{3,}\.(0|9+)")
 _HUGE = 1e9  # From here on, a round power of ten is more likely a penalty than a measurement.
-
-
-@lru_cache(1024)
-def plain_word(cell: Cell) -> str:
-    text = normalised(cell).removeprefix("trialstate.")  # as Optuna's states print
-    return " ".join(re.sub(r"[_.!()\[\]]|(?<=\w)-", " ", text).split()).rstrip(": ")
 
 
 def usual_outcome(cell: Cell) -> Outcome | None:
@@ -67,16 +49,6 @@ def usual_outcome(cell: Cell) -> Outcome | None:
 
 def hints_at_trouble(cell: Cell) -> bool:
     return bool(_TROUBLE.search(plain_word(cell)))
-
-
-def summary_word(cell: Cell) -> str:
-    """The word that makes a label such as "Average of all runs" that of a summary, or ''."""
-    if not isinstance(cell, str) or not (words := plain_word(cell.lstrip("#% ")).split()):
-        return ""
-    for word in (" ".join(words), words[0].rstrip(":"), words[-1]):
-        if len(words) <= 4 and (STATISTIC.fullmatch(word) or EXTREME.fullmatch(word)):
-            return word
-    return ""
 
 
 def placeholder_among(outputs: Sequence[float]) -> float | None:

@@ -9,8 +9,8 @@ from clia_asktell.problem.problem import Problem
 from clia_asktell.problem.variables import Value, Variable
 from clia_asktell.simulators.errors import RunError, quote
 from clia_asktell.simulators.inputs.formats import plain_text
+from clia_asktell.simulators.outputs.json_files import from_json, parse_json
 from clia_asktell.simulators.outputs.numbers import read_number
-from clia_asktell.simulators.outputs.readers import from_json, parse_json
 
 ABORT_CODE = 255  # The only exit code that Dakota heeds: a driver's exit(-1).
 

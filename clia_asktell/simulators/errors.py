@@ -1,8 +1,13 @@
 """How one run of a simulator goes wrong."""
 
-from clia_asktell.errors import CliaError
+from collections.abc import Iterator
+from contextlib import contextmanager
 
-_LONGEST_QUOTE = 120  # About one line of a terminal.
+from clia_asktell.errors import CliaError
+from clia_asktell.text.errors import ReadError
+from clia_asktell.text.wording import quote
+
+__all__ = ["MissingFileError", "RunError", "as_run_error", "quote"]
 
 
 class RunError(CliaError):
@@ -13,6 +18,11 @@ class MissingFileError(RunError):
     """A file to be read is not there. Later on, that says nothing of how the run went."""
 
 
-def quote(text: str) -> str:
-    """A simulator's text for a message: short, and with control characters spelled out."""
-    return repr(text[:_LONGEST_QUOTE]) + ("..." if len(text) > _LONGEST_QUOTE else "")
+@contextmanager
+def as_run_error(subject: str = "") -> Iterator[None]:
+    """Let a text that cannot be read fail the run, and say what was being read."""
+    try:
+        yield
+    except (RunError, ReadError) as error:
+        kind = type(error) if isinstance(error, RunError) else RunError
+        raise kind(f"{subject}: {error}" if subject else str(error)) from None

@@ -160,6 +160,10 @@ class OutputSpec(_Table):
     at: dict[str, float | str] | None = None
     last: _Rows | None = None
     min_rows: _Rows | None = None
+    after: Annotated[str, Field(pattern=r"\S", max_length=1000)] | None = None
+    wrap: Annotated[int, Field(ge=1, le=400)] | None = None
+    unit: Annotated[str, Field(max_length=40)] | None = None
+    axis: Annotated[str, Field(min_length=1)] | None = None
     point: str | None = None
     over: Literal["worst", "mean", "min", "max", "sum"] | None = None
 
@@ -175,25 +179,45 @@ class OutputSpec(_Table):
 
     @model_validator(mode="after")
     def _one_way(self) -> Self:
-        ways = [self.key, self.column, self.pattern, self.formula]
-        if sum(way is not None for way in ways) > 1:
-            raise ValueError("give only one of key, column, pattern and formula")
+        ways = [self.key, self.column, None if self.has_groups else self.pattern, self.formula]
+        if sum(way is not None for way in ways) > 1 or (
+            self.pattern and (self.key or self.formula)
+        ):
+            raise ValueError(
+                "give only one of key, column, pattern and formula. A pattern has columns if it "
+                r"has named groups, such as (?P<gain>\S+)"
+            )
+        if (self.pattern or self.formula) and (self.after or self.wrap):
+            raise ValueError("after and wrap are for a key or column, not a pattern or formula")
+        if self.formula is not None and (self.axis or self.unit is not None):
+            raise ValueError("a formula reads no file, so it has no axis or unit")
+        if self.axis and (self.take or self.at or (self.pattern and not self.has_groups)):
+            raise ValueError("with axis it is a whole column: use a formula in place of take or at")
         if self.formula is not None and (self.file or self.take):
             raise ValueError("a formula reads no file, so it has no file or take")
         if self.formula is not None and (self.last or self.min_rows):
             raise ValueError("a formula reads no rows, so it has no last or min_rows")
-        if self.at is not None and (len(self.at) != 1 or self.key or self.pattern or self.formula):
+        if self.at is not None and (
+            len(self.at) != 1 or self.key or self.formula or (self.pattern and not self.has_groups)
+        ):
             raise ValueError(
                 'at is for tables, and names one column: column = "CD", at = { CL = 0.5 }'
             )
         if self.point and self.over:
             raise ValueError("give point for one operating point or over for all, not both")
-        if self.pattern is not None and re.compile(self.pattern).groups > 1:
+        if self.pattern is not None and re.compile(self.pattern).groups > 1 and not self.has_groups:
             raise ValueError(
-                "a pattern has at most one (group), around the number. "
+                "a pattern has at most one (group), around the number, unless they have names. "
                 r"Write others as (?:...), and brackets in the text as \( and \)"
             )
         return self
+
+    @property
+    def has_groups(self) -> bool:
+        """Whether its pattern makes a table, with a column for each named group."""
+        names = re.compile(self.pattern or "")
+        is_one_number = names.groups == 1 and not (self.column or self.at or self.axis)
+        return bool(names.groupindex) and not is_one_number
 
 
 class Lookup(_Table):

@@ -1,9 +1,14 @@
 """Finding the name or label that a user's text stands for."""
 
 import unicodedata
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterable
 from typing import Any, TypeVar
 
+from clia_asktell.errors import did_you_mean
+from clia_asktell.text.errors import ReadError
+from clia_asktell.text.wording import quote
+
+MOST_NAMES = 1000  # Among which to look for the one that a misspelt name means.
 _Option = TypeVar("_Option")
 
 
@@ -30,3 +35,22 @@ def find_match(
         if len(alike := [option for option in options if spelt(option) == wanted]) == 1:
             return alike[0]
     return None
+
+
+def matching_name(name: str, names: Iterable[str], kind: str) -> str:
+    """The name itself, or else the only one that differs in case and spacing alone."""
+    names = list(dict.fromkeys(names))
+    if name in names:
+        return name
+    alike = [other for other in names if folded(other) == folded(name)]
+    if len(alike) > 1:
+        raise ReadError(f"{name!r} could be {alike[0]!r} or {alike[1]!r}")
+    if not alike:
+        longer = [other for other in names if folded(name) in folded(other)]
+        hint = (
+            f" Did you mean {quote(longer[0])}?"
+            if longer
+            else did_you_mean(name, names[:MOST_NAMES])
+        )
+        raise ReadError(f"there is no {kind} {name!r}.{hint}".strip("."))
+    return alike[0]

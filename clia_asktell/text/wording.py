@@ -2,6 +2,8 @@
 
 import shlex
 
+_LONGEST_QUOTE = 120  # About one line of a terminal.
+
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
@@ -45,3 +47,8 @@ def duration(seconds: float) -> str:
         if seconds >= 2 * length:
             return f"{seconds / length:.0f} {unit}"
     return f"{max(seconds, 0):.0f} s"
+
+
+def quote(text: str) -> str:
+    """A file's text for a message: short, and with control characters spelled out."""
+    return repr(text[:_LONGEST_QUOTE]) + ("..." if len(text) > _LONGEST_QUOTE else "")

@@ -45,8 +45,7 @@ def refused(folder):
 def test_memory_does_not_grow_with_the_file(tmp_path, monkeypatch, top, line, end, reading):
     monkeypatch.setattr(output_file, "BLOCK", 2**11)
     monkeypatch.setattr(output_file, "_LONGEST_LINE", 2**13)
-    monkeypatch.setattr("clia_asktell.simulators.outputs.readers._HEADER_SEARCH_LINES", 100)
-    monkeypatch.setattr("clia_asktell.simulators.outputs.tables._HEADER_SEARCH_LINES", 100)
+    monkeypatch.setattr("clia_asktell.text.layout.keys._NAMES_SEARCHED", 100)
     (tmp_path / "stderr.log").touch()
     peaks = []
     for count in (3_000, 24_000):

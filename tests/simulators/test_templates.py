@@ -4,8 +4,10 @@ import random
 
 import pytest
 
+from clia_asktell import Choice, Problem
 from clia_asktell.errors import InputError
 from clia_asktell.simulators.errors import RunError
+from clia_asktell.simulators.inputs.derived import DerivedValues
 from clia_asktell.simulators.inputs.formats import format_value
 from clia_asktell.simulators.inputs.templates import TemplateFile
 
@@ -56,7 +58,11 @@ def test_a_value_is_not_filled_in_again(fill):
 
 @pytest.mark.parametrize(
     ("placeholder", "message"),
-    [(b"{{thicknes}}", "deck, line 3.*Did you mean 'thickness'"), (b"{{thickness*2}}", "derived")],
+    [
+        (b"{{thicknes}}", "deck, line 3.*Did you mean 'thickness'"),
+        (b"{{thicknes*2}}", "Did you mean 'thickness'"),
+        (b"{{thickness^2}}", "deck, line 3"),
+    ],
 )
 def test_an_unknown_placeholder_is_refused_with_its_line(fill, placeholder, message):
     with pytest.raises(InputError, match=message):
@@ -113,3 +119,30 @@ def test_a_bare_width_holds_any_ordinary_real():
             text = format_value(value, str(width))
             assert len(text) == width and "." in text
             assert float(text) == pytest.approx(value, rel=tolerance, abs=0)
+
+
+@pytest.mark.parametrize(
+    ("deck", "filled"),
+    [
+        (b"{{L/2}} {{ -L/2 :8.2f}} {{2*L}} {{(L + 1)**2}}", b"1.5    -1.50 6.0 16.0"),
+        (b"{{n + 1}} {{n / 2}} {{max(n, 7):I3}} {{(L > 2) * n}}", b"5 2.0   7 4.0"),
+        (b"{{1 + (alloy == 'steel')}} {{n in [3, 5]}} {{alloy not in [\"x\"]}}", b"2 0 1"),
+        (b'{{-1, n}} {{"a", "b"}} {{1+2}}', b'{{-1, n}} {{"a", "b"}} {{1+2}}'),
+    ],
+)
+def test_a_placeholder_may_be_a_formula_in_the_syntax_of_rules(fill, deck, filled):
+    assert fill(deck, {"L": 3.0, "n": 4, "alloy": "steel"}) == filled
+
+
+def test_a_whole_choice_among_reals_gets_a_point_unless_it_is_part_of_a_name(fill):
+    problem = Problem({"g": Choice([1, 1.5, 2]), "n": Choice([1, 2])}, {"y": "min"})
+    values = DerivedValues({}, problem).added_to({"g": 2, "n": 2})
+    assert fill(b"{{g:8}}|{{g}}|{{n:3}}|mesh_{{g}}.inp", values) == b"     2.0|2.0|  2|mesh_2.inp"
+
+
+def test_derived_values_compare_and_count_as_rules_do():
+    problem = Problem({"s": Choice([200, 400]), "alloy": Choice(["a", "b"])}, {"y": "min"})
+    derived = DerivedValues({"k": "(s > 300) * 2 + (alloy == 'b' and not s < 1)"}, problem)
+    assert derived.added_to({"s": 400, "alloy": "b"})["k"] == 3
+    with pytest.raises(InputError, match="never 'c'"):
+        DerivedValues({"k": "alloy == 'c'"}, problem)

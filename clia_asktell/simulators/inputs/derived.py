@@ -1,39 +1,15 @@
 """Values worked out from others: look-ups by a choice's label, and formulas."""
 
-import math
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 
-import numpy as np
-
 from clia_asktell.errors import InputError, did_you_mean
-from clia_asktell.problem.expressions import Expression, parse
 from clia_asktell.problem.problem import Problem
 from clia_asktell.problem.variables import Value
-from clia_asktell.simulators.errors import MissingFileError, RunError, quote
-from clia_asktell.simulators.inputs.formats import plain_text
+from clia_asktell.simulators.errors import RunError, quote
+from clia_asktell.simulators.inputs.formats import WholeReal, plain_text
+from clia_asktell.simulators.inputs.formulas import Formula
 from clia_asktell.simulators.spec import Lookup
-
-
-class Formula:
-    """Arithmetic over named numbers, in the syntax of the problem's rules."""
-
-    def __init__(self, text: str, names: Iterable[str], label: str) -> None:
-        self._text, self._names, self._label = text, list(names), label
-        try:
-            self._expression = Expression(parse(text), self._names)
-        except InputError as error:
-            raise InputError(f"{label}, formula {quote(text)}: {error}") from None
-        self.used = self._expression.used
-
-    def __call__(self, values: Mapping[str, object]) -> float:
-        if lacking := self.used - set(values):  # Only in a run that is read again.
-            raise MissingFileError(f"{self._label}: {min(lacking)} is not known for this run")
-        row = [values[name] if name in self.used else 0 for name in self._names]
-        result = float(self._expression(np.array([row], float))[0])
-        if not math.isfinite(result):
-            raise RunError(f"{self._label}: {self._text} is {result}")
-        return float(f"{result:.15g}")  # So that 3 * 0.1 is written as 0.3.
 
 
 class DerivedValues:
@@ -58,7 +34,7 @@ class DerivedValues:
             if name in self.labels or name == "id":
                 raise InputError(f"{label}: that name is taken. Choose another.")
             if isinstance(entry, str):
-                self._entries[name] = Formula(entry, self.numeric_names, label)
+                self._entries[name] = Formula(entry, self.numeric_names, label, self.labels)
                 self.labels[name] = ()
             else:
                 self._check(entry, label)
@@ -103,7 +79,11 @@ class DerivedValues:
         known = {**values, **self.constants}
         for name in self._entries:
             known[name] = self._value(name, known)
-        return known
+        return known | {
+            name: WholeReal(value)
+            for name, value in known.items()
+            if type(value) is int and float in map(type, self.labels.get(name, ()))
+        }
 
     def known_of(self, values: Mapping[str, Value]) -> dict[str, Value]:
         """As many as can be worked out. A look-up may have lost a choice that was withdrawn."""

@@ -9,6 +9,10 @@ _PYTHON = re.compile(r"(?:.?[<>^=])?[-+ ]?z?#?0?(\d{1,3})?(?:\.\d{1,2})?([deEfFg
 _MOST_DIGITS = 17  # These tell any two floats apart.
 
 
+class WholeReal(int):
+    """The 2 among the choices 1.5, 2 and 2.5. Without a point, Fortran's F8.3 reads it as 0.002."""
+
+
 def plain_text(value: Value) -> str:
     """Every digit of a real, always with a point: without one, Fortran would imply its own."""
     if isinstance(value, bool):

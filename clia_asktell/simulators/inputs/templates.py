@@ -1,35 +1,38 @@
-"""Filling {{name}} and {{name:format}} into a text or a file, and touching nothing else."""
+"""Filling {{name}}, {{formula}} and {{name:format}} into a text, and touching nothing else."""
 
 import re
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from clia_asktell.errors import InputError, did_you_mean
 from clia_asktell.problem.variables import Value
 from clia_asktell.simulators.errors import RunError, quote
-from clia_asktell.simulators.inputs.formats import format_value, parse_format
+from clia_asktell.simulators.inputs.formats import WholeReal, format_value, parse_format
+from clia_asktell.simulators.inputs.formulas import Formula
 from clia_asktell.simulators.inputs.shells import is_shell_script, stays_text
 from clia_asktell.simulators.outputs.encoding import LARGEST_FILE, encoding_of
 
 # Braces around anything but a name, such as the list {{1, 2}, {3, 4}}, belong to the deck.
 _PLACEHOLDER = re.compile(
-    r'\{\{"\{\{"\}\}|\{\{(?!\{)([^{}:"\r\n]{1,300})(?::([^{}\r\n]{0,40}))?\}\}'
+    r'\{\{"\{\{"\}\}|\{\{(?!\{)([^{}:\r\n]{1,300})(?::([^{}\r\n]{0,40}))?\}\}'
 )
 _NAME_START = re.compile(r"[^\W\d]|[\udc80-\udcff]")
+_OPERATOR = re.compile(r"[-+*/%^(<>=]|\b(?:and|or|not|in)\b")
 _LINE_END = re.compile(r"\r\n?|\n")
 _SET_ENCODING = 'Name its code page under [simulator], such as encoding = "cp1252"'
 
 
 @dataclass(frozen=True)
 class Field:
-    """One placeholder, and where it stands."""
+    """One placeholder, and where it stands. One with a formula is listed for each name in it."""
 
     name: str
     form: str
     line: int
     start: int
     end: int
+    formula: Formula | None = None
 
 
 class Template:
@@ -49,14 +52,29 @@ class Template:
             field = Field(name, (match[2] or "").strip(), line, *match.span())
             if match[1] is None:
                 self._escapes.append(field)
-            elif name in names:
-                self.fields.append(field)
+            elif found := self._fields(field, names):
+                self.fields += found
                 try:
                     parse_format(field.form)
                 except ValueError as error:
                     raise InputError(f"{self._place(field)}: {error}.") from None
-            elif _NAME_START.match(name):
-                raise InputError(f"{self._place(field)}: {_unknown(name, names)}")
+
+    def _fields(self, field: Field, names: Collection[str]) -> list[Field]:
+        if field.name in names:
+            return [field]
+        words = re.findall(r"(?<![\w.])[^\W\d]\w*", re.sub(r"'[^']*'|\"[^\"]*\"", "", field.name))
+        is_ours = bool(_NAME_START.match(field.name)) and '"' not in field.name
+        if _OPERATOR.search(field.name) and any(word in names for word in words):
+            try:
+                formula = Formula(field.name, names, self._place(field))
+            except InputError:
+                if is_ours or "," not in field.name:  # {{-1, x}} is a list of the deck's own.
+                    raise
+            else:
+                return [replace(field, name=name, formula=formula) for name in sorted(formula.used)]
+        if is_ours:
+            raise InputError(f"{self._place(field)}: {_unknown(field.name, words, names)}")
+        return []
 
     @property
     def text(self) -> str:
@@ -66,6 +84,23 @@ class Template:
         return f"{self.label}, line {field.line}" if _LINE_END.search(self._text) else self.label
 
     def text_for(self, field: Field, value: Value) -> str:
+        """What stands in the placeholder. For a formula, only `fill` can tell."""
+        return "" if field.formula else self._written(field, value)
+
+    def _filled(self, field: Field, values: Mapping[str, Value]) -> str:
+        if not field.formula:
+            return self._written(field, values[field.name]) if field.name else "{{"
+        number = field.formula(values)
+        return self._written(field, int(number) if field.formula.is_whole(values) else number)
+
+    def _written(self, field: Field, value: Value) -> str:
+        around = (
+            self._text[max(field.start - 1, 0) : field.start],
+            self._text[field.end : field.end + 1],
+        )
+        is_in_a_name = not field.form and any(re.match(r"[\w./\\]", it) for it in around)
+        if isinstance(value, WholeReal) and not is_in_a_name and field.form[:1] != "A":
+            value = value if field.form.endswith("s") else float(value)
         try:
             text = format_value(value, field.form)
             self._check(text, field)
@@ -85,9 +120,8 @@ class Template:
 
     def fill(self, values: Mapping[str, Value]) -> str:
         pieces, position = [], 0
-        for field in sorted(self.fields + self._escapes, key=lambda field: field.start):
-            filled = self.text_for(field, values[field.name]) if field.name else "{{"
-            pieces += [self._text[position : field.start], filled]
+        for _, field in sorted({it.start: it for it in self.fields + self._escapes}.items()):
+            pieces += [self._text[position : field.start], self._filled(field, values)]
             position = field.end
         return "".join([*pieces, self._text[position:]])
 
@@ -141,10 +175,11 @@ class TemplateFile(Template):
         path.chmod(self._mode & 0o777 | 0o200)  # A script stays executable.
 
 
-def _unknown(name: str, names: Collection[str]) -> str:
+def _unknown(name: str, words: list[str], names: Collection[str]) -> str:
     if re.search(r"[\udc80-\udcff]", name):
         return f"a placeholder's name is not UTF-8. {_SET_ENCODING}."
-    if re.search(r"[-+*/(]", name):
-        return f"{{{{{name}}}}} is not a name. Give formulas a name under [simulator.derived]."
-    hint = did_you_mean(name, names) or ' For two braces of the deck\'s own, write {{"{{"}}.'
+    hint = (
+        did_you_mean(words[0] if _OPERATOR.search(name) and words else name, names)
+        or ' For two braces of the deck\'s own, write {{"{{"}}.'
+    )
     return f"{{{{{name}}}}} is not a variable.{hint}"

@@ -1,24 +1,30 @@
 """The values that an output takes from a table: a column or arithmetic over columns, at a point."""
 
 import ast
+import functools
 import itertools
 import math
 import re
 from collections import deque
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TypeVar
 
 import numpy as np
 
 from clia_asktell.errors import InputError
-from clia_asktell.problem.expressions import Expression, parse
+from clia_asktell.problem.expressions import parse
 from clia_asktell.problem.variables import Value
 from clia_asktell.simulators.errors import RunError, quote
-from clia_asktell.simulators.outputs.numbers import read_number
+from clia_asktell.simulators.inputs.formulas import Arithmetic
+from clia_asktell.simulators.outputs.numbers import Quantities, read_number
 from clia_asktell.simulators.outputs.output_file import OutputFile
-from clia_asktell.simulators.outputs.tables import NoColumnError, TextTable
 from clia_asktell.simulators.spec import OutputSpec
+from clia_asktell.text.layout.choosing import NoColumnError, TableChoice
+from clia_asktell.text.layout.headers import Hints
+from clia_asktell.text.layout.patterns import PatternTable
+from clia_asktell.text.layout.table import Table
+from clia_asktell.text.matching import folded
 
 _ROWS_AT_ONCE = 4096  # For arithmetic on arrays, while memory does not grow with the table.
 _Row = TypeVar("_Row")
@@ -43,29 +49,105 @@ def last_rows(rows: Iterable[_Row], where: OutputSpec) -> Iterator[_Row]:
     yield from kept
 
 
-def column_values(
-    files: Sequence[OutputFile],
-    column: str,
-    where: OutputSpec,
-    known: Mapping[str, Value],
-    decimal: str,
-) -> Iterator[str]:
-    """A token for each row, or with `at` for each place where the table passes that point."""
-    texts = [column, *(where.at or ())]
-    table = _table_with(files[0], column)
-    terms = [_Term(text, table, known) for text in texts]
-    headings = list(dict.fromkeys(heading for term in terms for heading in term.headings))
-    tables = [table, *(TextTable(file, headings[0]) for file in files[1:])]
-    rows = last_rows(_joined(tables, headings, decimal), where)
-    if not where.at and terms[0].is_plain:
-        return (row[0] for row in rows)
-    numbers = _evaluated(terms, headings, rows, decimal)
-    if where.at:
-        ((name, point),) = where.at.items()
-        found = _interpolated(numbers, name, _number_of(point, known))
-    else:
-        found = (row[0] for row in numbers)
-    return (repr(number).replace(".", decimal) for number in found)
+class Columns:
+    """Some columns of the table that has them, in one file after another.
+
+    Args:
+        texts: Each is a heading, or arithmetic over headings and the design's own numbers.
+    """
+
+    def __init__(
+        self,
+        files: Sequence[OutputFile],
+        texts: Sequence[str],
+        where: OutputSpec,
+        known: Mapping[str, Value],
+        decimal: str,
+    ) -> None:
+        self._files, self._where, self._known, self._decimal = files, where, known, decimal
+        self._texts = texts
+        self._tables = [self._table_in(file) for file in files]
+        self.terms = [_Term(text, self._tables[0].table, known) for text in texts]
+        self._headings = list(dict.fromkeys(it for term in self.terms for it in term.headings))
+
+    @property
+    def notes(self) -> list[str]:
+        return [note for table in self._tables for note in table.notes]
+
+    def cells(self) -> Iterator[str]:
+        """Those of the first column, if it is a plain one."""
+        return (row[0] for row in last_rows(self._joined(), self._where))
+
+    def numbers(self, first: Callable[[str], float]) -> Iterator[tuple[float, ...]]:
+        """A number for each text, row by row. `first` reads the first, if it is a plain column."""
+        rows = last_rows(self._joined(), self._where)
+        # In a column whose cells have units, all are brought to the first.
+        readers: dict[str, Callable[[str], float]] = {
+            heading: Quantities(self._decimal, None, str) for heading in self._headings
+        }
+        while some := list(itertools.islice(rows, _ROWS_AT_ONCE)):
+            cells = dict(zip(self._headings, zip(*some, strict=True), strict=True))
+            yield from zip(
+                *(
+                    term(
+                        {
+                            it: list(map(first if own else readers[it], cells[it]))
+                            for it in term.headings
+                        }
+                    )
+                    for term in self.terms
+                    for own in [term.is_plain and term is self.terms[0]]
+                ),
+                strict=True,
+            )
+
+    def _table_in(self, file: OutputFile) -> TableChoice | PatternTable:
+        where, names = self._where, [it for text in self._texts for it in (text, *names_in(text))]
+        if where.pattern:
+            return PatternTable(where.pattern, lambda: file.matches(where.pattern or ""))
+        hints = Hints(
+            [it for it in names if it not in self._known or it in self._texts],
+            where.wrap,
+            self._decimal,
+        )
+        try:
+            return TableChoice(file.blocks, self._has_all, hints, where.after)
+        except NoColumnError:
+            # A table that has some of the names says best which one is lacking.
+            some = TableChoice(
+                file.blocks, lambda it: any(map(it.has, hints.names)), hints, where.after
+            )
+            for text in self._texts:
+                _Term(text, some.table, self._known)
+            raise
+
+    def _has_all(self, table: Table) -> bool:
+        def has(text: str) -> bool:
+            names = names_in(text)
+            is_known = all(table.has(it) or it in self._known or it == "pi" for it in names)
+            return table.has(text) or (is_known and any(map(table.has, names)))
+
+        return all(map(has, self._texts))
+
+    def _joined(self) -> Iterator[Sequence[str]]:
+        """The rows of one file after another. A restart replaces the times that it ran again."""
+        tables, decimal = self._tables, self._decimal
+        if len(tables) == 1 or any(folded(it.table.headings[0]) != "time" for it in tables):
+            for table in tables:
+                places = list(map(table.table.place, self._headings))
+                yield from ([row[at] for at in places] for row in table.rows())
+            return
+        firsts = [next(table.rows(), None) for table in tables]
+        starts = [read_number(first[0], decimal) if first else math.inf for first in firsts]
+        # Files that all begin at one time are side by side, as for two patches, and no restart.
+        is_restart = len(set(starts)) > 1 or len({Path(it.name).name for it in self._files}) == 1
+        for number, table in enumerate(tables):
+            end = min(starts[number + 1 :], default=math.inf) if is_restart else math.inf
+            places = list(map(table.table.place, self._headings))
+            for row in table.rows():
+                if read_number(row[0], decimal) >= end:
+                    break
+                yield [row[at] for at in places]
 
 
 def names_in(text: str) -> set[str]:
@@ -74,6 +156,7 @@ def names_in(text: str) -> set[str]:
     return set(arithmetic[1].values()) if arithmetic else set()
 
 
+@functools.lru_cache(256)
 def _arithmetic(text: str) -> tuple[ast.expr, dict[str, str]] | None:
     """The syntax tree, and what each name in it stands for. A heading may be in `backticks`."""
     quoted = {f"_heading{n}": it for n, it in enumerate(re.findall(r"`([^`]+)`", text))}
@@ -88,58 +171,44 @@ def _arithmetic(text: str) -> tuple[ast.expr, dict[str, str]] | None:
     return tree, {name: quoted.get(name, name) for name in names}
 
 
-def _table_with(file: OutputFile, column: str) -> TextTable:
-    """A heading such as `L/D` is a heading. Only if there is none is the text arithmetic."""
-    arithmetic = _arithmetic(column)
-    names = arithmetic[1].values() if arithmetic else ()
-    errors, tables = [], []
-    for name in dict.fromkeys([column, *names]):
-        try:
-            table = TextTable(file, name)
-        except NoColumnError as error:
-            errors.append(error)
-            continue
-        if name == column and table.is_over_numbers:
-            return table
-        tables.append(table)
-    if not tables:
-        raise errors[0]
-    return max(tables, key=lambda it: (it.is_over_numbers, sum(map(it.has, names))))
-
-
 class _Term:
-    """A heading, or arithmetic over headings and the design's own numbers."""
+    """A heading, or arithmetic. A heading such as `L/D` is a heading if the table has it."""
 
-    def __init__(self, text: str, table: TextTable, known: Mapping[str, Value]) -> None:
+    def __init__(self, text: str, table: Table, known: Mapping[str, Value]) -> None:
         self.text = text
         arithmetic = None if table.has(text) else _arithmetic(text)
         self.is_plain = arithmetic is None
         tree, names = arithmetic or (ast.Name("it"), {"it": text})
-        self._constants = {
-            name: float(value)
-            for name, meant in names.items()
-            if not table.has(meant) and isinstance(value := known.get(meant), int | float)
-        }
+        self._constants: dict[str, Value] = {}
+        for name, meant in names.items() if arithmetic else ():
+            # An exact spelling wins: beside the heading T, t is the variable.
+            if meant in known and not (table.has_exactly(meant) or name != meant):
+                self._constants[name] = known[meant]
         columns = {
             name: meant
             for name, meant in names.items()
-            if name not in self._constants and (name != "pi" or table.has(name))
+            if name not in self._constants and (name != "pi" or table.has_exactly(name))
         }
         if not columns:
             raise NoColumnError(f"there is no column {text!r}")
+        labels = {name: (value,) for name, value in self._constants.items()}
         try:
-            self._expression = Expression(tree, [*columns, *self._constants])
+            self._arithmetic = Arithmetic(tree, [*columns, *labels], labels)
         except InputError as error:
             raise RunError(
                 f"there is no column {text!r}, and as arithmetic: {str(error).rstrip('.')}. "
                 "A heading that is not a plain name goes in `backticks`"
             ) from None
-        self.headings = [table.heading(meant) for meant in columns.values()]
+        self._columns, self.headings = list(columns), list(columns.values())
+        places = [table.place(heading) for heading in self.headings]
+        self.unit = table.columns[places[0]].unit if self.is_plain else ""
 
     def __call__(self, columns: Mapping[str, list[float]]) -> list[float]:
-        own = [columns[heading] for heading in self.headings]
-        own += [[value] * len(own[0]) for value in self._constants.values()]
-        values: list[float] = self._expression(np.array(own).T).tolist()
+        own = {
+            name: np.array(columns[it])
+            for name, it in zip(self._columns, self.headings, strict=True)
+        }
+        values: list[float] = self._arithmetic(own | self._constants).tolist()
         for row, value in enumerate(values):
             if not math.isfinite(value):
                 cells = ", ".join(f"{name} = {columns[name][row]:g}" for name in self.headings)
@@ -147,43 +216,14 @@ class _Term:
         return values
 
 
-def _joined(tables: list[TextTable], headings: list[str], decimal: str) -> Iterator[list[str]]:
-    """The rows of one file after another. A restart replaces the times that it ran again."""
-    if len(tables) == 1 or not all(table.starts_with_time for table in tables):
-        for table in tables:
-            yield from table.rows(headings)
-        return
-    firsts = [next(table.rows(["time"]), None) for table in tables]
-    starts = [read_number(first[0], decimal) if first else math.inf for first in firsts]
-    # Files that all begin at one time are side by side, as for two patches, and no restart.
-    is_restart = len(set(starts)) > 1 or len({Path(it.file.name).name for it in tables}) == 1
-    for number, table in enumerate(tables):
-        end = min(starts[number + 1 :], default=math.inf) if is_restart else math.inf
-        for time, *cells in table.rows(["time", *headings]):
-            if read_number(time, decimal) >= end:
-                break
-            yield cells
-
-
-def _evaluated(
-    terms: list[_Term], headings: list[str], rows: Iterator[list[str]], decimal: str
-) -> Iterator[tuple[float, ...]]:
-    while some := list(itertools.islice(rows, _ROWS_AT_ONCE)):
-        columns = {
-            heading: [read_number(row[place], decimal) for row in some]
-            for place, heading in enumerate(headings)
-        }
-        yield from zip(*(term(columns) for term in terms), strict=True)
-
-
-def _number_of(point: float | str, known: Mapping[str, Value]) -> float:
+def number_of(point: float | str, known: Mapping[str, Value]) -> float:
     value = known.get(point) if isinstance(point, str) else point
     if not isinstance(value, int | float):
         raise RunError(f"at: {quote(str(point))} is no number, variable or derived value")
     return value
 
 
-def _interpolated(rows: Iterable[tuple[float, ...]], name: str, point: float) -> Iterator[float]:
+def interpolated(rows: Iterable[tuple[float, ...]], name: str, point: float) -> Iterator[float]:
     """Linearly, between each two rows in sequence that lie on both sides of the point."""
     before, is_found, least, most = None, False, math.inf, -math.inf
     for y, x in rows:

@@ -8,7 +8,7 @@ from clia_asktell.errors import InputError, did_you_mean
 from clia_asktell.problem.problem import Problem
 from clia_asktell.problem.variables import Value
 from clia_asktell.simulators.errors import RunError
-from clia_asktell.simulators.inputs.derived import Formula
+from clia_asktell.simulators.inputs.formulas import Formula
 from clia_asktell.simulators.outputs.reader import Reading
 from clia_asktell.simulators.spec import OutputSpec, SimulatorSpec
 

@@ -1,7 +1,16 @@
 """Reading a number from a simulator's output, with advice when a token is not one."""
 
+import re
+from collections.abc import Callable
+
 from clia_asktell.simulators.errors import RunError, quote
+from clia_asktell.text.errors import ReadError
+from clia_asktell.text.layout.lines import NUMBER
 from clia_asktell.text.numbers import parse_number
+from clia_asktell.text.units import converted, is_unit, prefix_alone
+
+_QUANTITY = re.compile(rf"({NUMBER.pattern})(\s*)(\S.{{0,40}})")
+_MORE_OF_A_NUMBER = re.compile(r"[eEdDx*\u00d7]? ?[-+]?\.?(?:\d(?!/\D)|$)|[,;]")
 
 
 def read_number(token: str, decimal: str = ".") -> float:
@@ -16,3 +25,45 @@ def read_number(token: str, decimal: str = ".") -> float:
     elif parse_number(token, decimal=other, printed=True) is not None:
         hint = f' (if {other!r} is its decimal mark, set decimal = "{other}" under [simulator])'
     raise RunError(f"{quote(token)} is not a finite number{hint}")
+
+
+class Quantities:
+    """Reads numbers that may have a unit, and converts each to the unit that is wanted.
+
+    Args:
+        wanted: With "", numbers stay as they are printed. With None, `settle` is given the first
+            unit that is met, and answers with the unit to convert to.
+    """
+
+    def __init__(self, decimal: str, wanted: str | None, settle: Callable[[str], str]) -> None:
+        self.decimal, self.wanted, self._settle = decimal, wanted, settle
+        self.heading_unit = ""  # that of numbers which have none of their own
+        self.was_converted = False
+
+    def __call__(self, token: str) -> float:
+        number, unit = parse_number(token, decimal=self.decimal, printed=True), self.heading_unit
+        if number is None:
+            number, unit = self._with_unit(token)
+        if not unit or unit == self.wanted or self.wanted == "":
+            return number
+        if self.wanted is None:
+            if not is_unit(unit):
+                return number
+            self.wanted = self._settle(unit)
+        try:
+            result = converted(number, unit, self.wanted)
+        except ReadError as error:
+            raise RunError(f'{error}. To take numbers as they are printed, set unit = ""') from None
+        self.was_converted |= result != number
+        return result
+
+    def _with_unit(self, token: str) -> tuple[float, str]:
+        parts = _QUANTITY.fullmatch(token.strip())
+        if not parts or _MORE_OF_A_NUMBER.match(parts[3]):
+            return read_number(token, self.decimal), ""
+        unit: str | None = parts[3]
+        if not parts[2]:  # In a circuit, 4.7k is in the unit that is wanted, and 2m is no length.
+            unit = prefix_alone(parts[3], self.wanted or "") or (
+                unit if is_unit(parts[3]) else None
+            )
+        return read_number(parts[1] if unit else token, self.decimal), unit or ""

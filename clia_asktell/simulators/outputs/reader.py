@@ -1,10 +1,6 @@
 """Reading a finished run's outputs from its folder, as the [simulator] table describes them."""
 
 import contextlib
-import functools
-import itertools
-import math
-import operator
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,27 +11,18 @@ from clia_asktell.problem.problem import Problem
 from clia_asktell.problem.variables import Value
 from clia_asktell.simulators import dakota
 from clia_asktell.simulators.digests import digest
-from clia_asktell.simulators.errors import MissingFileError, RunError, quote
-from clia_asktell.simulators.inputs.derived import Formula
+from clia_asktell.simulators.errors import RunError, as_run_error
+from clia_asktell.simulators.inputs.formulas import Formula
 from clia_asktell.simulators.launch.processes import STDOUT
-from clia_asktell.simulators.outputs import readers
-from clia_asktell.simulators.outputs.columns import column_values, last_rows, names_in
-from clia_asktell.simulators.outputs.file_patterns import is_pattern, matching_files
-from clia_asktell.simulators.outputs.numbers import read_number
-from clia_asktell.simulators.outputs.output_file import OutputFile
-from clia_asktell.simulators.spec import OutputSpec, SimulatorSpec, Take
+from clia_asktell.simulators.outputs.columns import names_in
+from clia_asktell.simulators.outputs.file_patterns import is_pattern
+from clia_asktell.simulators.outputs.numbers import Quantities
+from clia_asktell.simulators.outputs.rule import Curve, RunFiles
+from clia_asktell.simulators.spec import OutputSpec, SimulatorSpec
 from clia_asktell.text.wording import one_line
 
 _MOST_EXTRAS = 200  # Each becomes a column of the export.
 _LONGEST_EXTRA = 1000  # Letters. Every extra is kept in memory and in each checkpoint.
-# How each number joins those before it. A mean is a sum until the end.
-_COMBINE: dict[Take, Callable[[float, float], float]] = {
-    "min": min,
-    "max": max,
-    "max_abs": lambda largest, number: max(abs(largest), abs(number)),
-    "mean": operator.add,
-    "sum": operator.add,
-}
 
 
 @dataclass(frozen=True)
@@ -44,42 +31,6 @@ class Reading:
 
     value: Value
     source: str
-
-
-class _Files:
-    """The files of one run. Only JSON is held in memory, and parsed once."""
-
-    def __init__(self, folder: Path, encoding: str | None, decimal: str) -> None:
-        self._folder, self._decimal = folder, decimal
-        self.open = functools.cache(lambda name: OutputFile(folder, name, encoding))
-        self.json = functools.cache(lambda name: readers.parse_json(self.open(name).text()))
-
-    def is_json(self, name: str) -> bool:
-        return name.lower().endswith(".json") or self.open(name).first_character() == "{"
-
-    def named(self, pattern: str) -> list[str]:
-        if not (names := matching_files(self._folder, pattern)):
-            raise MissingFileError(f"the run wrote no {pattern}")
-        return names
-
-    def tokens(
-        self, files: list[str], name: str, where: OutputSpec, known: Mapping[str, Value]
-    ) -> tuple[Iterator[str], str]:
-        """The tokens from one file after another, and their decimal mark."""
-        is_table = not (where.key or where.pattern) and files[0].lower().endswith((".csv", ".tsv"))
-        decimal, key = self._decimal, where.key or name
-        if where.column is not None or where.at or is_table:
-            opened = [self.open(file) for file in files]
-            return column_values(opened, where.column or name, where, known, decimal), decimal
-        each: Iterable[Iterable[str]]
-        if where.pattern is not None:
-            each = [readers.from_pattern(map(self.open, files), where.pattern)]
-        elif self.is_json(files[0]):
-            each = (readers.from_json(self.json(file), key) for file in files)
-            decimal = "."  # JSON's own numbers always have a point.
-        else:
-            each = (readers.from_lines(self.open(file), key) for file in files)
-        return last_rows(itertools.chain.from_iterable(each), where), decimal
 
 
 class OutputReader:
@@ -95,7 +46,9 @@ class OutputReader:
         numeric_names: Iterable[str],
         point: str | None = None,
     ) -> None:
-        self._spec, self._point = spec, point
+        self._spec, self._point, self._units = spec, point, problem.units
+        # Given an output with no declared unit and the unit just read, gives the first ever read.
+        self.first_unit: Callable[[str, str], str] = dict[str, str]().setdefault
         self._taken = {name.casefold() for name in (*RESERVED, *problem.variables)}
         needed = {name.casefold(): name for name in problem.output_names}
         for name in spec.outputs:
@@ -118,10 +71,13 @@ class OutputReader:
         }
         self.formulas: dict[str, Formula] = {}
         names = [*numeric_names, *self._from_driver, *self._from_files]
+        labels = {name: it.labels for name, it in problem.variables.items()}
         for name, where in spec.outputs.items():
             if where.formula:
                 label = f"[simulator.outputs] {name}"
-                self.formulas[name] = Formula(where.formula, [*names, *self.formulas], label)
+                self.formulas[name] = Formula(
+                    where.formula, [*names, *self.formulas], label, labels
+                )
         self._from_files = {
             n: it for n, it in self._from_files.items() if it.point in (None, point)
         }
@@ -184,12 +140,12 @@ class OutputReader:
         skipped: dict[str, str] | None = None,
     ) -> Iterator[tuple[str, Reading]]:
         """Each output in turn, until one cannot be read. If it is optional, `skipped` gets why."""
-        files = _Files(folder, self._spec.encoding, self._spec.decimal)
+        files = RunFiles(folder, self._spec.encoding)
         results, known = self._spec.results_file, dict(values)
         driven = self._driven(files)
         for name in (
             *self._from_driver,
-            *self._from_files,
+            *(name for name, where in self._from_files.items() if where.axis is None),
             *(() if self._point else self.formulas),
         ):
             try:
@@ -205,7 +161,7 @@ class OutputReader:
             with contextlib.suppress(RunError):
                 yield from self._extras(files.json(results), results).items()
 
-    def _driven(self, files: _Files) -> dict[str, Reading]:
+    def _driven(self, files: RunFiles) -> dict[str, Reading]:
         """A Dakota driver's numbers. They follow the order that it was given for that run."""
         if not self._from_driver:
             return {}
@@ -214,12 +170,12 @@ class OutputReader:
         with contextlib.suppress(RunError):
             asked = dakota.responses_in(files.open(self._spec.parameters_file).text())
             names = [it for it in asked if it in names or it not in self.names] or names
-        with _failing_as(results):
+        with as_run_error(results):
             numbers = dakota.parse_results(text, names, self._spec.decimal)
         return {it: Reading(numbers[it], results) for it in self._from_driver if it in numbers}
 
     def _reading(
-        self, name: str, files: _Files, values: Mapping[str, Value], known: Mapping[str, Value]
+        self, name: str, files: RunFiles, values: Mapping[str, Value], known: Mapping[str, Value]
     ) -> Reading:
         if name in self.formulas:
             return Reading(self.formulas[name](known), f"= {self._spec.outputs[name].formula}")
@@ -227,11 +183,26 @@ class OutputReader:
             raise RunError(f"the driver was not asked for {name}")
         file = self._file_of(where)
         found = files.named(file)  # A missing file is reported as such, not as an output.
-        with _failing_as(f"{name} in {file}"):
-            tokens, decimal = files.tokens(found, name, where, values)
-            number, how = _combined(tokens, where.take, decimal)
-        at = "".join(f" at {column} = {it}" for column, it in (where.at or {}).items())
-        return Reading(number, f"{one_line(', '.join(found))}: {how}{at}")
+        read = self._quantities(name, where)
+        with as_run_error(f"{name} in {file}"):
+            number, how = files.number(found, name, where, values, read)
+        converted = f", converted to {read.wanted}" * read.was_converted
+        return Reading(number, f"{one_line(', '.join(found))}: {how}{converted}")
+
+    def curves(self, folder: Path, values: Mapping[str, Value]) -> dict[str, Curve]:
+        """The outputs that have an axis."""
+        files, curves = RunFiles(folder, self._spec.encoding), {}
+        for name, where in self._from_files.items():
+            if where.axis is not None:
+                found = files.named(file := self._file_of(where))
+                with as_run_error(f"{name} in {file}"):
+                    read = self._quantities(name, where)
+                    curves[name] = files.curve(found, name, where, values, read)
+        return curves
+
+    def _quantities(self, name: str, where: OutputSpec) -> Quantities:
+        wanted = self._units.get(name) or None if where.unit is None else where.unit
+        return Quantities(self._spec.decimal, wanted, lambda unit: self.first_unit(name, unit))
 
     def _extras(self, document: Mapping[str, object], file: str) -> dict[str, Reading]:
         """The other plain entries of a JSON file. No result is lost over one of them."""
@@ -258,41 +229,4 @@ def _is_bare(where: OutputSpec | None) -> bool:
 def _used(where: OutputSpec) -> set[str]:
     """The names in a table's keys that may be the design's own."""
     points = [it for it in (where.at or {}).values() if isinstance(it, str)]
-    return names_in(where.column or "") | set(points)
-
-
-@contextlib.contextmanager
-def _failing_as(subject: str) -> Iterator[None]:
-    try:
-        yield
-    except RunError as error:
-        raise type(error)(f"{subject}: {error}") from None
-
-
-def _combined(tokens: Iterator[str], take: Take | None, decimal: str) -> tuple[float, str]:
-    """The one number that the tokens come to, and how. They are never all in memory."""
-    if (first := next(tokens, None)) is None:
-        raise RunError("it has no values")
-    count, last, differ = 1, first, False
-    is_one_of_them = take in ("first", "last")  # Then the others need not be numbers.
-    result = 0.0 if is_one_of_them else read_number(first, decimal)
-    for last in tokens:
-        count += 1
-        if take is None:
-            differ |= last != first and read_number(last, decimal) != result
-        elif not is_one_of_them:
-            result = _COMBINE[take](result, read_number(last, decimal))
-    if differ:
-        raise RunError(
-            f"there are {count} values, from {quote(first)} to {quote(last)}. "
-            'Say which under [simulator.outputs], such as take = "last"'
-        )
-    if is_one_of_them:
-        result = read_number(first if take == "first" else last, decimal)
-    elif take == "mean":
-        result /= count
-    elif take == "max_abs":
-        result = abs(result)
-    if not math.isfinite(result):
-        raise RunError(f"the {take} overflows")
-    return result, f"{take} of {count}" if take else quote(first.strip())
+    return names_in(where.column or "") | names_in(where.axis or "") | set(points)
