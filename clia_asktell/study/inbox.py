@@ -18,7 +18,14 @@ from typing import Any, Literal
 
 from clia_asktell.engine.packing import pack
 from clia_asktell.study.errors import StudyError, StudyLockedError
-from clia_asktell.study.lock import WriterLock, check_writable, current_writer, is_held_by
+from clia_asktell.study.lock import (
+    WriterLock,
+    check_lock_is_shared,
+    check_writable,
+    current_writer,
+    is_held_by,
+)
+from clia_asktell.study.reading import BUSY_SECONDS, address
 from clia_asktell.study.store import holds_data
 from clia_asktell.study.study import Study
 
@@ -26,7 +33,6 @@ Request = Literal["lend", "stop", "cancel"]
 
 _KIND = "request"  # The key is the request and a token. The value says whether it was taken up.
 _WAITING, _TAKEN = pack("waiting"), pack("taken")
-_BUSY_SECONDS = 120
 _PAUSE_SECONDS = 0.05
 _BORROWER_SECONDS = 5.0  # A command that has not taken the study by then has been killed.
 _QUIET_SECONDS = 3.0  # A longer wait is explained.
@@ -161,10 +167,13 @@ def _set(path: Path, key: str, value: bytes | None) -> None:
 
 
 def _execute(path: Path, statement: str, *values: object) -> list[Any]:
-    address = f"{path.resolve().as_uri()}?mode=rw"  # Never creates the file.
+    for held in (path, _run_path(path)):
+        check_lock_is_shared(held)
     try:
         with closing(
-            sqlite3.connect(address, timeout=_BUSY_SECONDS, isolation_level=None, uri=True)
+            sqlite3.connect(
+                address(path, "rw"), timeout=BUSY_SECONDS, isolation_level=None, uri=True
+            )
         ) as sql:
             return sql.execute(statement, values).fetchall()
     except sqlite3.Error as error:

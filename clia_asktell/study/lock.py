@@ -6,8 +6,10 @@ a killed parent and would keep the study locked.
 
 But on POSIX a process loses such a lock when it closes that file anywhere, as it does if it copies
 its own folder. So the writer also holds flock() on a second file, which its forks let go at once.
+That file also holds the writer's `Claim`, for hosts that do not see each other's locks.
 """
 
+import errno
 import os
 import socket
 import sqlite3
@@ -18,11 +20,13 @@ from contextlib import closing, suppress
 from pathlib import Path
 from typing import BinaryIO
 
+from clia_asktell.study.claim import Claim, writer_elsewhere
 from clia_asktell.study.errors import StudyError, StudyLockedError
 
 # Long enough to outlast another process's glance at the lock, and still "at once" to a person.
 _PATIENCE_SECONDS = 0.25
 _UNKNOWN_WRITER = "another process"
+_NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP)
 _flocked: "weakref.WeakSet[BinaryIO]" = weakref.WeakSet()
 
 if sys.platform != "win32":
@@ -35,7 +39,8 @@ class WriterLock:
     """The right to write the study at `path`, held until `release` or the end of the process."""
 
     def __init__(self, path: Path) -> None:
-        lock_path = _lock_path(path)
+        lock_path, self._path = _lock_path(path), path
+        self._claim: Claim | None = None
         try:
             for file in (lock_path, _flock_path(path)):
                 create_by_umask(file)
@@ -48,12 +53,15 @@ class WriterLock:
             with closing(self._connection):
                 raise _locked(path, self._connection) from None
         try:
+            if elsewhere := writer_elsewhere(_flock_path(path), watch=True):
+                raise _unseen(path, elsewhere)
             self._connection.executescript("BEGIN IMMEDIATE; COMMIT")
             self._connection.execute("CREATE TABLE IF NOT EXISTS writer (id PRIMARY KEY, name)")
             self._connection.execute("REPLACE INTO writer VALUES (1, ?)", (_this_process(),))
             self._connection.execute("BEGIN IMMEDIATE")
         except sqlite3.Error as error:
             try:
+                check_locking(path)
                 if _is_busy(error):
                     raise _locked(path, self._connection) from None
             finally:
@@ -62,8 +70,21 @@ class WriterLock:
                 f"Cannot lock {path} ({error}). The disk needs free space and file locking. "
                 f"If nothing else is using the study, {lock_path.name} can be deleted."
             ) from error
+        except BaseException:
+            self.release()
+            raise
+        self._claim = Claim(_flock_path(path), _this_process())
+
+    def check_held(self) -> None:
+        if self._claim and (other := self._claim.taken_by()):
+            raise StudyLockedError(
+                f"A second writer, {other}, has taken over {self._path}, so this one stores no "
+                "more. Was it suspended for long, or was the study's .lock file deleted?"
+            )
 
     def release(self) -> None:
+        if self._claim:
+            self._claim.release()
         # The file stays: deleting it would let two writers lock two files of one name.
         self._connection.close()
         if self._flock:
@@ -83,6 +104,30 @@ def check_writable(path: Path) -> None:
             )
 
 
+def check_locking(path: Path) -> None:
+    """Refuse a file system that has no locks. SQLite would only say that the file is busy."""
+    if sys.platform == "win32":
+        return
+    probed = next((it for it in (_flock_path(path), path) if os.access(it, os.R_OK)), None)
+    try:
+        if probed:
+            with probed.open("rb") as file:
+                fcntl.lockf(file, fcntl.LOCK_SH | fcntl.LOCK_NB, 1)
+    except OSError as error:
+        if error.errno in _NO_LOCKS:
+            raise StudyError(
+                f"The file system of {path} has no file locks ({error.strerror}), and a study "
+                "needs them. Keep it on another file system, or ask for NFS's lock service or "
+                "Lustre's flock option."
+            ) from None
+
+
+def check_lock_is_shared(path: Path) -> None:
+    """For a change that is made beside the writer, which only SQLite's own locks keep apart."""
+    if not _seen_writer(path) and (name := writer_elsewhere(_flock_path(path), watch=True)):
+        raise _unseen(path, name)
+
+
 def create_by_umask(path: Path) -> None:
     """Make an empty file if there is none. SQLite's own would never be writable for the group."""
     with suppress(FileExistsError):
@@ -91,6 +136,10 @@ def create_by_umask(path: Path) -> None:
 
 def current_writer(path: Path) -> str | None:
     """Who has the study open for writing, or None if nobody has, as far as can be seen."""
+    return _seen_writer(path) or writer_elsewhere(_flock_path(path), watch=False)
+
+
+def _seen_writer(path: Path) -> str | None:
     lock_path = _lock_path(path)
     if not (lock_path.exists() and os.access(lock_path, os.W_OK)):
         return None
@@ -102,6 +151,7 @@ def current_writer(path: Path) -> str | None:
         except BlockingIOError:
             return _writer_name(connection)
         except sqlite3.Error as error:
+            check_locking(path)
             if _is_busy(error):
                 return _writer_name(connection)
     return None
@@ -151,6 +201,13 @@ def _locked(path: Path, connection: sqlite3.Connection) -> StudyLockedError:
     return StudyLockedError(
         f"{path} is being written by {_writer_name(connection)}. "
         "Stop that or wait for it to end; reading is possible meanwhile."
+    )
+
+
+def _unseen(path: Path, name: str) -> StudyLockedError:
+    return StudyLockedError(
+        f"{path} is being written by {name}, and this file system does not share locks between "
+        "hosts. Run the command on that host, or wait; reading is possible from here."
     )
 
 

@@ -8,7 +8,7 @@ A spare copy of it is the log's row 0, as one damaged page could take both check
 The `notes` table holds the upper layers' metadata, and is committed together with the events.
 
 SQLite runs with a rollback journal (`journal_mode = PERSIST`) and `synchronous = FULL`, so a
-commit is on the disk when it returns, and the next opener rolls back one that a crash cut short.
+commit is on the disk when it returns, and the next writer rolls back one that a crash cut short.
 Write-ahead logging is not used: it needs memory shared among all processes, which hosts on a
 network file system do not have. Keeping the journal file saves syncing its folder at each commit.
 """
@@ -16,20 +16,20 @@ network file system do not have. Keeping the journal file saves syncing its fold
 import sqlite3
 import time
 import zlib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any, TypeVar
 
 from clia_asktell.atomic_file import draft_of, sync_folder
 from clia_asktell.study.errors import DamagedError, StudyError
 from clia_asktell.study.lock import WriterLock, check_writable, create_by_umask
+from clia_asktell.study.reading import BUSY_SECONDS, Reader
 from clia_asktell.text.wording import one_line
 
 APPLICATION_ID = int.from_bytes(b"CLIA")
 FORMAT_VERSION = 3
-# Readers and the writer keep each other out only while bytes are copied.
-_BUSY_SECONDS = 120
 _SCHEMA = (
     f"PRAGMA application_id = {APPLICATION_ID}",
     f"PRAGMA user_version = {FORMAT_VERSION}",
@@ -53,6 +53,7 @@ _DAMAGE = {
     sqlite3.SQLITE_ERROR: "is damaged",  # The statements are right for any sound file.
 }
 
+_Result = TypeVar("_Result")
 NoteChanges = Mapping[tuple[str, str], bytes | None]
 
 
@@ -67,25 +68,30 @@ class Contents:
 class Store:
     """An open store. A change is on the disk when its method returns, or not at all."""
 
+    _reader: Reader | None = None  # in place of a connection, if it is only read
+    _lock: WriterLock | None = None
+
     def __init__(self, path: Path, *, read_only: bool = False, origin: bytes | None = None) -> None:
         """Open the store at `path`, or with `origin` make a new one that starts from that state."""
         self.path = path
-        self._read_only = read_only
         self._position = 0
         if origin is None and not holds_data(path):
             raise StudyError(f"There is no study at {path}.")
         with ExitStack() as resources, _explained("open", path):
-            if not read_only:
+            if read_only:
+                self._reader = resources.enter_context(closing(Reader(path)))
+            else:
                 check_writable(path)
-                resources.callback(WriterLock(path).release)
+                self._lock = WriterLock(path)
+                resources.callback(self._lock.release)
                 create_by_umask(path)
-            self._sql = resources.enter_context(closing(_connect(path)))
+                self._sql = resources.enter_context(closing(_connect(path)))
             if origin is None:
-                self._check_format()
-                self._check_structure()
+                self._query("open", self._check)
             elif holds_data(path):
                 raise StudyError(f"{path} exists already: open it to resume, or use another name.")
-            self._configure()
+            if not read_only:
+                self._configure()
             if origin is not None:
                 self._create(origin)
             self._resources = resources.pop_all()
@@ -107,15 +113,17 @@ class Store:
 
     def read(self, *, from_origin: bool = False) -> Contents:
         """The latest checkpoint, or the first, with what followed it, all as of one moment."""
-        order = "ASC" if from_origin else "DESC"
-        with self._transaction("read"):
-            found = self._sql.execute(
-                f"SELECT position, state FROM checkpoints ORDER BY position {order} LIMIT 1"
-            ).fetchone()
-            start, checkpoint = found or (0, None)
-            rows = self._sql.execute(
-                "SELECT position, crc, event FROM log WHERE position > ?", (start,)
-            ).fetchall()
+        return self._query(
+            "read", lambda sql: self._contents(sql, "ASC" if from_origin else "DESC")
+        )
+
+    def _contents(self, sql: sqlite3.Connection, order: str) -> Contents:
+        found = sql.execute(
+            f"SELECT position, state FROM checkpoints ORDER BY position {order} LIMIT 1"
+        ).fetchone()
+        start, checkpoint = found or (0, None)
+        query = "SELECT position, crc, event FROM log WHERE position > ?"
+        rows = sql.execute(query, (start,)).fetchall()
         if not isinstance(checkpoint, bytes):
             raise self._damaged("its checkpoint")
         for expected, (position, crc, event) in enumerate(rows, start + 1):
@@ -147,26 +155,21 @@ class Store:
             self._sql.execute("INSERT INTO checkpoints VALUES (?, ?)", (self._position, state))
 
     def note(self, kind: str, key: str) -> bytes | None:
-        with _explained("read", self.path):
-            query = "SELECT CAST(value AS BLOB) FROM notes WHERE kind = ? AND key = ?"
-            rows = self._sql.execute(query, (kind, key)).fetchall()
+        query = "SELECT CAST(value AS BLOB) FROM notes WHERE kind = ? AND key = ?"
+        rows = self._rows(query, kind, key)
         return bytes(rows[0][0] or b"") if rows else None
 
     def time_of_last_call(self) -> float | None:
         query = "SELECT time FROM log WHERE position > 0 ORDER BY position DESC LIMIT 1"
-        with _explained("read", self.path):
-            rows = self._sql.execute(query).fetchall()
+        rows = self._rows(query)
         return float(rows[0][0]) if rows else None
 
     def close(self) -> None:
         with self._resources, suppress(sqlite3.Error):
-            if not self._read_only:
+            if not self._reader:
                 self._sql.execute("PRAGMA journal_mode = DELETE")  # Removes the journal file.
 
     def _configure(self) -> None:
-        if self._read_only:
-            self._sql.execute("PRAGMA query_only = ON")
-            return
         self._sql.executescript(
             "PRAGMA journal_mode = PERSIST; PRAGMA journal_size_limit = 1048576;"
             "PRAGMA synchronous = FULL; PRAGMA fullfsync = ON; PRAGMA secure_delete = OFF"
@@ -179,9 +182,23 @@ class Store:
             self._sql.execute("INSERT INTO checkpoints VALUES (0, ?)", (origin,))
             self._sql.execute("INSERT INTO log VALUES (0, NULL, NULL, ?)", (origin,))
 
-    def _check_format(self) -> None:
-        wrong_bits = (_pragma(self._sql, "application_id") ^ APPLICATION_ID) & 0xFFFFFFFF
-        version = _pragma(self._sql, "user_version")
+    def _rows(self, statement: str, *values: object) -> list[Any]:
+        return self._query("read", lambda sql: sql.execute(statement, values).fetchall())
+
+    def _query(self, action: str, query: Callable[[sqlite3.Connection], _Result]) -> _Result:
+        if self._reader:
+            with _explained(action, self.path):
+                return self._reader(query)
+        with self._transaction(action):
+            return query(self._sql)
+
+    def _check(self, sql: sqlite3.Connection) -> None:
+        self._check_format(sql)
+        self._check_structure(sql)
+
+    def _check_format(self, sql: sqlite3.Connection) -> None:
+        wrong_bits = (_pragma(sql, "application_id") ^ APPLICATION_ID) & 0xFFFFFFFF
+        version = _pragma(sql, "user_version")
         # No other program has a name one bit from ours, and no release will have such a version.
         if wrong_bits.bit_count() == 1 or not (wrong_bits or 0 < version < 100):
             raise self._damaged("its header")
@@ -193,13 +210,13 @@ class Store:
                 f"{FORMAT_VERSION}: upgrade clia-asktell."
             )
 
-    def _check_structure(self) -> None:
-        stored = self._sql.execute("SELECT CAST(sql AS BLOB) FROM sqlite_master").fetchall()
+    def _check_structure(self, sql: sqlite3.Connection) -> None:
+        stored = sql.execute("SELECT CAST(sql AS BLOB) FROM sqlite_master").fetchall()
         if any((it.encode(),) not in stored for it in _SCHEMA if it.startswith("CREATE")):
             raise self._damaged("its schema")
         # Writing would spread the damage. A reader needs only the pages that it reads.
-        check = _READ_NOTES if self._read_only else "PRAGMA quick_check(1)"
-        if self._sql.execute(check).fetchall()[0][0] != "ok":
+        check = _READ_NOTES if self._reader else "PRAGMA quick_check(1)"
+        if sql.execute(check).fetchall()[0][0] != "ok":
             raise self._damaged("one of its pages")
 
     def _damaged(self, part: str) -> StudyError:
@@ -207,9 +224,12 @@ class Store:
 
     @contextmanager
     def _transaction(self, action: str) -> Iterator[None]:
+        is_write = action == "write to"
+        if is_write and self._lock:
+            self._lock.check_held()
         with _explained(action, self.path):
             try:
-                self._sql.execute("BEGIN" if action == "read" else "BEGIN IMMEDIATE")
+                self._sql.execute("BEGIN IMMEDIATE" if is_write else "BEGIN")
                 yield
                 self._sql.execute("COMMIT")
             finally:
@@ -220,8 +240,8 @@ def holds_data(path: Path) -> bool:
     """Whether a file with content is at `path`. A kill during creation leaves one without."""
     if not path.exists():
         return False
-    with suppress(DamagedError), _explained("open", path), closing(_connect(path)) as connection:
-        return _pragma(connection, "page_count") > 0
+    with suppress(DamagedError), _explained("open", path), closing(Reader(path)) as reader:
+        return reader(lambda sql: _pragma(sql, "page_count")) > 0
     return True
 
 
@@ -229,27 +249,28 @@ def is_database(path: Path) -> bool:
     """Whether SQLite can read the file, whatever its name."""
     with suppress(StudyError), _explained("open", path):
         if path.is_file():
-            with closing(_connect(path)) as connection:
-                return _pragma(connection, "page_count") > 0
+            with closing(Reader(path)) as reader:
+                return reader(lambda sql: _pragma(sql, "page_count")) > 0
     return False
 
 
 def readable_notes(path: Path) -> NoteChanges:
     notes = {}
-    with suppress(StudyError), _explained("read", path), closing(_connect(path)) as connection:
-        connection.execute("PRAGMA writable_schema = ON")  # which reads on in a file that is cut
-        for kind, key, value in connection.execute(
-            "SELECT kind, key, CAST(value AS BLOB) FROM notes"
-        ):
+
+    def collect(sql: sqlite3.Connection) -> None:
+        sql.execute("PRAGMA writable_schema = ON")  # which reads on in a file that is cut
+        for kind, key, value in sql.execute("SELECT kind, key, CAST(value AS BLOB) FROM notes"):
             notes[kind, key] = value
+
+    with suppress(StudyError), _explained("read", path), closing(Reader(path)) as reader:
+        reader(collect)
     return notes
 
 
 def _connect(path: Path) -> sqlite3.Connection:
-    # Readers too take write access, where they can have it: whoever comes first after a crash
-    # has to roll back the unfinished commit.
+    """For the holder of the lock alone, as it rolls back any commit that seems unfinished."""
     return sqlite3.connect(
-        path.resolve(), timeout=_BUSY_SECONDS, isolation_level=None, check_same_thread=False
+        path.resolve(), timeout=BUSY_SECONDS, isolation_level=None, check_same_thread=False
     )
 
 
