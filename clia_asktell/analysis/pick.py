@@ -11,6 +11,7 @@ import numpy as np
 from clia_asktell.algorithm.dominance import nondominated
 from clia_asktell.analysis.baseline import baseline_result, gain_text
 from clia_asktell.analysis.columns import column_names, table_column
+from clia_asktell.analysis.fit import Fit, fit_of
 from clia_asktell.analysis.phrases import design_texts, limit_text
 from clia_asktell.arrays import Floats, Mask
 from clia_asktell.engine.left_out import left_out_text
@@ -21,6 +22,7 @@ from clia_asktell.problem.constraints import Between, Constraint, meets
 from clia_asktell.problem.numbers import finite
 from clia_asktell.problem.objectives import Target
 from clia_asktell.problem.problem import Problem
+from clia_asktell.problem.squares import squares_of
 from clia_asktell.problem.variables import Value
 from clia_asktell.text.tables import aligned
 from clia_asktell.text.wording import counted, one_line, quantity
@@ -72,6 +74,7 @@ class Pick:
         baseline_id: The id of the problem's baseline design, if that has a result.
         baseline_note: A sentence on the baseline, or '' if the problem has none.
         candidate: The other columns of its row in the table of candidates, if there is one.
+        fit: The standard errors of its variables, if the one objective is a sum of squares.
     """
 
     id: int
@@ -88,6 +91,7 @@ class Pick:
     baseline_id: int | None = None
     baseline_note: str = ""
     candidate: dict[str, Value | None] = field(default_factory=dict)
+    fit: Fit | None = None
 
     def pooling_text(self) -> str:
         """A sentence on the design's repeats, or '' if it ran once."""
@@ -118,6 +122,8 @@ class Pick:
     def to_dict(self) -> dict[str, Any]:
         """Return every attribute but `problem` as plain data, as `clia pick --json` prints it."""
         data = {name: value for name, value in asdict(self).items() if name != "problem"}
+        del data["fit"]
+        data |= {"fit": self.fit.to_dict()} if self.fit else {}
         if self.baseline_id is None:
             for trade in data["gives_up"].values():
                 del trade["baseline"], trade["gain"]
@@ -132,6 +138,8 @@ class Pick:
             [name, quantity(self.outputs[name], units.get(name, "")), f"({limit_text(limit)})"]
             for name, limit in limits.items()
         ] + [[one_line(name), one_line(quantity(v), 60), ""] for name, v in self.extras.items()]
+        if self.fit:
+            lines += ["", *self.fit.lines(self.values, units)]
         if others:
             lines += ["", *aligned(others)]
         remarks = [self.baseline_note, self.pooling_text(), left_out_text(self.left_out)]
@@ -218,6 +226,7 @@ def pick(
         baseline_id=int(baseline.ids[0]) if baseline else None,
         baseline_note=note,
         candidate={name: cell for name, [cell] in problem.candidate_columns(chosen.x).items()},
+        fit=fit_of(runs_of(source), int(chosen.ids[0])) if squares_of(problem) else None,
     )
 
 

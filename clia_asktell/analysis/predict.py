@@ -4,7 +4,7 @@ import logging
 import math
 import reprlib
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -25,8 +25,9 @@ from clia_asktell.text.wording import counted, one_line, quantity
 logger = logging.getLogger(__name__)
 
 MOST_DESIGNS = 100_000
+_MOST_VALUES = 20_000_000  # of one curve, over all designs
 _BLOCK = 2_000  # designs predicted at a time, which bounds the memory
-_SHOWN = 10  # designs in print
+_SHOWN, _POINTS_SHOWN = 10, 9  # designs in print, and points of a curve
 POOR_FIT = 0.5  # an R² below it: the model misses more than it explains
 _FAR = "lies far from every result, so the models may be wrong by more than their interval."
 
@@ -38,13 +39,15 @@ class Prediction:
     Attributes:
         values: The designs by name.
         mean: For each output, an array with the predicted value of each design. For a skewed
-            output it is the median. It is NaN if too few results have that output.
+            output it is the median. It is NaN if too few results have that output. A curve has
+            a row for each design.
         lower: The lower ends of the 90% intervals, alike.
         upper: Their upper ends.
         feasible: The chance that each design meets every limit, which is 0 if it breaks a rule.
         far: Whether each design lies far from every result.
         r2: For each output, the share of its variance that its model explains in cross-validation.
         problem: The problem that the designs belong to.
+        axes: The axis of each curve.
     """
 
     values: list[dict[str, Value]]
@@ -55,6 +58,7 @@ class Prediction:
     far: Mask
     r2: dict[str, float]
     problem: Problem
+    axes: dict[str, Floats] = field(default_factory=dict)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the first design's prediction as plain data, as `clia predict --json` has it."""
@@ -66,6 +70,7 @@ class Prediction:
             "prediction": True,
             "values": self.values[0],
             **numbers,
+            **({"axes": {k: axis.tolist() for k, axis in self.axes.items()}} if self.axes else {}),
             "feasible": _or_none(self.feasible[0]),
             "far": bool(self.far[0]),
             "r2": {name: _or_none(r2) for name, r2 in self.r2.items()},
@@ -93,9 +98,20 @@ class Prediction:
             span = f"{quantity(lower)} to {quantity(upper, unit)}"
             table.append([name, quantity(mean, unit), span, fit])
         lines = [f"Predicted, not simulated, for {one_line(design, 400)}", *aligned(table)]
+        for name, axis in self.axes.items():
+            if len(axis) and np.isfinite(self.mean[name][row]).all():
+                lines += ["", *aligned(self._curve_rows(name, row))]
         if (self.problem.constraints or self.problem.rules) and self.feasible[row] >= 0:
             lines.append(f"The chance that it is feasible is {_chance(self.feasible[row])}.")
         return "\n".join([*lines, f"This design {_FAR}"] if self.far[row] else lines)
+
+    def _curve_rows(self, name: str, row: int) -> list[list[str]]:
+        axis, table = self.axes[name], [[f"{name} at", "predicted", f"{COVERAGE:.0%} band"]]
+        for at in np.unique(np.linspace(0, len(axis) - 1, _POINTS_SHOWN).round().astype(int)):
+            ends = (float(it[name][row, at]) for it in (self.lower, self.mean, self.upper))
+            lower, mean, upper = map(quantity, _rounded(*ends))
+            table.append([quantity(float(axis[at])), mean, f"{lower} to {upper}"])
+        return table
 
 
 def predict(source: Optimizer | Table, designs: Any) -> Prediction:
@@ -130,21 +146,36 @@ def quiet_prediction(source: Optimizer | Table, designs: Any) -> Prediction:
     feasible, far = problem.space.allows(x).astype(float), np.zeros(len(x), dtype=bool)
     with one_blas_thread():
         models = Regression(results)
-        fits = {name: models.fit(name) for name in problem.output_names}
+        exact = list(filter(problem.calculator.is_exact, problem.output_names))
+        fits = {name: None if name in exact else models.fit(name) for name in problem.output_names}
         for rows in (slice(start, start + _BLOCK) for start in range(0, len(x), _BLOCK)):
             features = models.features_of(x[rows])
             far[rows] = models.is_far(features)
             for column, (name, fit) in enumerate(fits.items()):
+                if name in exact:  # Its limit is among the rules.
+                    ends[column, :, rows] = problem.calculator.numbers(x[rows], {}, [name])[:, 0]
+                    continue
                 if fit:
                     ends[column, :, rows] = fit.interval(features)
                 if limit := problem.constraints.get(name):
                     chance = fit and fit.chance_within(features, limit.lower, limit.upper)
                     feasible[rows] *= np.nan if chance is None else chance
-    lower, mean, upper = (dict(zip(fits, ends[:, end], strict=True)) for end in range(3))
-    r2 = {name: fit.r2 if fit else math.nan for name, fit in fits.items()}
-    return Prediction(
-        list(map(problem.values_of, x)), mean, lower, upper, feasible, far, r2, problem
+        lower, mean, upper = (dict(zip(fits, ends[:, end], strict=True)) for end in range(3))
+        for name, axis in (axes := models.results.axes).items():
+            if len(x) * len(axis) > _MOST_VALUES:
+                raise InputError(
+                    f"With the curve {name!r}, predict at most {_MOST_VALUES // len(axis):,} "
+                    "designs in one call."
+                )
+            curve, unknown = models.fit_curve(name), np.full((3, len(x), len(axis)), np.nan)
+            lower[name], mean[name], upper[name] = (
+                curve.band(models.features_of(x)) if curve else unknown
+            )
+    r2 = {name: fit.r2 if fit else math.nan for name, fit in fits.items()} | dict.fromkeys(
+        exact, 1.0
     )
+    values = list(map(problem.values_of, x))
+    return Prediction(values, mean, lower, upper, feasible, far, r2, problem, axes)
 
 
 def _read(problem: Problem, designs: Any) -> Floats:
@@ -174,5 +205,7 @@ def _chance(chance: float) -> str:
     return "over 99%" if chance > 0.99 else "under 1%" if 0 < chance < 0.01 else f"{chance:.0%}"
 
 
-def _or_none(number: float) -> float | None:
+def _or_none(number: Any) -> Any:
+    if np.ndim(number):
+        return list(map(_or_none, number))
     return float(number) if math.isfinite(number) else None

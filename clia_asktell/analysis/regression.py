@@ -20,6 +20,7 @@ from clia_asktell.algorithm.surrogate.gaussian_process import GaussianProcess
 from clia_asktell.algorithm.surrogate.likelihood import map_fit
 from clia_asktell.algorithm.surrogate.warping import Scale, plausible_span, warps_for
 from clia_asktell.analysis.calibration import COVERAGE, Calibration
+from clia_asktell.analysis.curve_fit import CurveFit
 from clia_asktell.arrays import Floats, Ints, Mask
 from clia_asktell.engine.model_input import usable_results
 from clia_asktell.engine.table import Table
@@ -112,6 +113,16 @@ class Regression:
             self._fits[name] = self._fitted(*arguments) if known.sum() >= FEWEST_RESULTS else None
         return self._fits[name]
 
+    def fit_curve(self, name: str) -> CurveFit | None:
+        """None if too few results have this curve."""
+        curves = self.results.curves[name]
+        known = np.isfinite(curves).all(axis=1) & (curves.shape[1] > 0)
+        if known.sum() < FEWEST_RESULTS:
+            return None
+        return CurveFit(
+            self.points[known], self.features.groups, curves[known], _folds(self.points[known])
+        )
+
     def is_far(self, features: Floats) -> Mask:
         """Which designs lie clearly farther from every result than results do from each other."""
         return np.asarray(cdist(features, self.points).min(axis=1) > _FAR * self._usual_gap)
@@ -132,24 +143,27 @@ class Regression:
             data = points[rows], groups, values[rows], warps
             return GaussianProcess.with_hyperparameters(map_fit(*data), *data)
 
-        # Repeats share a fold, or each would give the other away.
-        design = np.unique(points, axis=0, return_inverse=True)[1].ravel()
-        fold = np.random.default_rng(0).permutation(design.max() + 1)[design] % _FOLDS
         held_out, errors = np.full(len(values), values.mean()), np.zeros(len(values))
         uncertainties = np.ones(len(values))
-        for is_out in (fold == each for each in range(_FOLDS)):
-            if is_out.any() and not is_out.all():
-                process = process_of(~is_out)
-                mean, uncertainties[is_out] = process.warped_prediction(points[is_out])
-                deviation = process.amplitude * uncertainties[is_out]
-                held_out[is_out] = process.warp.undo(mean)
-                misses = np.abs(process.warp(values[is_out]) - mean)
-                errors[is_out] = misses / np.maximum(deviation, 1e-12)
+        for is_out in _folds(points):
+            process = process_of(~is_out)
+            mean, uncertainties[is_out] = process.warped_prediction(points[is_out])
+            deviation = process.amplitude * uncertainties[is_out]
+            held_out[is_out] = process.warp.undo(mean)
+            misses = np.abs(process.warp(values[is_out]) - mean)
+            errors[is_out] = misses / np.maximum(deviation, 1e-12)
         calibration, span = Calibration.of(errors, uncertainties), plausible_span(values)
         held_out = np.clip(held_out, *span)
         r2 = float(1 - np.mean((held_out - values) ** 2) / values.var()) if np.ptp(values) else 1.0
         whole = process_of(np.ones(len(values), dtype=bool))
         return OutputFit(whole, scale, calibration, span, ids, simulated, scale.undo(held_out), r2)
+
+
+def _folds(points: Floats) -> list[Mask]:
+    """Which results each fold holds. Repeats share one, or each would give the other away."""
+    design = np.unique(points, axis=0, return_inverse=True)[1].ravel()
+    fold = np.random.default_rng(0).permutation(design.max() + 1)[design] % _FOLDS
+    return [fold == each for each in np.unique(fold)] if np.ptp(fold) else []
 
 
 def _subset(rows: Ints) -> Ints:

@@ -14,7 +14,7 @@ from clia_asktell.algorithm.surrogate.results import Results
 from clia_asktell.algorithm.surrogate.structure import Structure
 from clia_asktell.arrays import Floats, Ints
 from clia_asktell.engine.ledger import Stage
-from clia_asktell.engine.result import Result
+from clia_asktell.engine.result import Details
 from clia_asktell.problem.problem import Problem
 
 
@@ -28,9 +28,12 @@ def usable_results(
     return rows[~is_penalty], results.as_failures(is_penalty)
 
 
-def structure_of(problem: Problem, outputs: Floats, details: list[Result]) -> Structure:
+def structure_of(
+    problem: Problem, ids: Ints, outputs: Floats, stored_details: Details
+) -> Structure:
     """The problem's formulas, with what these results have of their inputs."""
     stored: dict[str, list[Any]] = {}
+    details = [stored_details[it] for it in ids.tolist()]
     for name in set().union(*problem.calculator.inputs.values()):
         if name in problem.output_names:
             stored[name] = outputs[:, problem.output_names.index(name)].tolist()

@@ -139,12 +139,13 @@ class Formulas:
     ) -> None:
         self._texts, self._variables = texts, variables
         self._data = {name: _as_quantity(it, curves.values()) for name, it in data.items()}
-        self._any_design = np.array([[it.lower for it in variables.values()]], float)
+        self.any_design = np.array([[it.lower for it in variables.values()]], float)
         self.parsed: dict[str, Formula] = {}
         self.inputs: dict[str, set[str]] = {}
         self.variables: dict[str, set[str]] = {}
         self.curves = {*curves, *(name for name, it in data.items() if isinstance(it, Curve))}
-        simulated, constants = {*numbers, *curves}, set(data)
+        simulated = {*numbers, *curves}
+        self.constants = constants = set(data)
         names = (*variables, *sorted(simulated), *data, *texts)
         for name, tree in self._in_order(names).items():
             try:
@@ -163,7 +164,7 @@ class Formulas:
             trial |= {
                 k: Curve(it, np.ones((1, len(it)))) for k, it in curves.items() if it is not None
             }
-            self.evaluate(self._any_design, trial)
+            self.evaluate(self.any_design, trial)
 
     def __bool__(self) -> bool:
         return bool(self.parsed)
@@ -212,7 +213,7 @@ class Formulas:
 
     def points_read(self, names: Iterable[str], curve: str, axis: Floats) -> Mask:
         """Which points of a curve lie in a band that one of these formulas looks at."""
-        constants = self.evaluate(self._any_design, {})
+        constants = self.evaluate(self.any_design, {})
         reads: dict[str, list[tuple[float, float]]] = {curve: [(-np.inf, np.inf)]}
 
         def bands(formula: Formula, term: Term) -> list[tuple[float, float]]:
@@ -221,7 +222,7 @@ class Formulas:
             found = {band for operand in term[1] for band in bands(formula, operand)}
             # A number within a band's curve, such as its peak, may come from anywhere.
             if term[0] is WITHIN and formula.is_pointwise(term[1][0], self.parsed):
-                ends = (formula.value(it, self._any_design, constants) for it in term[1][1:])
+                ends = (formula.value(it, self.any_design, constants) for it in term[1][1:])
                 low, high = (float(np.asarray(end)[0]) for end in ends)
                 found = {(max(first, low), min(last, high)) for first, last in found}
             return list(found)

@@ -46,6 +46,7 @@ class CurveModel:
     Attributes:
         components: By (component, point): the ways in which a prediction errs, each as a change
             for one standard deviation of the process.
+        amplitudes: The standard deviation of the process at each point.
         leave_one_out: Each result's curve as predicted from all the others, warped.
     """
 
@@ -60,6 +61,7 @@ class CurveModel:
         residuals = whitened - np.outer(ones, self._mean)
         self._weights = process.whitener.T @ residuals
         self.leave_one_out = warped - self._weights / (process.whitener**2).sum(axis=0)[:, None]
+        self.amplitudes: Floats = np.sqrt((residuals**2).mean(axis=0))
         alike = residuals / np.maximum(np.linalg.norm(residuals, axis=0), 1e-12)
         scores, shares = _principal(alike)
         count = min(int(np.searchsorted(np.cumsum(shares), 1 - _LEFT_OVER)) + 1, _MOST_COMPONENTS)
@@ -68,6 +70,9 @@ class CurveModel:
 
     def curves(self, warped: Floats) -> Floats:
         return self._scale.undo(np.clip(self._warp.undo(warped), *self._span))
+
+    def warped(self, curves: Floats) -> Floats:
+        return self._warp(self._scale(curves))
 
     def mean(self, features: Floats) -> Floats:
         return np.asarray(self._mean + self.process.covariance(features) @ self._weights)

@@ -58,7 +58,7 @@ def climb(
         moved = np.where(space.categorical, unit, np.clip(unit + move, lower, upper))
         unit = space.relaxed(moved, special=special)
         if space.open_rules:
-            unit = space.relaxed(_repaired(unit, space, special), special=special)
+            unit = space.relaxed(repaired(unit, space, special), special=special)
     return space.snap(unit)
 
 
@@ -89,7 +89,7 @@ def _followed(unit: Floats, direction: Floats, space: Space, special: bool) -> F
     return directions((moved - here) * (np.abs(moved - here) > 1e-12))
 
 
-def _repaired(unit: Floats, space: Space, special: bool) -> Floats:
+def repaired(unit: Floats, space: Space, special: bool) -> Floats:
     """Designs that break a rule move to its edge, along which the search can then slide."""
 
     def excess(points: Floats) -> Floats:
@@ -98,7 +98,7 @@ def _repaired(unit: Floats, space: Space, special: bool) -> Floats:
 
     columns = np.flatnonzero(~space.categorical & (space.levels != 1))
     steps = np.where(space.levels > 0, 1 / np.maximum(space.levels, 1), 1e-6)[columns]
-    for _ in range(_REPAIRS if len(columns) else 0):
+    for _ in range(_REPAIRS if len(columns) and space.open_rules else 0):
         broken = excess(unit)
         if not len(rows := np.flatnonzero(broken.any(axis=1))):
             break

@@ -14,6 +14,7 @@ from clia_asktell.engine.ledger import Ledger
 from clia_asktell.engine.packing import generator_state, restore_generator
 from clia_asktell.engine.proposers.base import Proposer, Request
 from clia_asktell.engine.proposers.baseline import Baseline
+from clia_asktell.engine.proposers.gauss_newton import GaussNewton
 from clia_asktell.engine.proposers.initial import InitialDesign
 from clia_asktell.engine.proposers.new_variables import NewVariables
 from clia_asktell.engine.proposers.offspring import Offspring
@@ -29,6 +30,7 @@ def proposers_for(problem: Problem, setup: Setup, options: SurrogateOptions) -> 
     return [
         NewVariables(),
         Baseline(),
+        GaussNewton(setup),
         InitialDesign(seed, models.initial_size, options.narrowest_start, uniform),
         models,
         Offspring(),

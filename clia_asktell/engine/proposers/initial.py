@@ -45,7 +45,7 @@ class InitialDesign(Proposer):
             if len(request.selector.parent_ids) >= min(size, _WARM_START):
                 return
         asked, n = request.n, min(request.n, size - (request.ledger.next_id - 1))
-        if n <= 0:
+        if n < max(len(request.x), 1):
             return
         request.n = n
         if self._seed is not None:

@@ -122,8 +122,8 @@ def _results(ledger: Ledger, offered: Floats, sources: Ints) -> Results:
     rows = ledger.rows(sources[:, 0])
     is_finished = np.isin(ledger.stage[rows], (Stage.SUCCEEDED, Stage.FAILED))
     if problem.formulas:
-        details = [ledger.details[it] for it in ledger.ids[used].tolist()]
-        results = replace(results, structure=structure_of(problem, ledger.outputs[used], details))
+        structure = structure_of(problem, ledger.ids[used], ledger.outputs[used], ledger.details)
+        results = replace(results, structure=structure)
     if len(given_up := ledger.given_up()):
         # Where no limit shows what was wrong with such a design, it counts as a failure too.
         broken = problem.excess(ledger.x[given_up], ledger.outputs[given_up]) > 0
