@@ -55,7 +55,7 @@ def derive(
             except CurveError:
                 continue  # It was run for an earlier, shorter axis.
     try:
-        known = formulas.evaluate(problem.space.canonical(x[None]), given)
+        known = formulas.evaluate(problem.space.as_run(x[None]), given)
     except CurveError as error:
         return Derived({}, str(error))
     found, reason = {}, None

@@ -94,14 +94,26 @@ class CliaGenerator(_gest.Generator):  # type: ignore[misc]
 
         Args:
             results: A dict for each design, with its outputs and its "_id". One without an
-                "_id" is a result from elsewhere, and needs every variable.
+                "_id" is a result from elsewhere, and needs every variable. So are the results of
+                an earlier run, whose ids stand for other designs, if they have every variable.
+                Further results with one "_id" are repeats.
 
         Raises:
             InputError: If a result is no dict, or a variable's value is not allowed.
-            UnknownIdError: If an "_id" was never suggested.
+            UnknownIdError: If an "_id" was never suggested, and its design is not given.
             ConflictError: If a design already has a different result.
         """
-        self._ingest(results, bounded=True)
+        results = list(results)
+        for result in results:
+            if not isinstance(result, Mapping):
+                raise InputError(f"ingest takes a list of dicts; got {reprlib.repr(result)} in it.")
+        pending = self.optimizer.pending.ids
+        awaited = [it for it in results if _has_id(it) and it["_id"] in pending]
+        # Beside an awaited result, a strange id is a mistake. An awaited design may come changed.
+        is_earlier = not any(map(self._is_own, awaited)) and any(
+            self._is_foreign(it) and it["_id"] not in pending for it in results
+        )
+        self._ingest(results, is_earlier=is_earlier or any(map(self._is_xopts_earlier, results)))
 
     def generate(self, n_candidates: int) -> list[dict[str, Any]]:
         """`suggest`, under the name by which Xopt's asynchronous runner calls it."""
@@ -125,12 +137,15 @@ class CliaGenerator(_gest.Generator):  # type: ignore[misc]
         outputs = self.optimizer.problem.output_names
         if len(new_data) and (absent := [name for name in outputs if name not in new_data.columns]):
             raise InputError(f"The data has no column for {', '.join(absent)}.")
-        rows = [
-            row if self._is_own(row) else row | {"_id": None} for row in new_data.to_dict("records")
-        ]
-        self._ingest(rows, bounded=False)
-        if outside := self.optimizer.history.left_out["bounds"]:
-            logger.warning("%s", left_out_text({"bounds": outside}))
+        self._ingest(new_data.to_dict("records"), is_earlier=True)
+
+    def _is_foreign(self, row: Mapping[str, Any]) -> bool:
+        is_whole = all(name in row for name in self.optimizer.problem.variables)
+        return is_whole and _has_id(row) and not self._is_own(row)
+
+    def _is_xopts_earlier(self, row: Mapping[str, Any]) -> bool:
+        """Xopt marks its rows, and never lets an evaluator change a design."""
+        return "xopt_error" in row and (not _has_id(row) or self._is_foreign(row))
 
     def _is_own(self, row: Mapping[str, Any]) -> bool:
         """Data of an earlier run has that run's ids, which may stand for other designs here."""
@@ -140,24 +155,31 @@ class CliaGenerator(_gest.Generator):  # type: ignore[misc]
         except InputError:
             return False
 
-    def _ingest(self, results: Iterable[Mapping[str, Any]], *, bounded: bool) -> None:
-        own: list[Mapping[str, Any]] = []
+    def _ingest(self, results: Iterable[Mapping[str, Any]], *, is_earlier: bool) -> None:
+        own: dict[object, Mapping[str, Any]] = {}
         others: list[Mapping[str, Any]] = []
         for result in results:
-            if not isinstance(result, Mapping):
-                raise InputError(f"ingest takes a list of dicts; got {reprlib.repr(result)} in it.")
-            (own if _has_id(result) else others).append(result)
+            if not _has_id(result) or (is_earlier and not self._is_own(result)):
+                others.append(result)
+            elif own.setdefault(result["_id"], result) is not result:
+                # Xopt makes a row of each item of the lists that an evaluator returns.
+                others.append({**self.optimizer.designs(result["_id"])[0].values, **result})
+        bounded = not is_earlier
         variables, activity = (problem := self.optimizer.problem).variables, problem.space.activity
         designs = [  # read first, to refuse before anything is stored
             read_design(variables, {it: row.get(it) for it in variables}, activity, bounded=bounded)
             for row in others
         ]
         if own:
-            batch = self.optimizer.designs([result["_id"] for result in own])
-            run = [self._design_run(result, x) for result, x in zip(own, batch.x, strict=True)]
-            self.optimizer.tell(batch.ids, list(map(self._outputs, own)), x=run)
+            batch = self.optimizer.designs([result["_id"] for result in own.values()])
+            run = [
+                self._design_run(result, x) for result, x in zip(own.values(), batch.x, strict=True)
+            ]
+            self.optimizer.tell(batch.ids, list(map(self._outputs, own.values())), x=run)
         for design, result in zip(designs, others, strict=True):
             add_row(self.optimizer, design, self._outputs(result), is_new=False)
+        if is_earlier and (outside := self.optimizer.history.left_out["bounds"]):
+            logger.warning("%s", left_out_text({"bounds": outside}))
 
     def _outputs(self, result: Mapping[str, Any]) -> dict[str, Any]:
         observed = {name: result[name] for name in self.vocs.observables if name in result}

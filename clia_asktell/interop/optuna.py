@@ -69,7 +69,10 @@ class CliaSampler(_optuna.samplers.BaseSampler):  # type: ignore[misc]
                 seed = None if self._seed is None else (self._seed << 32) + trial.number
                 self._mirror = _Mirror(shape, seed and seed % 2**64)
             self._mirror.follow(each for each in trials if each.number != trial.number)
-            return self._mirror.propose(trial.number)
+            proposed = self._mirror.propose(trial.number)
+        # Once every design has been tried, one has to be repeated.
+        draw = self._independent.sample_independent
+        return proposed or {name: draw(study, trial, name, it) for name, it in search_space.items()}
 
     def sample_independent(self, study: Any, trial: Any, param_name: str, kind: Any) -> Any:
         """Called by Optuna: the value of a parameter that is not modelled."""

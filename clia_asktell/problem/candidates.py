@@ -32,8 +32,7 @@ class CandidateTable:
         if not 1 <= len(self) <= MAX_CANDIDATES:
             count = "more" if len(self) else "none"
             raise InputError(f"Give 1 to {MAX_CANDIDATES:,} candidates, not {count}.")
-        if len(self) * len(self.columns) > MAX_CELLS:
-            raise InputError(f"The candidates have over {MAX_CELLS:,} cells: drop some columns.")
+        check_cells(len(self) * len(self.columns))
 
     @classmethod
     def of(cls, rows: Any) -> "CandidateTable":
@@ -42,6 +41,7 @@ class CandidateTable:
             return rows
         if hasattr(rows, "columns") and hasattr(rows, "iloc"):
             rows = rows.iloc[: MAX_CANDIDATES + 1]
+            check_cells(rows.size)
             named = [name for name in rows.index.names if name and name not in rows.columns]
             rows = rows.reset_index(level=named) if named else rows
             if not rows.columns.is_unique:
@@ -57,8 +57,7 @@ class CandidateTable:
                 raise InputError(f"A candidate maps names to values; got {reprlib.repr(row)}.")
             records.append(record)
         names = dict.fromkeys(name for record in records for name in record)
-        if len(names) * len(records) > MAX_CELLS:
-            raise InputError(f"The candidates have over {MAX_CELLS:,} cells: drop some columns.")
+        check_cells(len(names) * len(records))
         return cls({str(name): _cells(it.get(name) for it in records) for name in names})
 
     def designs(self, variables: Mapping[str, Variable], activity: Activity) -> Floats:
@@ -96,6 +95,11 @@ class CandidateTable:
 
     def __repr__(self) -> str:
         return f"<{len(self):,} rows of {', '.join(self.columns)}>"
+
+
+def check_cells(count: int) -> None:
+    if count > MAX_CELLS:
+        raise InputError(f"The candidates have over {MAX_CELLS:,} cells: drop some columns.")
 
 
 def _cells(values: Iterable[Any]) -> list[Value | None]:

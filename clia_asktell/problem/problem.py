@@ -244,7 +244,7 @@ class Problem:
         for place, column in self.variable_objectives.items():
             if x is None:
                 raise InputError("A variable is among the objectives, so give the designs as x.")
-            own = self.space.variables[column].magnitudes(self.space.canonical(x)[:, column])
+            own = self.space.variables[column].magnitudes(self.space.as_run(x)[:, column])
             values = np.insert(values, place, own, axis=1)
         return values
 

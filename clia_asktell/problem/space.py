@@ -49,6 +49,7 @@ class Space:
         self.variables, self.rules, self.activity = tuple(variables), tuple(rules), activity
         forms = [form for rule in rules for form in rule.equalities]
         self.equalities = Equalities(np.array(forms), variables) if forms else None
+        self._balanced: Mask = np.any([np.zeros(len(variables)), *(it[:-1] for it in forms)], 0)
         self._with_special_values = [rule for rule in rules if rule.special_values]
         self.special_columns = sorted({at for rule in rules for at, _ in rule.special_values})
         self.fixed: dict[int, float] = {}
@@ -106,7 +107,7 @@ class Space:
 
     def encode(self, x: Floats) -> Floats:
         """Designs as points of the unit cube; those from wider, earlier bounds fall outside it."""
-        return self._coordinates(self.canonical(x))
+        return self._coordinates(self.as_run(x))
 
     def decode(self, unit: Floats) -> Floats:
         """The nearest designs that the variables allow, which may still break a rule."""
@@ -149,6 +150,10 @@ class Space:
         """The designs with their inactive variables at the held value."""
         return self.activity.apply(x)[0] if self.activity else x
 
+    def as_run(self, x: Floats) -> Floats:
+        """The same, but a mixture's share stays: an earlier bound held it at another value."""
+        return np.where(self._balanced, x, self.canonical(x)) if self.activity else x
+
     def inactive(self, x: Floats) -> Mask:
         """Which values do not matter, because their variable's `when` does not hold."""
         return self.activity.apply(x)[1]
@@ -158,7 +163,7 @@ class Space:
 
     def keys(self, x: Floats) -> Ints:
         """A 64-bit hash of each design. Designs that differ only by rounding error share one."""
-        x = self.canonical(x)
+        x = self.as_run(x)
         cells = np.rint(self._coordinates(x) * _RESOLUTION)
         if self.levels.any():
             cells = np.where(self.levels > 0, x, cells)
@@ -196,7 +201,7 @@ class Space:
 
     def rule_excess(self, x: Floats) -> Floats:
         """A column per rule: how far each design is from obeying it."""
-        excess, x = np.empty((len(x), len(self.rules))), self.canonical(x)
+        excess, x = np.empty((len(x), len(self.rules))), self.as_run(x)
         for column, rule in enumerate(self.rules):
             excess[:, column] = rule.excess(x)
         return excess

@@ -117,6 +117,11 @@ class Headings:
             else self.missing_variables(columns)
         )
 
+    def is_whole(self, columns: Columns) -> bool:
+        """Whether it has every variable and output that is looked for."""
+        wanted = set(self.names) - set(RESERVED)
+        return len(wanted) > 1 and wanted <= columns.known.keys()
+
     def missing_variables(self, columns: Columns) -> str:
         return columns.missing(
             list(self.problem.variables), "A row without an id needs every variable."

@@ -31,6 +31,9 @@ _Read = TypeVar("_Read")
 _OUR_STATUSES = ("", "ok", "infeasible", "partial", "failed", "retracted")
 # A number whose point cannot be a thousands separator.
 _BEYOND_DOUBT = re.compile(r"-?(\d{1,15}(\.\d\d?|\.\d{4,20})?|0\.\d{3})", re.ASCII)
+# Lines of numbers with so few digits that a float keeps them all.
+_PLAIN_LINES = re.compile(r"(?:-?(?:0|[1-9]\d{0,6})(?:\.\d{1,8})?\n)++", re.ASCII)
+_THREE_DECIMALS = re.compile(r"\.\d{3}\n")
 _UNMEASURED = ("", "nan", "na", "n a", "none", "null", "nd", "n d", "not measured")
 
 
@@ -146,7 +149,7 @@ class EntryReader:
         return entry
 
     def read_candidate(self, row: Sequence[Cell]) -> dict[str, Value | None]:
-        """A row of a table of candidates: its variables' values, and its other cells."""
+        """A row of a table of candidates: its variables' values."""
         self._row, self._complaints, self._needing_all = row, [], "a candidate"
         values: dict[str, Value | None] = {}
         for name, variable in self._problem.variables.items():
@@ -159,10 +162,26 @@ class EntryReader:
             values = {name: self._problem.variables[name].value_of(it.value) for name, it in x}
         if self._complaints:
             raise RowError(*self._complaints)
-        header, others = self.columns.header, self.columns.other.items()
-        # A column that is named like an output keeps its name here.
-        cells = {header[at] if header.count(header[at]) == 1 else n: row[at] for n, at in others}
-        return values | {name: None if it == "" else self._extra(it) for name, it in cells.items()}
+        return values
+
+    def other_column(self, cells: Sequence[Cell]) -> list[Value | None]:
+        """A column of candidates that is no variable. Plain numbers take a short way."""
+        if str in map(type, cells[:1]):
+            text = "\n".join(map(str, cells)) + "\n"
+            is_clear = not _THREE_DECIMALS.search(text) or self.number_or_text("1.001") == 1.001
+            if is_clear and _PLAIN_LINES.fullmatch(text):
+                return [
+                    float(it)
+                    if "." in it and it[-1] != "0" and "0.0000" not in it
+                    else self._plain(it)
+                    for it in text.split()
+                ]
+        known = {it: None if it == "" else self._extra(it) for it in set(cells)}
+        return [known[it] for it in cells]
+
+    def _plain(self, text: str) -> Value:
+        number = float(text) if "." in text else int(text)
+        return number if repr(number) == text else text
 
     def number_or_text(self, cell: Cell) -> Cell:
         try:

@@ -79,7 +79,12 @@ def sheet_with(headings: Headings, stream: IO[bytes], source: str, options: Shee
         ways[ALIGNED] = partial(aligned_rows, lines, headings)
         if is_wrapped(islice(lines, 2 * ROWS_ABOVE_HEADER), headings):
             ways = {ALIGNED: partial(wrapped_rows, lines, source)}
-    tops = {delimiter: _top_rows(rows(), headings) for delimiter, rows in ways.items()}
+    tops: dict[str | None, list[Columns]] = {}
+    count = ROWS_ABOVE_HEADER + 1
+    for delimiter, rows in ways.items():
+        tops[delimiter] = _top_rows(islice(rows(), count), headings, until_whole=True)
+        if tops[delimiter] and headings.is_whole(tops[delimiter][-1]):
+            count = len(tops[delimiter])  # No row further down can be a better header.
     # Spaces also split a title into words, so they come last, and need two names.
     for delimiters, least in ((_DELIMITERS, 2), (ALIGNED, 2), (_DELIMITERS, 1)):
         found = [
@@ -111,12 +116,16 @@ def check_mapped(sheet: Sheet, columns: Mapping[str, str]) -> None:
             )
 
 
-def _top_rows(rows: Iterable[list[Cell]], headings: Headings) -> list[Columns]:
+def _top_rows(
+    rows: Iterable[list[Cell]], headings: Headings, *, until_whole: bool = False
+) -> list[Columns]:
     """The rows that may be the first header, each read as one."""
     top = []
     try:
         for row in islice(rows, ROWS_ABOVE_HEADER + 1):
             top.append(headings.columns(row))
+            if until_whole and headings.is_whole(top[-1]):
+                break
     except InputError:
         pass  # The delimiter may be wrong. If it is right, reading the rows raises this again.
     return top

@@ -36,7 +36,9 @@ def tidy(row: Iterable[Cell]) -> list[Cell]:
 
 def delimited_rows(lines: Iterable[str], delimiter: str, source: str) -> Iterator[list[Cell]]:
     try:
-        yield from map(tidy, delimited(lines, delimiter))
+        for row in delimited(lines, delimiter):
+            is_plain = (text := "".join(row)).isascii() and "'" not in text
+            yield list(map(str.strip, row)) if is_plain else tidy(row)
     except ReadError as error:
         raise InputError(f"{source}, {error}.") from None
 

@@ -20,6 +20,12 @@ def parse_number(
             (1.5D3, 1.5Q3, 1.0-100) and the Unicode minus, and refuses 1_000 and non-ASCII digits.
         finite: Refuse NaN, infinity and numbers too large for a float.
     """
+    if decimal == "." and text.isascii() and "_" not in text:
+        try:  # Most numbers need none of the care below.
+            if math.isfinite(number := float(text)):
+                return number
+        except ValueError:
+            pass
     if decimal == "," and "." in text:
         return None
     text = text.strip().replace(decimal, ".")

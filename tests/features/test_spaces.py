@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 from support.engine import PLAIN
 
-from clia_asktell import Choice, InputError, Integer, Optimizer, Problem, Real
+from clia_asktell import Choice, InputError, Integer, Optimizer, Problem, Real, predict
 
 GOALS = {"f": "min", "g": "max"}
 PARTS = [{"id": f"T-{n}", "bore": 10.0 + n, "alloy": ["steel", "brass"][n % 2]} for n in range(9)]
@@ -205,3 +205,20 @@ def test_a_design_that_is_no_candidate_is_not_issued_or_recommended():
 def test_a_faulty_table_is_refused(candidates, cause):
     with pytest.raises(InputError, match=cause):
         Problem(TUBES, GOALS, rules=["bore > 11"], candidates=candidates)
+
+
+@pytest.mark.parametrize(("before", "after"), [(0, 0.1), (0.1, 0)])
+def test_results_keep_the_share_that_was_simulated_when_its_bound_moves(before, after):
+    def mixture(least):
+        variables = {"a": Real(0, 1), "b": Real(0, 1), "filled": Choice([False, True])}
+        variables["filler"] = Real(least, 0.5, when="filled")
+        return Problem(variables, {"y": "min"}, rules=["a + b + filler == 1"])
+
+    optimizer = Optimizer(mixture(before), 40, seed=1)
+    for design in optimizer.ask(16):
+        optimizer.tell(design.id, {"y": design.values["a"] + 5 * design.values["filler"]})
+    best = list(optimizer.front())
+    optimizer.revise(mixture(after))
+    assert list(optimizer.front()) == best and best[0]["filler"] == before
+    guess = predict(optimizer, {"a": 0.3, "b": 0.5, "filled": True, "filler": 0.2})
+    assert guess.mean["y"][0] == pytest.approx(1.3, abs=0.03)

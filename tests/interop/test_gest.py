@@ -156,3 +156,14 @@ def test_xopt_s_earlier_results_are_taken_whatever_their_ids_and_bounds(caplog):
     assert "1 result outside the bounds" in caplog.text
     with pytest.raises(ValueError, match="no column for mass"):
         made.add_data(data.drop(columns="mass"))
+
+
+def test_xopt_passes_an_earlier_run_and_exploded_lists_to_ingest():
+    vocs = VOCS(variables={"x": [0, 1]}, objectives={"y": "MINIMIZE"})
+    earlier = [it | {"y": it["x"]} for it in CliaGenerator(vocs, seed=1).suggest(4)]
+    generator = CliaGenerator(vocs, seed=2)
+    (design,) = generator.suggest(1)
+    generator.ingest([design | {"y": 5.0}, design | {"y": 7.0}])
+    generator.ingest(earlier)
+    rows = [(row["x"], row["y"]) for row in generator.optimizer.history]
+    assert rows == [(design["x"], 5), (design["x"], 7), *((it["x"], it["y"]) for it in earlier)]

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 optuna = pytest.importorskip("optuna")
+suite = pytest.importorskip("optuna.testing.pytest_samplers")
 
 from clia_asktell.interop.optuna import CliaSampler  # noqa: E402
 
@@ -131,3 +132,14 @@ def test_enqueued_trials_threads_pickling_and_a_used_up_space():
     small = optuna.create_study(sampler=CliaSampler(seed=1))
     small.optimize(lambda trial: trial.suggest_int("n", 1, 4), 7)
     assert sorted(trial.value for trial in small.trials[:4]) == [1, 2, 3, 4]
+
+
+@pytest.mark.filterwarnings("ignore:CliaSampler samples")
+class TestOptunasOwnSuite(
+    suite.BasicSamplerTestCase,
+    suite.RelativeSamplerTestCase,
+    suite.MultiObjectiveSamplerTestCase,
+):
+    @pytest.fixture
+    def sampler(self):
+        return CliaSampler

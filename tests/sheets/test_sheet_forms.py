@@ -5,6 +5,9 @@ import io
 import pytest
 from support.sheets import HEADER, Lab
 
+from clia_asktell import InputError, Problem, Real
+from clia_asktell.sheets.candidates import read_candidates
+
 CLEAN = f"{HEADER}\n2.5,4,steel,1.25,-30.5,200000000\n1.125,8,Maraging é,0.5,1234.5,3e8\n"
 EXPECTED = [
     ["1", "2.5", "4", "steel", "1.25", "-30.5", "200000000.0", "ok"],
@@ -155,3 +158,23 @@ def test_every_bad_cell_is_reported_at_once(lab):
 )
 def test_a_file_that_is_no_table_of_this_study_is_refused(lab, content, complaint):
     assert complaint in lab.refuses(content)
+
+
+def test_a_wide_catalogue_keeps_its_cells_and_too_large_a_one_is_refused(tmp_path, monkeypatch):
+    problem = Problem({"a": Real(0, 9), "b": Real(0, 9)}, {"y": "min"})
+    (tmp_path / "c.csv").write_text("a,b,n,x,code\n1,2,7,12.345,007\n3,4,-8,1.10,\n")
+    columns = read_candidates(tmp_path / "c.csv", problem).columns
+    assert [columns[it] for it in ("n", "x", "code")] == [[7, -8], [12.345, "1.10"], ["007", None]]
+    monkeypatch.setattr("clia_asktell.problem.candidates.MAX_CELLS", 9)
+    monkeypatch.setattr("clia_asktell.sheets.candidates.laid_out", None)  # No row is read.
+    with pytest.raises(InputError, match="over 9 cells"):
+        read_candidates(tmp_path / "c.csv", problem)
+
+
+def test_a_wrapped_table_is_read_as_a_sheet_too(tmp_path):
+    problem = Problem({"a": Real(0, 9), "b": Real(0, 9)}, {"y": "min"})
+    (tmp_path / "c.mt0").write_text(
+        ".TITLE 'x'\n a   n\n b   run#\n 1   5\n 2   1\n 3   6\n 4   2\n"
+    )
+    columns = read_candidates(tmp_path / "c.mt0", problem).columns
+    assert (columns["a"], columns["b"]) == ([1, 3], [2, 4])

@@ -41,6 +41,9 @@ class Quantities:
         self.was_converted = False
 
     def __call__(self, token: str) -> float:
+        first, _, rest = token.partition(" ")
+        if rest and rest == self.wanted:  # as nearly every value of a long log is
+            return read_number(first, self.decimal)
         number, unit = parse_number(token, decimal=self.decimal, printed=True), self.heading_unit
         if number is None:
             number, unit = self._with_unit(token)

@@ -2,7 +2,9 @@
 
 import re
 from collections.abc import Iterable, Iterator
-from itertools import islice
+from functools import lru_cache
+from itertools import chain, islice
+from os.path import commonprefix
 
 from clia_asktell.text.errors import ReadError
 from clia_asktell.text.layout.choosing import Pieces, lines_of, phrase
@@ -25,12 +27,18 @@ _END_OF_FIELD = re.compile(r"\.?[ \t]*+(?:$|[,;\n(\[#!|\"])|[ \t]{2}")
 _VERDICT = any_of(
     "ok(ay)? pass(ed)? fail(ed)? (not|un)?converged done approx yes no true false max min"
 )
+_UNIT_REACH = 100  # Letters after a number that can decide what its unit is.
 _NAMES_SEARCHED = 10_000  # Lines in which to look for the name that a misspelt one means.
 
 
 def unit_after(text: str, position: int, *, only_known: bool = False) -> str:
     """The unit that follows a number. A word that is not known counts only if it ends the field."""
-    if not (found := _UNIT.match(text, position)):
+    return _unit_in(text[position : position + _UNIT_REACH], only_known)
+
+
+@lru_cache(256)
+def _unit_in(text: str, only_known: bool) -> str:
+    if not (found := _UNIT.match(text)):
         return ""
     unit = (found[1] or found[2] or found[3]).strip().removesuffix(".")
     if unit.count(")") > unit.count("("):
@@ -66,32 +74,36 @@ def pairs(line: str) -> Iterator[tuple[str, str]]:
                 value = line[pair.start(2) :].strip()
         unit = unit_after(line, position) if position < len(line) else ""
         yield name.strip(), f"{value} {unit}" if unit else value
-        if unit and is_unit(unit) and line[position:].lstrip().startswith(f"{unit} "):
-            position = line.index(unit, position) + len(unit)
+        if line.startswith(f" {unit} ", position) and is_unit(unit):
+            position += 1 + len(unit)
+        elif len(line) <= position + 1 + len(unit):
+            return
 
 
 def keyed_values(pieces: Pieces, key: str, after: str | None = None) -> Iterator[str]:
     """Every value of a key, or with `after` the first that follows each mention of that text."""
     names = _spellings(pieces, key)
-    word = max(key.split() or [""], key=len) if len(names) > 1 else next(iter(names))
+    word = commonprefix(list(names))
     marker, section, is_found = phrase(after) if after else None, None, False
-    for piece in pieces():
-        if not marker and word.casefold() not in piece.casefold():
-            continue
-        for line in piece.split("\n"):
-            if marker and marker.search(line):
+    for line in lines_of(pieces()) if marker else _lines_with(word, pieces()):
+        if marker:
+            if marker.search(line):
                 section = wording(line)
             elif section and section == wording(line):
                 section = None
-            if (word in line or len(names) > 1) and not (marker and section is None):
-                for name, value in pairs(line):
-                    if name in names:
-                        is_found, section = True, None
-                        yield (
-                            f"{value} {names[name]}" if names[name] and " " not in value else value
-                        )
+            if section is None:
+                continue
+        for name, value in pairs(line):
+            if name in names:
+                is_found, section = True, None
+                yield f"{value} {names[name]}" if names[name] and " " not in value else value
     if after and not is_found:
         raise ReadError(f"no line sets {key!r} after {quote(after)}")
+
+
+def _lines_with(word: str, pieces: Iterable[str]) -> Iterator[str]:
+    found = ([it for it in piece.split("\n") if word in it] for piece in pieces if word in piece)
+    return chain.from_iterable(found)
 
 
 def _spellings(pieces: Pieces, key: str) -> dict[str, str]:

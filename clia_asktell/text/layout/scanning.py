@@ -10,6 +10,7 @@ import re
 from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from functools import lru_cache
 from itertools import islice, pairwise
 
 from clia_asktell.text.errors import ReadError
@@ -84,13 +85,15 @@ class _Open:
         """The cells of a line that is a row beyond doubt. Most are, so this is quick."""
         table = self.table
         if not _PLAIN_ROW(line):
-            if '"' in line or len(table.numeric) == len(table.columns) or is_comment(line):
+            if '"' in line or len(table.numeric) == len(table.columns):
                 return None
             cells = table.cells(line)
-            if len(cells) != len(table.columns) or summary_word(cells[0], SIGNAL_SUMMARY):
+            if len(cells) != len(table.columns) or not (cells[0].isdigit() or _is_name(cells[0])):
                 return None
-            is_row = cells[0] and all(VALUE.match(cells[at]) for at in table.numeric)
-            return cells if is_row and not is_notice(cells[0]) else None
+            for at in table.numeric:
+                if not (cells[at][:1].isdigit() or VALUE.match(cells[at])):
+                    return None
+            return cells
         return cells if len(cells := table.cells(line)) == len(table.columns) else None
 
     def goes_on_with(self, cells: list[str]) -> bool:
@@ -361,6 +364,15 @@ class Scanner:
         else:
             current.rows.append(cells)
             yield cells
+
+
+@lru_cache(1024)
+def _is_name(cell: str) -> bool:
+    """Whether a first cell is that of an ordinary row."""
+    if cell[:1].isdigit() and "%" not in cell:
+        return True
+    is_marked = is_comment(cell) or is_notice(cell) or summary_word(cell, SIGNAL_SUMMARY)
+    return bool(cell) and not is_marked
 
 
 def _is_in_columns(table: Table) -> bool:
