@@ -1,8 +1,10 @@
 """Files as real solvers lay them out are read right, or refused with both readings."""
 
+import re
 import shutil
 import subprocess
 import tomllib
+from pathlib import Path
 
 import pytest
 from click.testing import CliRunner
@@ -331,7 +333,8 @@ def test_one_run_of_nec2c_gives_its_impedances_and_gains(tmp_path, reading):
     gains = [float(it.split()[4]) for it in lines if it.split()[:2] == ["90.00", "0.00"]]
     assert reading(None, column="IMPEDANCE REAL", **MAX).value == max(resistances)
     assert reading(None, column="TOTAL", at={"PHI": 0}, take="min").value == min(gains)
-    by_frequency = r"FREQUENCY : (?P<f>\S+)|^ +90.00 +0.00 +\S+ +\S+ +(?P<gain>\S+)"
+    guide = (Path(__file__).parents[2] / "docs" / "couple-your-simulator.md").read_text("utf-8")
+    by_frequency = re.search(r"pattern = '(FREQ.*)'", guide)[1]
     assert reading(None, pattern=by_frequency, column="gain", at={"f": 145}).value == gains[1]
     feed = r"(?s)FREQUENCY : (?P<f>\S+).*?\(WATTS\)\s+(?:\S+ +){6}(?P<r>\S+) +(?P<x>\S+)"
     assert reading(None, pattern=feed, column="r", at={"f": 146}).value == resistances[2]

@@ -4,7 +4,6 @@ import re
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
 from itertools import chain, islice
-from os.path import commonprefix
 
 from clia_asktell.text.errors import ReadError
 from clia_asktell.text.layout.choosing import Pieces, lines_of, phrase
@@ -83,7 +82,7 @@ def pairs(line: str) -> Iterator[tuple[str, str]]:
 def keyed_values(pieces: Pieces, key: str, after: str | None = None) -> Iterator[str]:
     """Every value of a key, or with `after` the first that follows each mention of that text."""
     names = _spellings(pieces, key)
-    word = commonprefix(list(names))
+    word = next(iter(names)) if len(names) == 1 else ""
     marker, section, is_found = phrase(after) if after else None, None, False
     for line in lines_of(pieces()) if marker else _lines_with(word, pieces()):
         if marker:
