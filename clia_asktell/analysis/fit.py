@@ -15,7 +15,7 @@ import numpy as np
 from clia_asktell.algorithm.surrogate.threads import one_blas_thread
 from clia_asktell.analysis.calibration import COVERAGE
 from clia_asktell.arrays import Floats
-from clia_asktell.engine.model_input import structure_of, usable_results
+from clia_asktell.engine.model_input import structure_of, usable_in
 from clia_asktell.engine.table import Table
 from clia_asktell.problem.squares import is_smooth, squares_of
 from clia_asktell.problem.variables import Value
@@ -88,7 +88,7 @@ def fit_of(runs: Table, design_id: int) -> Fit | None:
         return None
     if space.equalities:
         return Fit(note="There are no standard errors for variables that an equality ties.")
-    rows = usable_results(problem, runs.x, runs.outputs, runs._stage)[0]
+    rows = usable_in(runs)
     is_alike = (runs.x[rows] == x)[:, ~free].all(axis=1)
     runs = runs.take(np.union1d(rows[is_alike], np.flatnonzero(runs.ids == design_id)))
     structure = structure_of(problem, runs.ids, runs.outputs, runs._details)

@@ -22,7 +22,7 @@ from clia_asktell.algorithm.surrogate.warping import Scale, plausible_span, warp
 from clia_asktell.analysis.calibration import COVERAGE, Calibration
 from clia_asktell.analysis.curve_fit import CurveFit
 from clia_asktell.arrays import Floats, Ints, Mask
-from clia_asktell.engine.model_input import usable_results
+from clia_asktell.engine.model_input import usable_in
 from clia_asktell.engine.table import Table
 from clia_asktell.errors import CliaError
 
@@ -84,7 +84,7 @@ class Regression:
 
     def __init__(self, results: Table) -> None:
         self.problem = problem = results.problem
-        rows = usable_results(problem, results.x, results.outputs, results._stage)[0]
+        rows = usable_in(results)
         self.results = results.take(_subset(rows[np.isfinite(results.outputs[rows]).any(axis=1)]))
         if len(self.results) < FEWEST_RESULTS:
             raise CliaError(

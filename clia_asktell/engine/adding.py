@@ -15,23 +15,23 @@ from clia_asktell.problem.designs import check_on_step
 from clia_asktell.problem.problem import Problem
 
 
-def design_to_try(ledger: Ledger, x: Floats, *, is_new: bool) -> tuple[int, events.Event | None]:
+def design_to_try(ledger: Ledger, x: Floats, *, is_new: bool, level: int = 0) -> tuple[int, events.Event | None]:
     """The design's id, and the event that queues it. Unless it `is_new`, a known one is it."""
-    alike = ledger.rows_like(x)[: 0 if is_new else None]
+    alike = ledger.rows_like(x, level)[: 0 if is_new else None]
     never_ran = (ledger.stage[alike] == Stage.WITHDRAWN) & (ledger.attempts[alike] == 0)
     if not never_ran.all():
         return int(ledger.ids[alike[~never_ran][0]]), None
     _check_can_issue(ledger.problem, x)
     if len(alike):
         return int(ledger.ids[alike[0]]), events.Requeued(ledger.ids[alike[:1]])
-    return ledger.next_id, events.Added(x, None)
+    return ledger.next_id, events.Added(x, None, level)
 
 
 def earlier_run(
-    ledger: Ledger, x: Floats, outputs: Any, *, is_new: bool, **options: Any
+    ledger: Ledger, x: Floats, outputs: Any, *, is_new: bool, level: int = 0, **options: Any
 ) -> tuple[int, events.Event | None]:
     """The result's id, and the event that stores it. Unless it `is_new`, an equal one is it."""
-    alike, options = ledger.rows_like(x), options | {"sweeps": ledger.sweeps()}
+    alike, options = ledger.rows_like(x, level), options | {"sweeps": ledger.sweeps()}
     for design_id in () if is_new else ledger.ids[alike[ledger.stage[alike] == Stage.PARTIAL]]:
         with suppress(ResultError):  # Then it is not the rest of this one.
             rest = read_results(
@@ -48,7 +48,7 @@ def earlier_run(
             return int(ledger.ids[row]), None
     for design_id in ledger.ids[alike[ledger.stage[alike] <= Stage.PENDING]].tolist():
         return design_id, read_results(ledger.problem, design_id, outputs, **options)
-    return ledger.next_id, events.Added(x, result)
+    return ledger.next_id, events.Added(x, result, level)
 
 
 def _check_can_issue(problem: Problem, x: Floats) -> None:

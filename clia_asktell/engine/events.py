@@ -19,6 +19,7 @@ class Issued:
     new_x: Floats
     proposer: dict[str, Any]
     first_id: int = 0
+    levels: Ints | None = None  # of the new designs, if any is coarse
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,7 @@ class Added:
 
     x: Floats
     result: Told | None
+    level: int = 0
 
 
 @dataclass(frozen=True)

@@ -29,14 +29,15 @@ class Stage(IntEnum):
     FAILED = 3
     WITHDRAWN = 4  # retracted, or ruled out by a revision, before it had a result
     RETRACTED = 5  # retracted with its result
-    PARTIAL = 6  # has some of its outputs, and can be told the others
+    PARTIAL = 6  # informs the models, and is off the front: it lacks outputs, is given up or coarse
 
 
 @dataclass(frozen=True)
 class Counts:
     """How many designs stand where.
 
-    `issued` is the budget spent. `queued` designs were added and are not issued yet, and `partial`
+    `issued` is the budget spent: with fidelities, the cost in runs of the last level, rounded up.
+    `queued` designs were added and are not issued yet, and `partial`
     ones have only some of their outputs.
     """
 
@@ -50,7 +51,8 @@ class Counts:
 
 _AGREEING, _LATEST = 3, 20  # so many of the latest curves with the same ends make a fixed sweep
 _STORED = ("ids", "x", "outputs", "stage", "attempts", "requeued", "survived", "issued_key")
-_COLUMNS = (*_STORED, "key")
+_COLUMNS = (*_STORED, "key", "level")
+_ROUNDING = 1e-9  # of one run: so that ten tenths cost no more than one
 
 
 class Ledger:
@@ -70,6 +72,7 @@ class Ledger:
         self.survived: Mask = np.empty(0, bool)  # was once in the population
         self.issued_key: Ints = np.empty(0, np.int64)
         self.key: Ints = np.empty(0, np.int64)  # of x, which differs after a repair
+        self.level: NDArray[np.int8] = np.empty(0, np.int8)  # 0 for the last fidelity
         self.size = 0
         self.next_id = 1
         self.issued = 0
@@ -84,10 +87,31 @@ class Ledger:
     def counts(self) -> Counts:
         queued, pending, succeeded, failed = self._totals[: Stage.FAILED + 1].tolist()
         partial = int(self._totals[Stage.PARTIAL])
-        given_up = len(self.given_up()) if partial else 0
-        return Counts(
-            self.issued, pending, queued, succeeded + given_up, failed, partial - given_up
-        )
+        if partial:
+            lacking = len(self.lacking_outputs())
+            succeeded, partial = succeeded + partial - lacking, lacking
+        return Counts(math.ceil(self.spent - _ROUNDING), pending, queued, succeeded, failed, partial)
+
+    @property
+    def spent(self) -> float:
+        """The cost of all designs issued, in runs of the last fidelity."""
+        if len(self.problem.costs) == 1:
+            return self.issued
+        levels = self.level[: self.size][self.attempts[: self.size] > 0]
+        return self.issued - math.fsum(1 - self.problem.costs[levels])
+
+    def left_of(self, budget: int) -> float:
+        return budget - self.spent + _ROUNDING
+
+    def stage_at(self, level: int) -> NDArray[np.int8]:
+        """The stage of each row, as if those of other levels had been withdrawn."""
+        is_own = self.level[: self.size] == level
+        return np.where(is_own, self.stage[: self.size], Stage.WITHDRAWN).astype(np.int8)
+
+    def lacking_outputs(self) -> Ints:
+        """The rows of partial results that still wait for an output."""
+        rows = np.setdiff1d(self.rows_at(Stage.PARTIAL), self.given_up())
+        return rows.compress(np.isnan(self.outputs[rows]).any(axis=1))
 
     def given_up(self) -> Ints:
         """The rows of results that were told as infeasible. Their stage is PARTIAL."""
@@ -113,10 +137,11 @@ class Ledger:
     def rows_at(self, *stages: Stage) -> Ints:
         return np.flatnonzero(np.isin(self.stage[: self.size], stages))
 
-    def rows_like(self, x: Floats) -> Ints:
+    def rows_like(self, x: Floats, level: int = 0) -> Ints:
         """The rows that were issued or added as this one design."""
         key = int(self.problem.space.keys(x[None])[0])
-        return np.flatnonzero(self.issued_key[: self.size if key in self.seen else 0] == key)
+        rows = np.flatnonzero(self.issued_key[: self.size if key in self.seen else 0] == key)
+        return rows.compress(self.level[rows] == level)
 
     def measured(self, design_id: int) -> list[str]:
         """The outputs that a design has already, and that a further result need not repeat."""
@@ -145,7 +170,7 @@ class Ledger:
                     found[name] = axis
         return found
 
-    def next_in_queue(self, n: int, budget_left: int, space: Space) -> tuple[Ints, int]:
+    def next_in_queue(self, n: int, budget_left: float, space: Space) -> tuple[Ints, float]:
         """Up to n queued ids that have the space's fixed values, and the budget left after them.
 
         Only a first issue costs.
@@ -158,19 +183,21 @@ class Ledger:
         for design_id in queue:
             if len(ids) == n:
                 break
-            cost = design_id not in self.pending
+            [level] = self.level[self.rows(np.array([design_id]))] if self.problem.fidelities else [0]
+            cost = 0.0 if design_id in self.pending else self.problem.costs[level]
             if cost <= budget_left:
                 budget_left -= cost
                 ids.append(design_id)
         return np.array(ids, dtype=np.int64), budget_left
 
-    def append(self, x: Floats) -> Ints:
+    def append(self, x: Floats, levels: Ints | int | None = None) -> Ints:
         """Give new designs their ids and rows. They are not in the queue, nor issued."""
         self._reserve(self.size + len(x))
         new = slice(self.size, self.size + len(x))
         self.ids[new] = np.arange(self.next_id, self.next_id + len(x))
         self.x[new], self.outputs[new] = x, np.nan
         self.stage[new], self.attempts[new] = Stage.QUEUED, 0
+        self.level[new] = 0 if levels is None else levels
         self.requeued[new] = self.survived[new] = False
         self.issued_key[new] = self.key[new] = self.problem.space.keys(x)
         known = len(self.seen)
@@ -209,8 +236,9 @@ class Ledger:
             failed = np.isin(told.ids, list(errors))
             self._move(rows[failed], Stage.FAILED)
             rows = rows[~failed]
-        if (given_up := told.details.columns["infeasible"]) or np.isnan(told.outputs).any():
-            is_partial = np.isnan(self.outputs[rows]).any(axis=1)
+        given_up = told.details.columns["infeasible"]
+        if given_up or self.problem.fidelities or np.isnan(told.outputs).any():
+            is_partial = np.isnan(self.outputs[rows]).any(axis=1) | (self.level[rows] > 0)
             is_partial |= np.isin(self.ids[rows], list(given_up))
             self._move(rows[is_partial], Stage.PARTIAL)
             rows = rows[~is_partial]
@@ -250,12 +278,14 @@ class Ledger:
             "totals": self._totals,
             "queue": list(self.queue),
             **self.details.state(),
+            **({"level": self.level[: self.size]} if self.problem.fidelities else {}),
         }
 
     def restore(self, state: dict[str, Any]) -> None:
         self.size = len(state["ids"])
         self.key = np.empty(self.size, np.int64)
-        for name in _STORED:
+        state = {"level": np.zeros(self.size, np.int8), **state}
+        for name in (*_STORED, "level"):
             if state[name].shape != (self.size, *getattr(self, name).shape[1:]):
                 raise ValueError(f"the column {name} has the wrong shape")
             setattr(self, name, state[name])

@@ -13,8 +13,9 @@ from clia_asktell.algorithm.surrogate.features import encode_results
 from clia_asktell.algorithm.surrogate.results import Results
 from clia_asktell.algorithm.surrogate.structure import Structure
 from clia_asktell.arrays import Floats, Ints
-from clia_asktell.engine.ledger import Stage
+from clia_asktell.engine.ledger import Ledger, Stage
 from clia_asktell.engine.result import Details
+from clia_asktell.engine.table import Table
 from clia_asktell.problem.problem import Problem
 
 
@@ -26,6 +27,18 @@ def usable_results(
     results = _arranged(problem, x[rows], outputs[rows], x[stage == Stage.FAILED])
     is_penalty = results.is_penalty()
     return rows[~is_penalty], results.as_failures(is_penalty)
+
+
+def usable_at(ledger: Ledger, level: int) -> tuple[Ints, Results]:
+    """`usable_results` of one fidelity."""
+    x, outputs = ledger.x[: ledger.size], ledger.outputs[: ledger.size]
+    return usable_results(ledger.problem, x, outputs, ledger.stage_at(level))
+
+
+def usable_in(table: Table) -> Ints:
+    """The rows of `usable_results` in a table, which are all of the last fidelity."""
+    stage = np.where(table._level == 0, table._stage, Stage.WITHDRAWN).astype(np.int8)
+    return usable_results(table.problem, table.x, table.outputs, stage)[0]
 
 
 def structure_of(

@@ -17,6 +17,7 @@ from clia_asktell.engine import adding, arguments, checkpoint, events, reshaping
 from clia_asktell.engine.batch import Batch
 from clia_asktell.engine.front import spread_front
 from clia_asktell.engine.ledger import Counts, Ledger, Stage
+from clia_asktell.engine.proposers.base import Request
 from clia_asktell.engine.proposers.chain import SearchParts
 from clia_asktell.engine.receipts import Receipt, classify, lost_design
 from clia_asktell.engine.repeats import pooled_results
@@ -83,7 +84,7 @@ class Optimizer:
             raise InputError(f"settings must be a Settings, not {reprlib.repr(settings)}.")
         if settings.surrogate and not history:
             raise InputError("The surrogate learns from the history: turn that on, or it off.")
-        problem = _usable(problem)
+        problem = _usable(problem, settings, bool(history))
         budget = whole(budget, "The budget", 1)
         if population_size is None:
             shape = len(problem.objectives), len(problem.variables)
@@ -100,7 +101,8 @@ class Optimizer:
     def ask(self, n: int | None = None, *, fixed: Mapping[str, object] | None = None) -> Batch:
         """Issue designs to simulate, without waiting for any pending result.
 
-        Designs that were added or requeued come first. Each new design costs one of the budget.
+        Designs that were added or requeued come first. Each new design costs one of the budget,
+        or at a coarse fidelity its share of one.
 
         Args:
             n: How many designs are wanted. None asks for one population.
@@ -121,8 +123,9 @@ class Optimizer:
             find_allowed(space)
         if n and ledger.queue:
             self._upgrade()
-        queued, budget_left = ledger.next_in_queue(n, state.budget - ledger.issued, space)
-        n_new = whole(min(n - len(queued), budget_left), "One batch", 0, MAX_BATCH)
+        queued, budget_left = ledger.next_in_queue(n, ledger.left_of(state.budget), space)
+        affordable = int(budget_left / self._problem.costs[-1]) if budget_left >= 1 else 0
+        n_new = whole(min(n - len(queued), affordable), "One batch", 0, MAX_BATCH)
         if state.proposer.has_run_out(ledger):
             n_new = 0
         first_id = ledger.next_id
@@ -130,8 +133,10 @@ class Optimizer:
             self._upgrade()
             before = state.proposer.state()
             try:
-                x = state.proposer.propose(n_new, ledger, state.selector, state.budget, space.fixed)
-                event = events.Issued(queued, x, state.proposer.state(), first_id)
+                request = Request(n_new, ledger, state.selector, state.budget, state.proposer.rng, space.fixed, budget_left)
+                state.proposer.fill(request)
+                levels = request.levels if request.levels.any() else None
+                event = events.Issued(queued, request.x, state.proposer.state(), first_id, levels)
                 self._record(event)
             except BaseException:
                 state.proposer.restore(before)
@@ -237,6 +242,7 @@ class Optimizer:
         repeat: bool = False,
         partial: bool = False,
         infeasible: str | None = None,
+        fidelity: str | None = None,
     ) -> int:
         """Add a result from elsewhere, or a design to try next.
 
@@ -252,6 +258,7 @@ class Optimizer:
                 outputs, this runs a design again, at the cost of one of the budget.
             partial: Whether outputs may be missing, as for `tell`.
             infeasible: Why the design was given up, as for `tell`.
+            fidelity: The level that it ran at, or is to run at. None is the last.
 
         Returns:
             The design's id.
@@ -263,7 +270,7 @@ class Optimizer:
         """
         x = self._problem.row_of(values)
         options = {"folder": folder, "partial": partial, "infeasible": infeasible}
-        return self._add(x, outputs, is_new=bool(repeat), **options)
+        return self._add(x, outputs, is_new=bool(repeat), level=self._problem.level_of(fidelity), **options)
 
     def requeue(self, ids: int | Iterable[int] | None = None) -> None:
         """Have the next `ask` issue designs again, under their ids and at no cost.
@@ -326,7 +333,8 @@ class Optimizer:
                 found that obeys the new rules.
         """
         self._state.shown_problem = detached(self._problem)
-        if event := reshaping.revision_event(self._state.ledger, _usable(problem), was):
+        problem = _usable(problem, self.settings, self._state.setup.history)
+        if event := reshaping.revision_event(self._state.ledger, problem, was):
             partial = self.counts.partial
             self._commit(event)
             reshaping.warn_of_partial(self._state.ledger, partial)
@@ -568,12 +576,12 @@ class Optimizer:
     def _problem(self) -> Problem:
         return self._state.ledger.problem
 
-    def _add(self, x: Floats, outputs: Any, *, is_new: bool = False, **options: Any) -> int:
+    def _add(self, x: Floats, outputs: Any, *, is_new: bool = False, level: int = 0, **options: Any) -> int:
         ledger = self._state.ledger
         if outputs is None:
-            design_id, event = adding.design_to_try(ledger, x, is_new=is_new)
+            design_id, event = adding.design_to_try(ledger, x, is_new=is_new, level=level)
         else:
-            design_id, event = adding.earlier_run(ledger, x, outputs, is_new=is_new, **options)
+            design_id, event = adding.earlier_run(ledger, x, outputs, is_new=is_new, level=level, **options)
         if event:
             self._commit(event)
         return design_id
@@ -606,7 +614,7 @@ class Optimizer:
     def _batch(self, ids: Ints) -> Batch:
         ledger = self._state.ledger
         rows = ledger.rows(ids)
-        return Batch(ledger.problem, ids, ledger.x[rows], ledger.attempts[rows])
+        return Batch(ledger.problem, ids, ledger.x[rows], ledger.attempts[rows], ledger.level[rows])
 
 
 def optimizer_with(parts: SearchParts, problem: Problem, budget: int, **options: Any) -> Optimizer:
@@ -637,9 +645,15 @@ def _optimizer_of(state: State) -> Optimizer:
     return optimizer
 
 
-def _usable(problem: Problem) -> Problem:
+def _usable(problem: Problem, settings: Settings, history: bool) -> Problem:
     """The optimizer's own copy of a problem."""
     problem = rebuilt(problem)
+    has_models = history and settings.surrogate is not False and settings.variant != "paper"
+    if len(problem.fidelities) > 1 and not has_models:
+        raise InputError(
+            "Only the search on models can use fidelities, and these settings or history=False "
+            "turn it off. Drop the fidelities, or use the default settings."
+        )
     if problem.space.rules:
         find_allowed(problem.space)
     return problem

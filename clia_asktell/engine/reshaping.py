@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from clia_asktell.arrays import Floats
+from clia_asktell.arrays import Floats, Ints
 from clia_asktell.engine import events
 from clia_asktell.engine.derived import derive, is_for_an_output
 from clia_asktell.engine.extras import kept_extras, kept_text
@@ -38,6 +38,7 @@ def revision_event(
     earlier = _earlier_values(ledger, problem, {} if was is None else was)
     if _shape(problem) == _shape(old):
         return None if problem == old else events.Revised(problem.to_dict())
+    _levels(ledger, problem)
     has_results = ledger.counts.succeeded + ledger.counts.partial > 0
     outdated = _outdated(old, problem)
     unknown = [it for it in problem.output_names if it not in old.output_names or it in outdated]
@@ -58,7 +59,7 @@ def revision_event(
 def warn_of_partial(ledger: Ledger, before: int) -> None:
     """`before` is the number of partial results before the revision."""
     if ledger.counts.partial > before:
-        ids = ledger.ids[np.setdiff1d(ledger.rows_at(Stage.PARTIAL), ledger.given_up())].tolist()
+        ids = ledger.ids[ledger.lacking_outputs()].tolist()
         logger.warning(
             "An output is missing from %s (id %s). They inform the search, and are off the front "
             "until it is told, or read by `clia reread`.",
@@ -87,6 +88,7 @@ def reshape(ledger: Ledger, problem: Problem, was: Mapping[str, float]) -> None:
             del errors[design_id]
         elif result.error and not np.isfinite(outputs[row]).all():
             errors.setdefault(design_id, result.error)
+    ledger.level[: ledger.size] = _levels(ledger, problem)
     ledger.x, ledger.outputs = x, outputs
     ledger.revise(problem)
     judged = ledger.rows_at(Stage.SUCCEEDED, Stage.PARTIAL, Stage.FAILED)
@@ -121,6 +123,18 @@ def correction(ledger: Ledger, results: Mapping[int, Result]) -> events.Correcte
             if part:
                 details.columns[name][design_id] = part
     return events.Corrected(events.Told(ids, np.array(outputs), None, details))
+
+
+def _levels(ledger: Ledger, problem: Problem) -> Ints:
+    """Each row's level in the new problem. Runs from before any fidelities are of the last."""
+    old, levels = ledger.problem, ledger.level[: ledger.size]
+    moved = np.zeros(len(old.costs), np.int64)
+    for level in np.unique(levels).tolist():
+        if (name := old.fidelity_at(level)) in problem.fidelities:
+            moved[level] = problem.level_of(name)
+        elif level or problem.fidelity_at(0) in old.fidelities:
+            raise refusal([f"the fidelity {name!r} is gone, and has runs"], "Undo it to go on.")
+    return np.asarray(moved[levels])
 
 
 def _designs(ledger: Ledger, problem: Problem, was: Mapping[str, float]) -> Floats:
@@ -161,7 +175,7 @@ def _definitions(problem: Problem) -> dict[str, object]:
 
 def _shape(problem: Problem) -> tuple[object, ...]:
     names = list(problem.variables), list(problem.objectives), problem.output_names
-    return *names, problem.outputs, _definitions(problem)
+    return *names, problem.outputs, list(problem.fidelities), _definitions(problem)
 
 
 def _number(outputs: Mapping[str, Any], name: str) -> float:

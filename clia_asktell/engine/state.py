@@ -41,7 +41,7 @@ class State:
         ledger = self.ledger
         if ledger.pending:
             return None
-        if ledger.issued >= self.budget:
+        if ledger.left_of(self.budget) < 1:
             return f"the budget of {self.budget:,} designs is spent"
         if not ledger.queue and self.proposer.has_run_out(ledger):
             return f"the design space is exhausted: no new design is left after {ledger.size:,}"
@@ -50,15 +50,15 @@ class State:
     def apply(self, event: events.Event) -> None:
         ledger = self.ledger
         match event:
-            case events.Issued(queued_ids, new_x, proposer):
+            case events.Issued(queued_ids, new_x, proposer, _, levels):
                 self.proposer.restore(proposer)
-                ledger.issue(np.concatenate([ledger.rows(queued_ids), ledger.append(new_x)]))
+                ledger.issue(np.concatenate([ledger.rows(queued_ids), ledger.append(new_x, levels)]))
             case events.Told():
                 self.selector.receive(ledger.store(event), from_elsewhere=False)
-            case events.Added(x, None):
-                ledger.requeue(ledger.append(x[None]))
-            case events.Added(x, events.Told() as result):
-                ledger.append(x[None])
+            case events.Added(x, None, level):
+                ledger.requeue(ledger.append(x[None], level))
+            case events.Added(x, events.Told() as result, level):
+                ledger.append(x[None], level)
                 self.selector.receive(ledger.store(result), from_elsewhere=True)
             case events.Requeued(ids):
                 ledger.requeue(ledger.rows(ids))

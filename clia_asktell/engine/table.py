@@ -55,6 +55,7 @@ class Table:
     outputs: Floats
     _details: Details
     _stage: NDArray[np.int8]
+    _level: NDArray[np.int8]
     repeats: Ints
     spread: Floats
     _may_repeat: bool = False
@@ -71,7 +72,7 @@ class Table:
         rows, outputs, repeats, spread = pooled
         problem, ids = detached(ledger.problem), ledger.ids[rows]
         details, stage = ledger.details.only(ids.tolist()), ledger.stage[rows]
-        return cls(problem, ids, ledger.x[rows], outputs, details, stage, repeats, spread)
+        return cls(problem, ids, ledger.x[rows], outputs, details, stage, ledger.level[rows], repeats, spread)
 
     def pooled(self) -> "Table":
         """Pool the successful runs of each design into one row, as a front does.
@@ -154,6 +155,11 @@ class Table:
         axes = self.problem.curves.items()
         return {name: stacked([it.get(name) for it in stored], axis) for name, axis in axes}
 
+    @property
+    def fidelities(self) -> list[str | None]:
+        """The level that each design ran at, or None if the problem has no fidelities."""
+        return list(map(self.problem.fidelity_at, self._level.tolist()))
+
     @cached_property
     def given_up(self) -> list[str | None]:
         """For each result that was told as infeasible the reason, and for the others None."""
@@ -185,12 +191,14 @@ class Table:
 
     @cached_property
     def status(self) -> list[str]:
-        """Each is "ok", "infeasible", "partial", "failed" or "retracted"."""
+        """Each is "ok", "infeasible", "partial", "coarse", "failed" or "retracted"."""
         judged = np.where(self.feasible, "ok", "infeasible")
         is_judged = self._stage == Stage.SUCCEEDED
         if self._details.columns["infeasible"]:
             is_judged |= np.array(self.given_up, dtype=bool)
-        return list(np.where(is_judged, judged, _STATUS[self._stage]).tolist())
+        is_coarse = (self._stage == Stage.PARTIAL) & ~np.isnan(self.outputs).any(axis=1)
+        others = np.where(is_coarse, "coarse", _STATUS[self._stage])
+        return list(np.where(is_judged, judged, others).tolist())
 
     def take(self, rows: ArrayLike | slice) -> "Table":
         """Select some rows.
@@ -205,7 +213,7 @@ class Table:
             IndexError: A position is past the end, or the mask has the wrong length.
         """
         places = np.atleast_1d(np.arange(len(self))[rows])  # type: ignore[index]
-        arrays = "ids", "x", "outputs", "_stage", "repeats", "spread"
+        arrays = "ids", "x", "outputs", "_stage", "_level", "repeats", "spread"
         return replace(self, **{name: getattr(self, name)[places] for name in arrays})
 
     def columns(self) -> dict[str, list[Any]]:
@@ -221,6 +229,8 @@ class Table:
         for (name, variable), x in zip(self.problem.variables.items(), self.x.T, strict=True):
             columns[name] = list(map(variable.value_of, x.tolist()))
         columns |= self.problem.candidate_columns(self.x)
+        if self.problem.fidelities:
+            columns["fidelity"] = self.fidelities
         columns |= dict(zip(self.problem.output_names, self.outputs.T.tolist(), strict=True))
         columns["status"] = list(self.status)
         taken = {name.casefold() for name in (*columns, *RESERVED)}

@@ -32,10 +32,11 @@ MAX_OBJECTIVES = 20
 MAX_CONSTRAINTS = 10_000
 MAX_RULES = 1_000
 MAX_CURVES = 100
+MAX_FIDELITIES = 10
 
 _PARTS = (
     *("variables", "objectives", "constraints", "rules", "units", "candidates", "baseline"),
-    *("outputs", "curves", "data", "formulas"),
+    *("outputs", "curves", "data", "formulas", "fidelities"),
 )
 _Part = TypeVar("_Part")
 _LIMITS = {kind.type_name: kind for kind in get_args(Constraint)}
@@ -67,6 +68,9 @@ class Problem:
         formulas: How outputs follow from the variables, outputs, curves, data and other formulas,
             such as "max(within(s11, 0.1, 1))". The search models what is simulated, and applies
             them. A design that breaks a limit on a formula of variables alone is never issued.
+        fidelities: The relative cost of each level at which the simulator can run, cheapest first.
+            The last is the truth: only its results are on the front, and the budget counts in its
+            runs. Each candidate says at which level to run it.
 
     Attributes:
         output_names: The objectives that are no variables, then the other constrained outputs.
@@ -102,6 +106,7 @@ class Problem:
         curves: Mapping[str, ArrayLike | None] | None = None,
         data: Mapping[str, Any] | None = None,
         formulas: Mapping[str, str] | None = None,
+        fidelities: Mapping[str, float] | None = None,
     ) -> None:
         variables = _named(variables, "variables", 1, MAX_VARIABLES)
         constraints = _named(constraints, "constraints", 0, MAX_CONSTRAINTS)
@@ -121,6 +126,9 @@ class Problem:
         self.has_inputs = bool(self.outputs or self.curves or self.formulas)
         told = (*self.output_names, *self.outputs, *self.curves)
         self.simulated_names = tuple(name for name in told if name not in self.formulas)
+        self.fidelities = _each(fidelities, "fidelities", MAX_FIDELITIES, _read_cost)
+        # A run's level counts back from the last fidelity, which is level 0 and costs 1.
+        self.costs = self._checked_costs()
         self.units = self._checked_units(units)
         self.rules = _listed(rules, "rules", "conditions", MAX_RULES)
         self.candidates = None if candidates is None else CandidateTable.of(candidates)
@@ -315,6 +323,18 @@ class Problem:
         beyond = self.space.bound_excess(x) + self.space.unlisted(x)
         return total_violation(np.column_stack([self.excess(x, outputs), beyond]))
 
+    def fidelity_at(self, level: int) -> str | None:
+        """The name of a level, or None without fidelities. Not public."""
+        return list(self.fidelities)[-1 - level] if self.fidelities else None
+
+    def level_of(self, fidelity: object) -> int:
+        """The level of a name. None is the last fidelity. Not public."""
+        names: list[object] = list(reversed(self.fidelities))
+        if fidelity is not None and fidelity not in names:
+            known = f"use one of {', '.join(self.fidelities)}" if names else "the problem has none"
+            raise InputError(f"There is no fidelity {reprlib.repr(fidelity)}: {known}.")
+        return 0 if fidelity is None else names.index(fidelity)
+
     def to_dict(self) -> dict[str, Any]:
         """Describe the problem as it is stored and sent.
 
@@ -339,6 +359,7 @@ class Problem:
             "outputs": list(self.outputs),
             "curves": [{"name": name, "axis": axis} for name, axis in axes.items()],
             "data": [{"name": name, **_described_data(it)} for name, it in self.data.items()],
+            "fidelities": [{"name": name, "cost": it} for name, it in self.fidelities.items()],
             "formulas": [{"name": name, "formula": it} for name, it in self.formulas.items()],
         }
         return data | {key: entries for key, entries in further.items() if entries}
@@ -369,6 +390,7 @@ class Problem:
                 outputs=data.get("outputs", ()),
                 curves={it["name"]: it["axis"] for it in data.get("curves", ())},
                 data={it["name"]: it.get("value", it) for it in data.get("data", ())},
+                fidelities={it["name"]: it["cost"] for it in data.get("fidelities", ())},
                 formulas={it["name"]: it["formula"] for it in data.get("formulas", ())},
             )
         except (AttributeError, KeyError, TypeError) as error:
@@ -384,6 +406,19 @@ class Problem:
     def __repr__(self) -> str:
         parts = [f"{name}={part!r}" for name in _PARTS if (part := getattr(self, name))]
         return f"Problem({', '.join(parts)})"
+
+    def _checked_costs(self) -> Floats:
+        costs = np.array([*self.fidelities.values()] or [1.0])
+        if (np.diff(costs) <= 0).any():
+            raise InputError(
+                "List the fidelities from the cheapest to the dearest, which is the truth. "
+                f"Their costs are {', '.join(f'{it:g}' for it in costs)}."
+            )
+        if self.fidelities:
+            check_names(self.fidelities)
+            if any(it.casefold() == "fidelity" for it in (*self.variables, *self.output_names)):
+                raise InputError("With fidelities, the name 'fidelity' is taken: rename it.")
+        return np.asarray(costs[::-1] / costs[-1])
 
     def _calculator(self) -> Formulas:
         further = [*self.outputs, *(it for it in self.formulas if it not in self.output_names)]
@@ -521,6 +556,12 @@ def _each(
         except InputError as error:
             raise InputError(f"{name!r} in {what}: {str(error).rstrip('.')}.") from None
     return checked
+
+
+def _read_cost(given: object) -> float:
+    if (cost := finite(given, "its cost")) <= 0:
+        raise InputError("its cost must be above zero")
+    return cost
 
 
 def _read_data(given: Any) -> Any:

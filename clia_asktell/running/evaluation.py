@@ -30,7 +30,8 @@ class _Receiver(Protocol):
 def call(simulate: Callable[..., Any], candidate: Candidate) -> Result:
     """Run a user's function. An exception becomes a failed result."""
     try:
-        return Result(outputs=simulate(**candidate.values))
+        level = {} if candidate.fidelity is None else {"fidelity": candidate.fidelity}
+        return Result(outputs=simulate(**candidate.values, **level))
     except Exception as error:
         frames = traceback.format_tb(error.__traceback__)[1:][-_FRAMES_SHOWN:]
         return Result(error=describe_exception(error), trace="".join(frames))

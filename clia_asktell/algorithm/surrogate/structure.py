@@ -1,6 +1,7 @@
 """What a problem's formulas say of its outputs, in the terms that the models use."""
 
-from collections.abc import Iterable, Mapping, Sequence
+import copy
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
 import numpy as np
 
@@ -59,6 +60,12 @@ class Structure:
             return np.array(stored, dtype=float).reshape(-1, 1)
         curves = [it if isinstance(it, np.ndarray) else None for it in stored]
         return stacked(curves, self.axes[name][self._read[name]]).values
+
+    def with_values(self, values: Callable[[str, Ints], Floats]) -> "Structure":
+        """The same formulas, for other results."""
+        other = copy.copy(self)
+        other.values = values  # type: ignore[assignment,method-assign]
+        return other
 
     def given(self, inputs: Mapping[str, Floats]) -> dict[str, Quantity]:
         """Inputs as formulas take them. The points that they do not read are filled in."""

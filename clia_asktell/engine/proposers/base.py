@@ -2,13 +2,16 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
-from clia_asktell.arrays import Floats, Mask
+from clia_asktell.arrays import Floats, Ints, Mask
 from clia_asktell.engine.ledger import Ledger
 from clia_asktell.engine.selector import Selector
+
+if TYPE_CHECKING:
+    from clia_asktell.engine.levels import CoarseLevel
 
 _ROUNDS = 6  # of breeding or sampling, each four times as large as the one before
 _LARGEST_ROUND = 4096  # where a round of so many finds no new design, another way must
@@ -24,15 +27,24 @@ class Request:
     budget: int
     rng: np.random.Generator
     fixed: Mapping[int, float] = field(default_factory=dict)
+    allowance: float = np.inf  # what further designs may cost, in runs of the last fidelity
+    level: int = 0  # at which new designs are to run
+    coarse: "CoarseLevel | None" = None  # whose results the models may use
     _keys: set[int] = field(default_factory=set)
 
     def __post_init__(self) -> None:
         self.space = self.ledger.problem.space.for_batch(self.fixed, self.ledger.seen)
         self.x: Floats = np.empty((0, len(self.space.levels)))
+        self.levels: Ints = np.empty(0, np.int64)
 
     @property
     def missing(self) -> int:
-        return self.n - len(self.x)
+        return self._room(self.level)
+
+    def _room(self, level: int) -> int:
+        """Coarse runs leave enough for one at the last level, or they would be in vain."""
+        affordable = (self.allowance - bool(level)) / self.ledger.problem.costs[level]
+        return int(max(min(self.n - len(self.x), affordable), 0))
 
     def is_new(self, unit: Floats) -> Mask:
         """Which points of the unit cube `offer` would take."""
@@ -53,7 +65,20 @@ class Request:
             del first_rows[key]
         rows = sorted(first_rows.values())[: self.missing]
         self._keys.update(map(keys.__getitem__, rows))
-        self.x = np.concatenate([self.x, x.take(rows, axis=0)])
+        self._take(x.take(rows, axis=0), self.level)
+
+    def offer_again(self, x: Floats, level: int) -> None:
+        """Take designs that have run at another level."""
+        taken = self.space.keys(self.x[self.levels == level])
+        keys, first = np.unique(self.space.keys(x), return_index=True)
+        x = x[np.sort(first[~np.isin(keys, taken)])]
+        x = x[self.space.can_issue(x) & self.space.has_fixed_values(x)]
+        self._take(x[: self._room(level)], level)
+
+    def _take(self, x: Floats, level: int) -> None:
+        self.x = np.concatenate([self.x, x])
+        self.levels = np.append(self.levels, np.full(len(x), level))
+        self.allowance -= len(x) * self.ledger.problem.costs[level]
 
     def round_sizes(self) -> Iterator[int]:
         """How many points to offer next, while some are missing. The first has a few spare."""

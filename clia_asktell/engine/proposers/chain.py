@@ -14,6 +14,7 @@ from clia_asktell.engine.ledger import Ledger
 from clia_asktell.engine.packing import generator_state, restore_generator
 from clia_asktell.engine.proposers.base import Proposer, Request
 from clia_asktell.engine.proposers.baseline import Baseline
+from clia_asktell.engine.proposers.fidelities import Fidelities, Promotions, unpromoted
 from clia_asktell.engine.proposers.gauss_newton import GaussNewton
 from clia_asktell.engine.proposers.initial import InitialDesign
 from clia_asktell.engine.proposers.new_variables import NewVariables
@@ -31,10 +32,12 @@ def proposers_for(problem: Problem, setup: Setup, options: SurrogateOptions) -> 
         NewVariables(),
         Baseline(),
         GaussNewton(setup),
+        Fidelities(models.initial_size),
         InitialDesign(seed, models.initial_size, options.narrowest_start, uniform),
         models,
         Offspring(),
         uniform,
+        Promotions(),
     ]
 
 
@@ -52,25 +55,23 @@ DEFAULT_PARTS = SearchParts()
 class ProposerChain:
     def __init__(self, proposers: Sequence[Proposer], seed: int) -> None:
         self._proposers = proposers
-        self._rng = np.random.Generator(np.random.PCG64([seed, 1]))
+        self.rng = np.random.Generator(np.random.PCG64([seed, 1]))
         self._ran_dry = False
         self._all_keys: set[int] | None = None
 
-    def propose(
-        self, n: int, ledger: Ledger, selector: Selector, budget: int, fixed: Mapping[int, float]
-    ) -> Floats:
-        """Up to n new designs: fewer only if the space has no more."""
-        request = Request(n, ledger, selector, budget, self._rng, fixed)
+    def fill(self, request: Request) -> None:
+        """Give it its designs: fewer only if the space has no more."""
         for proposer in self._proposers:
             if request.missing:
                 proposer.propose(request)
-                if not fixed:  # Other values of the fixed variables may still have new designs.
+                if not request.fixed:  # Other values of those may still have new designs.
                     self._ran_dry = request.missing > 0
-        return request.x
 
     def has_run_out(self, ledger: Ledger) -> bool:
         """Whether no new design is left in the space."""
         space = ledger.problem.space
+        if len(unpromoted(ledger)) or (ledger.pending and len(ledger.problem.costs) > 1):
+            return False
         if space.size is None or not sampling.can_list(space):
             return self._ran_dry
         if not (space.rules or space.activity) and len(ledger.seen) < space.size:
@@ -84,11 +85,11 @@ class ProposerChain:
         self._ran_dry, self._all_keys = False, None
 
     def state(self) -> dict[str, Any]:
-        own = {"rng": generator_state(self._rng), "ran_dry": self._ran_dry}
+        own = {"rng": generator_state(self.rng), "ran_dry": self._ran_dry}
         return own | {k: v for proposer in self._proposers for k, v in proposer.state().items()}
 
     def restore(self, state: dict[str, Any]) -> None:
-        restore_generator(self._rng, state["rng"])
+        restore_generator(self.rng, state["rng"])
         self._ran_dry = state["ran_dry"]
         for proposer in self._proposers:
             proposer.restore(state)

@@ -14,7 +14,7 @@ from clia_asktell.algorithm.surrogate.threads import one_blas_thread
 from clia_asktell.arrays import Floats
 from clia_asktell.engine.even_sampling import uniform_points
 from clia_asktell.engine.ledger import Stage
-from clia_asktell.engine.model_input import structure_of, usable_results
+from clia_asktell.engine.model_input import structure_of, usable_at
 from clia_asktell.engine.proposers.base import Proposer, Request
 from clia_asktell.engine.selector import Setup
 from clia_asktell.problem.squares import SumOfSquares, is_smooth, squares_of
@@ -84,11 +84,9 @@ class _Turn:
     def __init__(self, request: Request, squares: SumOfSquares, descent: _Descent) -> None:
         self._request, self._squares = request, squares
         self._descent = _Descent(**asdict(descent))
-        ledger, problem, size = request.ledger, request.ledger.problem, request.ledger.size
+        ledger, problem = request.ledger, request.ledger.problem
         self._free = request.space.levels != 1
-        rows = usable_results(problem, ledger.x[:size], ledger.outputs[:size], ledger.stage[:size])[
-            0
-        ]
+        rows = usable_at(ledger, 0)[0]
         rows = rows[(ledger.stage[rows] == Stage.SUCCEEDED)]
         rows = rows[problem.feasible(ledger.x[rows], ledger.outputs[rows])]
         self._structure = structure_of(
