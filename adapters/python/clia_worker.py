@@ -38,14 +38,19 @@ class WorkerError(Exception):
 def work(simulate, address, key_file=None, name=None, timeout=600, max_failures=10):
     """Run `simulate(**values)` until the study is done. An exception fails that design.
 
+    If the study has fidelities, `simulate` also gets `fidelity`.
+
     Gives up when the server is silent for `timeout` seconds, unless it holds a result. After
     `max_failures` failures in a row it stops, as the simulator itself is probably broken.
     """
     name = name or socket.gethostname() + "-" + str(os.getpid())
     server = Server(address, key_file, name)
     failures = 0
+    ask = {"op": "ask", "n": 1}
+    if "fidelities" in server.call({"op": "describe"}, timeout).get("needs", []):
+        ask["features"] = ["fidelities"]
     while True:
-        reply = server.call({"op": "ask", "n": 1, "request": uuid.uuid4().hex}, timeout)
+        reply = server.call(dict(ask, request=uuid.uuid4().hex), timeout)
         if not reply["candidates"]:
             if reply["done"]:
                 return
@@ -54,7 +59,8 @@ def work(simulate, address, key_file=None, name=None, timeout=600, max_failures=
         result = reply["candidates"][0]
         heart = Heart(server, result["id"], min(reply["lease_seconds"] / 4.0, 5))
         try:
-            result.update(run(simulate, result["values"]))
+            level = {"fidelity": result["fidelity"]} if "fidelity" in result else {}
+            result.update(run(simulate, dict(result["values"], **level)))
             reply = server.call({"op": "tell", "results": [result]}, None, lambda h=heart: h.done)
         finally:
             heart.stopped.set()

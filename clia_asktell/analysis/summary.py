@@ -8,8 +8,9 @@ import numpy as np
 
 from clia_asktell.analysis.failures import FailureGroup, group_failures
 from clia_asktell.analysis.trend import Trend, measure_progress
+from clia_asktell.engine.ledger import Ledger
 from clia_asktell.engine.left_out import left_out_text
-from clia_asktell.engine.optimizer import Optimizer
+from clia_asktell.engine.optimizer import Optimizer, ledger_of
 from clia_asktell.engine.status import RunStatus, from_known_keys, status_fields
 from clia_asktell.errors import CliaError
 from clia_asktell.text.wording import counted
@@ -30,6 +31,39 @@ class Best:
 
 
 @dataclass(frozen=True)
+class Level:
+    """One fidelity.
+
+    Attributes:
+        runs: How many designs were issued at it.
+        spent: Their cost, in runs of the last level.
+        pairs: How many have a result at the last level too.
+        agreement: For each output, the rank correlation of the two over those pairs.
+        in_use: Whether the search still runs designs at it.
+    """
+
+    name: str
+    runs: int
+    spent: float
+    pairs: int = 0
+    agreement: dict[str, float] = field(default_factory=dict)
+    in_use: bool = True
+
+    def __str__(self) -> str:
+        text = f"Fidelity {self.name}: {counted(self.runs, 'run')}, {self.spent:.4g} of the budget."
+        if self.agreement:
+            worst = min(self.agreement, key=self.agreement.__getitem__)
+            text += (
+                f" Over {counted(self.pairs, 'design')} run at both, its rank correlation with the "
+                f"last level is {np.mean(list(self.agreement.values())):.2f} on average, and "
+                f"{self.agreement[worst]:.2f} for {worst}."
+            )
+        return (
+            text if self.in_use else f"{text} It teaches too little for its cost, and is not used."
+        )
+
+
+@dataclass(frozen=True)
 class Summary(RunStatus):
     """The counts of `Optimizer.counts`, and what the results say.
 
@@ -43,6 +77,7 @@ class Summary(RunStatus):
     failures: list[FailureGroup]
     left_out: dict[str, int] = field(default_factory=dict)
     repeats: int = 0  # results that are pooled with an earlier one of the same design
+    fidelities: list[Level] = field(default_factory=list)
 
     def sentences(self) -> list[str]:
         """The budget, the results and the trend in plain words."""
@@ -60,6 +95,7 @@ class Summary(RunStatus):
         if self.repeats:
             repeats = counted(self.repeats, "repeat")
             lines.append(f"With {repeats} among the results, each design counts by its mean.")
+        lines += map(str, self.fidelities)
         return [*lines, str(self.trend)] if self.trend and self.succeeded else lines
 
     def _results(self) -> str:
@@ -71,7 +107,9 @@ class Summary(RunStatus):
         if self.feasible == 0:
             return f"{results} No design is feasible yet."
         if self.feasible is not None and self.feasible < self.succeeded:
-            results += f" {self.feasible:,} met every limit."
+            results += (
+                f" {self.feasible:,} met every limit{' at the last level' * bool(self.fidelities)}."
+            )
         if self.front is not None:
             results += f" The front of best trade-offs holds {counted(self.front, 'design')}."
         return results
@@ -88,6 +126,7 @@ class Summary(RunStatus):
             "trend": data["trend"] and from_known_keys(Trend, data["trend"]),
             "best": [from_known_keys(Best, best) for best in data["best"]],
             "failures": [from_known_keys(FailureGroup, group) for group in data["failures"]],
+            "fidelities": [from_known_keys(Level, it) for it in data.get("fidelities", ())],
         }
         return from_known_keys(cls, {**data, **parts})
 
@@ -115,4 +154,26 @@ def summarise(optimizer: Optimizer) -> Summary:
         failures=group_failures(results)[:MOST_FAILURE_GROUPS],
         left_out=results.left_out,
         repeats=int(results.repeats.sum()) - len(results),
+        fidelities=_levels(ledger_of(optimizer)) if problem.fidelities else [],
     )
+
+
+@np.errstate(all="ignore")
+def _levels(ledger: Ledger) -> list[Level]:
+    from clia_asktell.engine.levels import coarse_levels, level_in_use  # They bring in scipy.
+
+    issued = ledger.level[: ledger.size][ledger.attempts[: ledger.size] > 0]
+    runs = np.bincount(issued, minlength=len(ledger.problem.costs)).tolist()
+    used = level_in_use(coarse := coarse_levels(ledger))
+    levels = [
+        Level(
+            it.name,
+            runs[it.level],
+            runs[it.level] * float(it.cost),
+            len(it.paired),
+            it.agreement,
+            it is used,
+        )
+        for it in reversed(coarse)
+    ]
+    return [*levels, Level(ledger.problem.fidelity_at(0) or "", runs[0], runs[0])]

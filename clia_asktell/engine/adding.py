@@ -15,7 +15,9 @@ from clia_asktell.problem.designs import check_on_step
 from clia_asktell.problem.problem import Problem
 
 
-def design_to_try(ledger: Ledger, x: Floats, *, is_new: bool, level: int = 0) -> tuple[int, events.Event | None]:
+def design_to_try(
+    ledger: Ledger, x: Floats, *, is_new: bool, level: int = 0
+) -> tuple[int, events.Event | None]:
     """The design's id, and the event that queues it. Unless it `is_new`, a known one is it."""
     alike = ledger.rows_like(x, level)[: 0 if is_new else None]
     never_ran = (ledger.stage[alike] == Stage.WITHDRAWN) & (ledger.attempts[alike] == 0)

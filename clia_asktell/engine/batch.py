@@ -39,7 +39,12 @@ class Batch(Sequence[Candidate]):
     """
 
     def __init__(
-        self, problem: Problem, ids: Ints, x: Floats, attempts: Ints | None = None, levels: Any = None
+        self,
+        problem: Problem,
+        ids: Ints,
+        x: Floats,
+        attempts: Ints | None = None,
+        levels: Any = None,
     ) -> None:
         self._levels = np.zeros(len(ids), dtype=np.int8) if levels is None else levels
         self._problem = problem
@@ -66,10 +71,18 @@ class Batch(Sequence[Candidate]):
     def __getitem__(self, row: slice) -> "Batch": ...
     def __getitem__(self, row: int | slice) -> "Candidate | Batch":
         if isinstance(row, slice):
-            return Batch(self._problem, self.ids[row], self.x[row], self._attempts[row], self._levels[row])
+            return Batch(
+                self._problem, self.ids[row], self.x[row], self._attempts[row], self._levels[row]
+            )
         x = self.x[row]
         values = self._problem.values_of(x)
-        return Candidate(int(self.ids[row]), values, x, int(self._attempts[row]), self._problem.fidelity_at(self._levels[row]))
+        return Candidate(
+            int(self.ids[row]),
+            values,
+            x,
+            int(self._attempts[row]),
+            self._problem.fidelity_at(self._levels[row]),
+        )
 
     def __repr__(self) -> str:
         return f"Batch(ids={np.array2string(self.ids, separator=', ', threshold=20)})"

@@ -90,7 +90,9 @@ class Ledger:
         if partial:
             lacking = len(self.lacking_outputs())
             succeeded, partial = succeeded + partial - lacking, lacking
-        return Counts(math.ceil(self.spent - _ROUNDING), pending, queued, succeeded, failed, partial)
+        return Counts(
+            math.ceil(self.spent - _ROUNDING), pending, queued, succeeded, failed, partial
+        )
 
     @property
     def spent(self) -> float:
@@ -183,7 +185,9 @@ class Ledger:
         for design_id in queue:
             if len(ids) == n:
                 break
-            [level] = self.level[self.rows(np.array([design_id]))] if self.problem.fidelities else [0]
+            [level] = (
+                self.level[self.rows(np.array([design_id]))] if self.problem.fidelities else [0]
+            )
             cost = 0.0 if design_id in self.pending else self.problem.costs[level]
             if cost <= budget_left:
                 budget_left -= cost

@@ -7,12 +7,16 @@ import numpy as np
 from clia_asktell.algorithm.surrogate.difference import Difference
 from clia_asktell.algorithm.surrogate.results import Results
 from clia_asktell.algorithm.surrogate.structure import Structure
-from clia_asktell.algorithm.surrogate.options import X
 from clia_asktell.arrays import Floats, Ints
 from clia_asktell.engine.ledger import Ledger, Stage
 from clia_asktell.engine.model_input import structure_of, usable_at, usable_results
 
 FEWEST_PAIRS = 6  # with fewer, nobody can say whether two levels agree
+_FINISHED = Stage.SUCCEEDED, Stage.PARTIAL, Stage.FAILED
+_WORTH_IT = 1.5  # a design of the front must run twice, so an equal worth would be a loss
+# The power of the variance that two levels share. A search seeks out a model's errors, so it
+# learns far less from one than their correlation over ordinary designs suggests.
+_DISTRUST = 6
 _MOST_PAIRS = 100  # the latest: they lie nearest the front
 
 
@@ -55,21 +59,26 @@ class CoarseLevel:
 
         ledger, found = self._ledger, {}
         coarse, fine = ledger.outputs[self.rows[self.paired]], ledger.outputs[self.fine_rows]
-        for column, name in enumerate(ledger.problem.output_names if len(fine) >= FEWEST_PAIRS else ()):
+        for column, name in enumerate(
+            ledger.problem.output_names if len(fine) >= FEWEST_PAIRS else ()
+        ):
             if np.ptp(fine[:, column]) and not ledger.problem.calculator.is_exact(name):
                 is_flat = not np.ptp(coarse[:, column])
-                found[name] = 0.0 if is_flat else float(spearmanr(coarse[:, column], fine[:, column])[0])
+                found[name] = (
+                    0.0 if is_flat else float(spearmanr(coarse[:, column], fine[:, column])[0])
+                )
         return found
 
     @property
     def worth(self) -> float:
         """What a run at this level teaches for its cost, against 1 for the last level."""
-        stage = self._ledger.stage[: self._ledger.size][self._ledger.level[: self._ledger.size] == self.level]
+        stage = self._ledger.stage[: self._ledger.size][
+            self._ledger.level[: self._ledger.size] == self.level
+        ]
         if not len(self.rows) and np.count_nonzero(stage == Stage.FAILED) >= 2 * FEWEST_PAIRS:
             return 0.0
         shared = np.mean(np.maximum(list(self.agreement.values()) or [1.0], 0.0) ** 2)
-        if "log" in X: X["log"].append((len(self.paired), np.round(list(self.agreement.values()), 2)))
-        return float(shared ** X.get("power", 2) / self.cost)
+        return float(shared**_DISTRUST / self.cost)
 
     def results(self) -> tuple[Ints, Results]:
         """As `usable_results`, with this level's results standing in where the last has none."""
@@ -88,17 +97,25 @@ class CoarseLevel:
     def structure(self, used: Ints) -> Structure:
         """That of these rows of the ledger, with this level's curves and numbers corrected."""
         ledger, size = self._ledger, self._ledger.size
-        whole = structure_of(ledger.problem, ledger.ids[:size], ledger.outputs[:size], ledger.details)
+        whole = structure_of(
+            ledger.problem, ledger.ids[:size], ledger.outputs[:size], ledger.details
+        )
 
         def corrected(name: str, rows: Ints) -> Floats:
             values = whole.values(name, rows := used[rows])
             own = np.flatnonzero(np.isin(rows, self.rows) & np.isfinite(values).all(axis=1))
-            coarse, fine = (whole.values(name, it) for it in (self.rows[self.paired], self.fine_rows))
+            coarse, fine = (
+                whole.values(name, it) for it in (self.rows[self.paired], self.fine_rows)
+            )
             if (has := np.isfinite(coarse + fine).all(axis=1)).any():
-                places = np.append(np.array(self.paired)[has], np.searchsorted(self.rows, rows[own]))
+                places = np.append(
+                    np.array(self.paired)[has], np.searchsorted(self.rows, rows[own])
+                )
                 views, count = [view[places] for view in self._views], int(has.sum())
                 both = np.vstack([coarse[has], values[own]])
-                values[own] = Difference(views, both, list(range(count)), fine[has]).corrected[count:]
+                values[own] = Difference(views, both, list(range(count)), fine[has]).corrected[
+                    count:
+                ]
             return values
 
         return whole.with_values(corrected)
@@ -110,17 +127,15 @@ class CoarseLevel:
 
     @cached_property
     def _differences(self) -> list[Difference]:
-        coarse, fine = (self._ledger.outputs[rows].T[..., None] for rows in (self.rows, self.fine_rows))
+        coarse, fine = (
+            self._ledger.outputs[rows].T[..., None] for rows in (self.rows, self.fine_rows)
+        )
         pairs = zip(coarse, fine, strict=True) if self.paired else ()
         return [Difference(self._views, own, self.paired, truth) for own, truth in pairs]
 
     def _complete(self, level: int) -> Ints:
         ledger, rows = self._ledger, usable_at(self._ledger, level)[0]
         return np.setdiff1d(rows[np.isfinite(ledger.outputs[rows]).all(axis=1)], ledger.given_up())
-
-
-_FINISHED = Stage.SUCCEEDED, Stage.PARTIAL, Stage.FAILED
-_WORTH_IT = 1.5  # a design of the front must run twice, so an equal worth would be a loss
 
 
 def coarse_levels(ledger: Ledger) -> list[CoarseLevel]:
@@ -130,4 +145,4 @@ def coarse_levels(ledger: Ledger) -> list[CoarseLevel]:
 def level_in_use(levels: list[CoarseLevel]) -> CoarseLevel | None:
     """The one that teaches most for its cost, or None if none is worth its runs."""
     best = max(levels, key=lambda it: it.worth, default=None)
-    return best if best and best.worth >= X.get("worth", _WORTH_IT) else None
+    return best if best and best.worth >= _WORTH_IT else None

@@ -133,7 +133,15 @@ class Optimizer:
             self._upgrade()
             before = state.proposer.state()
             try:
-                request = Request(n_new, ledger, state.selector, state.budget, state.proposer.rng, space.fixed, budget_left)
+                request = Request(
+                    n_new,
+                    ledger,
+                    state.selector,
+                    state.budget,
+                    state.proposer.rng,
+                    space.fixed,
+                    budget_left,
+                )
                 state.proposer.fill(request)
                 levels = request.levels if request.levels.any() else None
                 event = events.Issued(queued, request.x, state.proposer.state(), first_id, levels)
@@ -270,7 +278,9 @@ class Optimizer:
         """
         x = self._problem.row_of(values)
         options = {"folder": folder, "partial": partial, "infeasible": infeasible}
-        return self._add(x, outputs, is_new=bool(repeat), level=self._problem.level_of(fidelity), **options)
+        return self._add(
+            x, outputs, is_new=bool(repeat), level=self._problem.level_of(fidelity), **options
+        )
 
     def requeue(self, ids: int | Iterable[int] | None = None) -> None:
         """Have the next `ask` issue designs again, under their ids and at no cost.
@@ -576,12 +586,16 @@ class Optimizer:
     def _problem(self) -> Problem:
         return self._state.ledger.problem
 
-    def _add(self, x: Floats, outputs: Any, *, is_new: bool = False, level: int = 0, **options: Any) -> int:
+    def _add(
+        self, x: Floats, outputs: Any, *, is_new: bool = False, level: int = 0, **options: Any
+    ) -> int:
         ledger = self._state.ledger
         if outputs is None:
             design_id, event = adding.design_to_try(ledger, x, is_new=is_new, level=level)
         else:
-            design_id, event = adding.earlier_run(ledger, x, outputs, is_new=is_new, level=level, **options)
+            design_id, event = adding.earlier_run(
+                ledger, x, outputs, is_new=is_new, level=level, **options
+            )
         if event:
             self._commit(event)
         return design_id

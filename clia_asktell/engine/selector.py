@@ -103,7 +103,7 @@ class Selector:
             outputs = mean_outputs(ledger, rows)
             violation = problem.violation(x, outputs)
         counts = ledger.counts
-        spent = (counts.issued - counts.pending) / budget
+        spent = max(counts.issued - counts.pending, 0) / budget
         costs = problem.minimised(outputs, x)
         survivors = self.search.select(costs, violation, self._rng, spent)
         self.population, self.waiting, self._from_elsewhere = pool[survivors], [], []

@@ -52,7 +52,9 @@ class State:
         match event:
             case events.Issued(queued_ids, new_x, proposer, _, levels):
                 self.proposer.restore(proposer)
-                ledger.issue(np.concatenate([ledger.rows(queued_ids), ledger.append(new_x, levels)]))
+                ledger.issue(
+                    np.concatenate([ledger.rows(queued_ids), ledger.append(new_x, levels)])
+                )
             case events.Told():
                 self.selector.receive(ledger.store(event), from_elsewhere=False)
             case events.Added(x, None, level):

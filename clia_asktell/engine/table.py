@@ -16,7 +16,7 @@ from clia_asktell.engine.ledger import Ledger, Stage
 from clia_asktell.engine.left_out import count_left_out, left_out_text
 from clia_asktell.engine.repeats import Pooled, pool, unpooled
 from clia_asktell.engine.result import Details
-from clia_asktell.errors import import_extra
+from clia_asktell.errors import InputError, did_you_mean, import_extra
 from clia_asktell.problem.curves import Curve, stacked
 from clia_asktell.problem.names import RESERVED
 from clia_asktell.problem.problem import Problem, detached
@@ -72,7 +72,17 @@ class Table:
         rows, outputs, repeats, spread = pooled
         problem, ids = detached(ledger.problem), ledger.ids[rows]
         details, stage = ledger.details.only(ids.tolist()), ledger.stage[rows]
-        return cls(problem, ids, ledger.x[rows], outputs, details, stage, ledger.level[rows], repeats, spread)
+        return cls(
+            problem,
+            ids,
+            ledger.x[rows],
+            outputs,
+            details,
+            stage,
+            ledger.level[rows],
+            repeats,
+            spread,
+        )
 
     def pooled(self) -> "Table":
         """Pool the successful runs of each design into one row, as a front does.
@@ -256,6 +266,26 @@ class Table:
             if any(texts):
                 columns[name] = list(texts)
         return columns
+
+    def curve_columns(self, name: str) -> dict[str, list[Any]]:
+        """One curve as it is exported.
+
+        Args:
+            name: One of the problem's curves.
+
+        Returns:
+            A list for `axis`, and one under the id of each result that has the curve.
+
+        Raises:
+            InputError: The problem has no such curve.
+        """
+        if name not in self.problem.curves:
+            raise InputError(
+                f"There is no curve {name!r}.{did_you_mean(name, self.problem.curves)}"
+            )
+        rows = zip(self.ids.tolist(), self.curves[name], strict=True)
+        found = {str(it): row.tolist() for it, row in rows if np.isfinite(row).any()}
+        return {"axis": self.axes[name].tolist(), **found}
 
     @overload
     def to_csv(self, target: None = None) -> str: ...

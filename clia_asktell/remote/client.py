@@ -124,7 +124,10 @@ class Client:
         numbers = read_fixed(problem.variables, fixed)
         pairs = enumerate(problem.variables.items())
         values = {name: it.value_of(numbers[at]) for at, (name, it) in pairs if at in numbers}
-        request = {"op": "ask", **those_set(fixed=values)}
+        request = {
+            "op": "ask",
+            **those_set(fixed=values, features=list(problem.fidelities and FEATURES)),
+        }
         candidates: list[Message] = []
         while wanted := min(n - len(candidates), MAX_BATCH):
             self._has_asked = True
@@ -236,6 +239,7 @@ class Client:
         repeat: bool = False,
         partial: bool = False,
         infeasible: str | None = None,
+        fidelity: str | None = None,
     ) -> int:
         """Add a result from elsewhere, or a design to try next.
 
@@ -246,6 +250,7 @@ class Client:
             repeat: Whether to add it under a new id even if it is there already.
             partial: Whether outputs may be missing, as for `Optimizer.tell`.
             infeasible: Why the design was given up, as for `Optimizer.tell`.
+            fidelity: The level that it ran at, or is to run at. None is the last.
 
         Returns:
             The design's id.
@@ -257,6 +262,7 @@ class Client:
         """
         problem = self.problem
         request: Message = {"op": "add", "values": problem.values_of(problem.row_of(values))}
+        request |= those_set(fidelity=fidelity)
         if repeat:  # The server then knows the request again, if it has to be sent twice.
             request |= {"repeat": True, "request": uuid4().hex}
         if outputs is not None:
@@ -303,11 +309,13 @@ class Client:
         for what, ours, theirs in (
             ("variables", problem.variables, self.problem.variables),
             ("outputs", problem.output_names, self.problem.output_names),
+            ("fidelities", problem.fidelities, self.problem.fidelities),
         ):
             if set(ours) != set(theirs):
                 raise InputError(
-                    f"The server has another study: its {what} are {', '.join(theirs)}, and here "
-                    f"they are {', '.join(ours)}. Check the address and the study file."
+                    f"The server has another study: its {what} are {', '.join(theirs) or 'none'}, "
+                    f"and here they are {', '.join(ours) or 'none'}. "
+                    "Check the address and the study file."
                 )
 
     def status(self, *, summary: bool = False) -> Status:
@@ -459,7 +467,9 @@ def _batch(problem: Problem, candidates: list[Message]) -> Batch:
         # Only a choice is checked: a design issued before its bounds changed may lie outside them.
         x[:, column] = list(map(variable.number_of, values)) if variable.labels else values
     ids = np.array([candidate["id"] for candidate in candidates], dtype=np.int64)
-    return Batch(problem, ids, x, np.array([it["attempt"] for it in candidates], dtype=np.int64))
+    attempts = np.array([it["attempt"] for it in candidates], dtype=np.int64)
+    levels = np.array([problem.level_of(it.get("fidelity")) for it in candidates], dtype=np.int8)
+    return Batch(problem, ids, x, attempts, levels)
 
 
 def _shut_down(heartbeat: HeartbeatThread, link: Link, pid: int) -> None:

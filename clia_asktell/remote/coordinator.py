@@ -111,6 +111,9 @@ class Coordinator(Generic[Sender]):
                 if full:
                     operations.check_features(self._needs, request.features)
                 return {"ok": True, **self._descriptions[full], "budget": self._status.budget}
+            case requests.Ask() if "fidelities" in self._needs:
+                # It would run every design at one level, and nobody would know.
+                operations.check_features(["fidelities"], request.features)
             case requests.GetStatus(summary=False):
                 return {"ok": True, **self.status().to_dict()}
             case requests.Heartbeat():

@@ -55,7 +55,10 @@ def check_features(needed: Iterable[str], features: list[str]) -> None:
 
 
 def listed(candidates: Iterable[Candidate]) -> list[Message]:
-    return [{"id": it.id, "values": it.values, "attempt": it.attempt} for it in candidates]
+    return [
+        {"id": it.id, "values": it.values, "attempt": it.attempt, **those_set(fidelity=it.fidelity)}
+        for it in candidates
+    ]
 
 
 def front(optimizer: Optimizer, size: int | None) -> Message:
@@ -83,7 +86,7 @@ def add(optimizer: Optimizer, metadata: Metadata, request: requests.Add) -> int:
         return int(earlier)
     with metadata.transaction():
         options = those_set(folder=request.folder, repeat=request.repeat, partial=request.partial)
-        options |= those_set(infeasible=request.infeasible)
+        options |= those_set(infeasible=request.infeasible, fidelity=request.fidelity)
         design_id = optimizer.add(request.values, request.outputs, **options)
         if key:
             metadata.set_note(_REPEAT, key, design_id)

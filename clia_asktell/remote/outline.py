@@ -12,13 +12,13 @@ from clia_asktell.problem.problem import Problem
 
 def needs(problem: Problem) -> list[str]:
     """The features without which a worker would misread this problem."""
-    return ["curves"] if problem.curves else []
+    return [name for name in ("curves", "fidelities") if getattr(problem, name)]
 
 
 def outline(problem: Problem) -> dict[str, Any]:
     """The problem without its candidates and newer rules, and with only outputs as objectives."""
     data = problem.to_dict()
-    for key in ("candidates", "outputs", "curves", "data", "formulas"):
+    for key in ("candidates", "outputs", "curves", "data", "formulas", "fidelities"):
         data.pop(key, None)
     data["units"] = {
         k: v for k, v in problem.units.items() if k in (*problem.variables, *problem.output_names)

@@ -51,6 +51,7 @@ class Heartbeat(Request):
 class Ask(Request):
     n: Annotated[Whole, Field(ge=0, le=MAX_BATCH)] = 1
     fixed: dict[str, Any] | None = None
+    features: Features = []
 
 
 class Tell(Request):
@@ -75,6 +76,7 @@ class Add(Request):
     values: dict[str, Any]
     outputs: dict[str, Any] | None = None
     folder: Folder | None = None
+    fidelity: Name | None = None
     repeat: bool = False
     partial: bool = False
     infeasible: str | None = None
@@ -94,6 +96,7 @@ class ResultRow(_Strict):
     values: dict[str, Any] | None = None
     repaired: dict[str, Any] | list[float] | None = None
     attempt: Whole | None = None
+    fidelity: Name | None = None
     partial: bool = False
     infeasible: str | None = None
 

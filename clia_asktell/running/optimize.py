@@ -38,7 +38,8 @@ def optimize(
 
     Args:
         simulate: Takes each variable as a keyword argument, and returns the outputs by name. An
-            exception, or an output that is missing or not finite, fails that run.
+            exception, or an output that is missing or not finite, fails that run. If the problem
+            has fidelities, it also gets the keyword `fidelity`.
         problem: The variables, objectives, constraints and rules.
         budget: How many designs in all. It may be left out to resume.
         seed: Makes the search repeatable. None draws a seed at random.

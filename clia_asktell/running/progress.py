@@ -59,6 +59,11 @@ class Progress:
     @property
     def _finished(self) -> int:
         counts = self._optimizer.counts
+        if (problem := self._optimizer.problem).fidelities:
+            costs = (
+                problem.costs[problem.level_of(it)] for it in self._optimizer.pending.fidelities
+            )
+            return int(counts.issued - sum(costs))
         return counts.issued - counts.pending
 
     def _show(self) -> None:

@@ -1,7 +1,7 @@
 """Which column of a spreadsheet holds which name of the study."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 from clia_asktell.errors import InputError, did_you_mean
@@ -52,7 +52,8 @@ class Headings:
     def __init__(self, problem: Problem, options: SheetOptions) -> None:
         self.problem, self._ignore_ids = problem, options.ignore_ids
         self._partial = options.partial
-        self.names = [*problem.variables, *problem.output_names, *RESERVED]
+        self.names = [*problem.variables, *problem.output_names, *problem.outputs, *RESERVED]
+        self.names += ["fidelity"] * bool(problem.fidelities)
         self._exact = {name.casefold(): name for name in self.names}
         self._loose: dict[str, str | None] = {}
         for name in self.names:
@@ -105,11 +106,11 @@ class Headings:
         """Why no row under this header can be read, or ''."""
         problem = self.problem
         # With other columns there, the outputs may just be misspelt.
-        has_some = any(name in columns.known for name in problem.output_names)
+        has_some = any(name in columns.known for name in (*problem.output_names, *problem.outputs))
         if (columns.other or has_some) and not (has_some and self._partial):
             why = "Give every output a column, even if it is empty."
             why += " If it was not measured, pass --partial." * has_some
-            if missing := columns.missing(problem.output_names, why):
+            if missing := columns.missing(outputs_to_read(problem, columns.known), why):
                 return missing
         return (
             ""
@@ -156,6 +157,15 @@ class Headings:
 
     def _prefixed(self, heading: str) -> str | None:
         return self.plain(parts["name"]) if (parts := _OPTUNA.fullmatch(heading)) else None
+
+
+def outputs_to_read(problem: Problem, given: Collection[str]) -> list[str]:
+    """The outputs that make a whole row. A formula's inputs stand for it where all are given."""
+    inputs, names = problem.calculator.inputs, []
+    for name in problem.output_names:
+        is_derived = name in inputs and inputs[name].issubset(given)
+        names += sorted(inputs[name]) if is_derived else [name]
+    return list(dict.fromkeys(names)) or list(problem.output_names)
 
 
 def how_to_map(header: Sequence[Cell], name: str) -> str:

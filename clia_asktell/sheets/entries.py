@@ -14,7 +14,7 @@ from clia_asktell.problem.numbers import whole
 from clia_asktell.problem.problem import Problem
 from clia_asktell.problem.variables import OutOfBoundsError, Value
 from clia_asktell.sheets.cells import Cell, NotANumberError, Number, is_number, read_number
-from clia_asktell.sheets.columns import Columns, Headings, letter
+from clia_asktell.sheets.columns import Columns, Headings, letter, outputs_to_read
 from clia_asktell.sheets.options import SheetOptions
 from clia_asktell.sheets.words import (
     SUCCESS,
@@ -28,7 +28,7 @@ from clia_asktell.text.layout.lines import NO_VALUE, plain_word
 from clia_asktell.text.wording import shell_word
 
 _Read = TypeVar("_Read")
-_OUR_STATUSES = ("", "ok", "infeasible", "partial", "failed", "retracted")
+_OUR_STATUSES = ("", "ok", "infeasible", "partial", "coarse", "failed", "retracted")
 # A number whose point cannot be a thousands separator.
 _BEYOND_DOUBT = re.compile(r"-?(\d{1,15}(\.\d\d?|\.\d{4,20})?|0\.\d{3})", re.ASCII)
 # Lines of numbers with so few digits that a float keeps them all.
@@ -49,6 +49,9 @@ class Entry:
         x: The variables that it gives, with a choice as its index.
         outputs: None of them if it is still to be run, and NaN where a failed run has none.
             A partial result has only those that were measured.
+        needed: How many outputs make a whole result.
+        level: The fidelity that it names, if it names one.
+        infeasible: Why the design was given up, as an export says it.
         printed: The numbers in the outputs' cells, even those that mark the run as failed.
         unknown_status: The word in its status column, if nothing says what that means.
         skip: Why it is not to be stored, if it is not.
@@ -59,6 +62,9 @@ class Entry:
     x: dict[str, Number] = field(default_factory=dict)
     outputs: dict[str, Number] = field(default_factory=dict)
     printed: dict[str, Number] = field(default_factory=dict)
+    needed: int = 0
+    level: int | None = None
+    infeasible: str | None = None
     failure: str | None = None
     status: str = ""
     unknown_status: str = ""
@@ -140,6 +146,17 @@ class EntryReader:
         if not entry.skip:
             entry.x = self._design(is_whole=not has_id)
         entry.extras = self._extras(entry.status)
+        for name in (it for it in self._problem.outputs if it not in entry.outputs):
+            if self._cell(name) != "" and not isinstance(
+                it := self.number_or_text(self._cell(name)), str
+            ):
+                entry.extras[name] = it
+        if self._problem.fidelities and self._cell("fidelity") != "":
+            entry.level = self._try(
+                "fidelity", lambda it: self._problem.level_of(str(self._cell(it)))
+            )
+        elif entry.status.casefold() == "coarse" and not has_id:
+            self._complain("status", "a coarse result needs the fidelities, and a column for them.")
         if self._complaints:
             # Otherwise the bounds wait until it is clear that the study does not have the row.
             outside = (
@@ -209,13 +226,23 @@ class EntryReader:
         return {name: x[name] for name in variables if name in x}
 
     def _may_be_partial(self, entry: Entry) -> bool:
-        if self._options.partial or entry.status.casefold() == "partial":
+        if self._options.partial or entry.infeasible or entry.status.casefold() == "partial":
             return True
         has_own_ids = bool(self._partial_ids) and not self._options.ignore_ids
         return has_own_ids and self.number_or_text(self._cell("id")) in self._partial_ids
 
     def _read_result(self, entry: Entry, has_id: bool) -> None:
-        cells = {name: self._cell(name) for name in self._problem.output_names}
+        problem, reason = self._problem, str(self._cell("failure_reason"))
+        names = problem.output_names
+        if problem.formulas:
+            given = [it for it in (*names, *problem.outputs) if self._cell(it) != ""]
+            # An empty row lacks the inputs, where there is no column for the formula.
+            names = tuple(outputs_to_read(problem, given))
+            if not self.columns.known.keys() >= set(names):
+                names = tuple(outputs_to_read(problem, self.columns.known))
+        cells, entry.needed = {name: self._cell(name) for name in names}, len(names)
+        if reason and entry.status.casefold() == "infeasible":
+            entry.infeasible, reason = reason, ""
         marked: dict[str, Outcome | None] = {}
         for name, cell in cells.items():
             try:
@@ -239,7 +266,6 @@ class EntryReader:
                 cells = {name: cell for name, cell in cells.items() if name not in unmeasured}
         failed = [str(cells[name]) for name in cells if marked[name] == "failed"]
         unrun = [str(cells[name]) for name in cells if marked[name] in ("unrun", "unfinished")]
-        reason = str(self._cell("failure_reason"))
         has_none = all(
             cell == "" or marked[name] not in (None, "ok") for name, cell in cells.items()
         )
@@ -277,7 +303,7 @@ class EntryReader:
             declared = self.markers.outcome("status", word)
             if outcome := declared or usual_outcome(word):
                 return word, outcome, bool(declared)
-            if word is entry.status and word.casefold() != "partial":
+            if word is entry.status and word.casefold() not in ("partial", "coarse"):
                 entry.unknown_status = word
         return "", None, False
 

@@ -6,7 +6,6 @@ from functools import cache
 
 import numpy as np
 
-from clia_asktell.engine.ledger import Stage
 from clia_asktell.engine.left_out import count_left_out, left_out_text
 from clia_asktell.engine.optimizer import Optimizer, ledger_of
 from clia_asktell.errors import InputError
@@ -67,7 +66,7 @@ class _Import:
 
     def _judged(self) -> Iterator[Judged]:
         runs, options = None, self._options
-        partial = set(self._ledger.ids[self._ledger.rows_at(Stage.PARTIAL)].tolist())
+        partial = set(self._ledger.ids[self._ledger.lacking_outputs()].tolist())
         marks = cache(lambda: {options.decimal} if options.decimal else marks_in(self._sheet))
         for row in laid_out(self._sheet):
             if isinstance(row, Header):
@@ -122,7 +121,9 @@ class _Import:
     def _count_infeasible(self) -> None:
         ledger = self._ledger
         rows = ledger.rows(np.unique(np.array(self._teller.stored_ids, dtype=np.int64)))
-        rows = rows[(rows >= 0) & np.isfinite(ledger.outputs[rows]).all(axis=1)]
+        rows = rows[
+            (rows >= 0) & (ledger.level[rows] == 0) & np.isfinite(ledger.outputs[rows]).all(axis=1)
+        ]
         counts = count_left_out(
             ledger.problem, ledger.x[rows], ledger.outputs[rows], np.ones_like(rows)
         )

@@ -85,6 +85,7 @@ def marks_in(sheet: Sheet) -> set[str]:
     names = [
         *(name for name, it in problem.variables.items() if not it.labels),
         *problem.output_names,
+        *problem.outputs,
     ]
     for row in laid_out(sheet):
         if isinstance(row, Header):
@@ -111,7 +112,7 @@ class _Table:
         self._places = [
             at
             for at, name in self._names.items()
-            if at in self._labels or name in (*problem.output_names, "id")
+            if at in self._labels or name in (*problem.output_names, *problem.outputs, "id")
         ]
 
     def is_ended_by(self, row: list[Cell]) -> bool:

@@ -98,7 +98,13 @@ class Teller:
             if any(self._stage(it) != Stage.WITHDRAWN for it in alike):
                 return "known"
             before = self._optimizer.counts
-            add_row(self._optimizer, self._design(entry, alike), None, is_new=False)
+            add_row(
+                self._optimizer,
+                self._design(entry, alike),
+                None,
+                is_new=False,
+                level=entry.level or 0,
+            )
             return "known" if self._optimizer.counts == before else "queued"
         for design_id in (it for it in alike if it not in self._in_table):
             if (effect := self._if_it_is(design_id, entry)) is not None:
@@ -121,7 +127,7 @@ class Teller:
         if stage == Stage.PARTIAL and not entry.failure and not self._differing(design_id, entry):
             return self._complete(design_id, entry)
         # A row that was stored as a result is now declared as failed, or the other way round.
-        is_whole = len(entry.printed) == len(self._problem.output_names)
+        is_whole = len(entry.printed) == entry.needed
         if (
             stage == Stage.SUCCEEDED
             and is_whole
@@ -173,7 +179,14 @@ class Teller:
                 "its design has another result, and this one is pooled with it as a repeat. If it "
                 "was meant as a correction, retract the other by its id, which `clia export` shows"
             )
-        design_id = add_row(self._optimizer, x, entry.result(), is_new=True, **self._with(entry))
+        design_id = add_row(
+            self._optimizer,
+            x,
+            entry.result(),
+            is_new=True,
+            level=entry.level or 0,
+            **self._with(entry),
+        )
         self._in_table.add(design_id)
         return self._stored(design_id)
 
@@ -186,14 +199,15 @@ class Teller:
 
     def _stored(self, design_id: int) -> Effect:
         self.stored_ids.append(design_id)
-        effects: dict[Stage, Effect] = {Stage.FAILED: "failed", Stage.PARTIAL: "partial"}
-        return (
-            effects.get(self._stage(design_id), "stored") if self._row(design_id) >= 0 else "stored"
-        )
+        if (row := self._row(design_id)) < 0:
+            return "stored"
+        if self._stage(design_id) == Stage.PARTIAL and row in self._ledger.lacking_outputs():
+            return "partial"
+        return "failed" if self._stage(design_id) == Stage.FAILED else "stored"
 
     def _with(self, entry: Entry) -> dict[str, Any]:
-        is_partial = len(entry.outputs) < len(self._problem.output_names)
-        return {"folder": entry.folder, "partial": is_partial}
+        is_partial = len(entry.outputs) < entry.needed
+        return {"folder": entry.folder, "partial": is_partial, "infeasible": entry.infeasible}
 
     def _replace(self, design_id: int, entry: Entry) -> Effect:
         self._optimizer.retract(design_id)
@@ -204,9 +218,14 @@ class Teller:
     def _alike(self, entry: Entry) -> list[int]:
         alike = self._earlier.like(list(entry.x.values()))
         if self._in_earlier_tables:
-            rows = self._ledger.rows_like(np.array([it.value for it in entry.x.values()]))
+            rows = self._ledger.rows_like(
+                np.array([it.value for it in entry.x.values()]), entry.level or 0
+            )
             alike = list(dict.fromkeys([*alike, *self._ledger.ids[rows].tolist()]))
-        return [it for it in alike if self._row(it) >= 0]
+        found = ((it, self._row(it)) for it in alike)
+        return [
+            it for it, row in found if row >= 0 and self._ledger.level[row] == (entry.level or 0)
+        ]
 
     def _design(self, entry: Entry, alike: list[int]) -> Floats:
         """The entry's design, with all of its digits if the study has it."""
@@ -234,7 +253,10 @@ class Teller:
             rows = np.array([self._row(design_id)])
             if self._is_same(design_id, entry) or (
                 stage == Stage.SUCCEEDED
-                and _agree(entry.outputs, self._named(mean_outputs(self._ledger, rows)[0]))
+                and _agree(
+                    entry.outputs,
+                    self._outputs(design_id) | self._named(mean_outputs(self._ledger, rows)[0]),
+                )
             ):
                 return "known"  # An export of the front has the mean of a design's repeats.
             if not (differing := self._differing(design_id, entry)) and not entry.failure:
@@ -270,6 +292,11 @@ class Teller:
 
     def _check_design(self, design_id: int, entry: Entry) -> None:
         issued = self._optimizer.designs(design_id)[0]
+        if entry.level not in (None, self._problem.level_of(issued.fidelity)):
+            raise RowError(
+                f"{self._columns.describe('fidelity')}: id {design_id} was issued as "
+                f"{issued.fidelity!r}. If you ran another level, clear the row's id."
+            )
         for name, x in zip(self._problem.variables, issued.x.tolist(), strict=True):
             if name in entry.x and not entry.x[name].may_stand_for(x):
                 raise RowError(
@@ -285,7 +312,8 @@ class Teller:
 
     def _differing(self, design_id: int, entry: Entry) -> list[str]:
         """The outputs that both have, with different values."""
-        stored, measured = self._outputs(design_id), self._ledger.measured(design_id)
+        stored = self._outputs(design_id)
+        measured = {name for name, value in stored.items() if np.isfinite(value)}
         given = entry.outputs.items()
         return [name for name, it in given if name in measured and not it.is_resaved(stored[name])]
 
@@ -296,11 +324,13 @@ class Teller:
         return Stage(self._ledger.stage[self._row(design_id)])
 
     def _outputs(self, design_id: int) -> dict[str, float]:
-        return self._named(self._ledger.outputs[self._row(design_id)])
+        extras = self._ledger.details[design_id].extras or {}
+        inputs = {it: extras[it] for it in self._problem.outputs if type(extras.get(it)) is float}
+        return self._named(self._ledger.outputs[self._row(design_id)]) | inputs
 
     def _named(self, outputs: Floats) -> dict[str, float]:
         return dict(zip(self._problem.output_names, outputs.tolist(), strict=True))
 
 
 def _agree(numbers: dict[str, Number], stored: dict[str, float]) -> bool:
-    return all(number.is_resaved(stored[name]) for name, number in numbers.items())
+    return all(name in stored and it.is_resaved(stored[name]) for name, it in numbers.items())

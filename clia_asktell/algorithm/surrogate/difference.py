@@ -33,7 +33,9 @@ class Difference:
         held_out: The paired results, as corrected without their own pair.
     """
 
-    def __init__(self, views: list[Floats], coarse: Floats, paired: list[int], fine: Floats) -> None:
+    def __init__(
+        self, views: list[Floats], coarse: Floats, paired: list[int], fine: Floats
+    ) -> None:
         gaps, count = fine - coarse[paired], len(paired)
         level = _standardised(coarse.mean(axis=1, keepdims=True))
         sizes = np.maximum(np.abs(gaps).max(axis=0), 1e-300)
@@ -54,12 +56,16 @@ class Difference:
         shares /= shares.sum()
         mean = np.tensordot(shares, means, 1)
         self.corrected: Floats = coarse + sizes * mean
-        self.deviation: Floats = sizes * np.sqrt(np.tensordot(shares, variances + (means - mean) ** 2, 1))
+        self.deviation: Floats = sizes * np.sqrt(
+            np.tensordot(shares, variances + (means - mean) ** 2, 1)
+        )
         self.held_out: Floats = fine - sizes * np.tensordot(shares, errors, 1)
 
 
 def _standardised(rows: Floats) -> Floats:
     """Centred, with a usual distance of 1 between two rows. Far outliers are drawn in."""
     centred = rows - np.median(rows, axis=0)
-    spread = np.maximum(np.quantile(np.abs(centred), 0.8, axis=0), 1e-9 * np.abs(centred).max(axis=0))
+    spread = np.maximum(
+        np.quantile(np.abs(centred), 0.8, axis=0), 1e-9 * np.abs(centred).max(axis=0)
+    )
     return np.asarray(np.arcsinh(centred / np.maximum(spread, 1e-300)) / np.sqrt(rows.shape[1]))

@@ -6,8 +6,6 @@ has what each is worth. Tuning used the problems on that page, with seeds above 
 
 from dataclasses import dataclass
 
-X: dict = {}  # EXPERIMENT
-
 
 @dataclass(frozen=True, kw_only=True)
 class SurrogateOptions:

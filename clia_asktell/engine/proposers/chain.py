@@ -1,6 +1,6 @@
 """The proposers in their order: each fills what those before it have left of a batch."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -8,7 +8,6 @@ import numpy as np
 
 from clia_asktell.algorithm.adaptive.additions import Additions
 from clia_asktell.algorithm.surrogate.options import SurrogateOptions
-from clia_asktell.arrays import Floats
 from clia_asktell.engine import sampling
 from clia_asktell.engine.ledger import Ledger
 from clia_asktell.engine.packing import generator_state, restore_generator
@@ -21,7 +20,7 @@ from clia_asktell.engine.proposers.new_variables import NewVariables
 from clia_asktell.engine.proposers.offspring import Offspring
 from clia_asktell.engine.proposers.surrogate import SurrogateSearch
 from clia_asktell.engine.proposers.uniform import UniformDesigns
-from clia_asktell.engine.selector import Selector, Setup
+from clia_asktell.engine.selector import Setup
 from clia_asktell.problem.problem import Problem
 
 

@@ -19,9 +19,8 @@ from clia_asktell.algorithm.surrogate.acquisition import (
     Rays,
     boxes_around,
 )
-from clia_asktell.algorithm.surrogate.options import X
 from clia_asktell.algorithm.surrogate.threads import one_blas_thread
-from clia_asktell.arrays import Floats, Ints
+from clia_asktell.arrays import Ints
 from clia_asktell.engine.ledger import Ledger, Stage
 from clia_asktell.engine.proposers.base import Proposer, Request
 
@@ -80,7 +79,9 @@ def unpromoted(ledger: Ledger) -> Ints:
     if len(ledger.problem.costs) < 2:
         return np.empty(0, np.int64)
     level, key = ledger.level[: ledger.size], ledger.key[: ledger.size]
-    rows = np.flatnonzero((ledger.stage[: ledger.size] == Stage.PARTIAL) & ~np.isin(key, key[level == 0]))
+    rows = np.flatnonzero(
+        (ledger.stage[: ledger.size] == Stage.PARTIAL) & ~np.isin(key, key[level == 0])
+    )
     return rows.compress(ledger.problem.space.can_issue(ledger.x[rows]))
 
 
@@ -97,12 +98,13 @@ def _schedule(request: Request, level: int) -> tuple[int, bool]:
     """How many runs of this batch are due at the last level, and whether the rest may be coarse."""
     ledger, budget = request.ledger, request.budget
     cost = max(float(ledger.problem.costs[level]), _CHEAPEST)
-    levels = np.append(ledger.level[: ledger.size][ledger.attempts[: ledger.size] > 0], request.levels)
+    levels = np.append(
+        ledger.level[: ledger.size][ledger.attempts[: ledger.size] > 0], request.levels
+    )
     fine, coarse = np.count_nonzero(levels == 0), cost * np.count_nonzero(levels)
     due = 0
-    xs, ys = X.get("sched", (_SPENT, _AT_LAST_LEVEL))
     for _ in range(request.missing):
-        if fine + 0.5 <= budget * np.interp((fine + coarse + 1) / budget, xs, ys):
+        if fine + 0.5 <= budget * np.interp((fine + coarse + 1) / budget, _SPENT, _AT_LAST_LEVEL):
             fine, due = fine + 1, due + 1
         else:
             coarse += cost
@@ -118,26 +120,41 @@ def _promising(request: Request, coarse: "CoarseLevel", n: int) -> Ints:
         return np.empty(0, np.int64)
     costs, violation = problem.minimised(outputs, x), problem.violation(x, outputs)
     order = np.lexsort([moocore.pareto_rank(costs), violation])
-    is_running = np.isin(ledger.key[coarse.rows], ledger.key[ledger.rows_at(Stage.PENDING, Stage.QUEUED)])
+    is_running = np.isin(
+        ledger.key[coarse.rows], ledger.key[ledger.rows_at(Stage.PENDING, Stage.QUEUED)]
+    )
     pool = order[is_open[order]][:_MOST_COMPARED]
     places = np.append(pool, np.flatnonzero(is_running & coarse.has_twin))
     draws = request.rng.standard_normal((SAMPLES // 2, *outputs[places].shape))
-    samples = np.vstack(list(outputs[places] + deviations[places] * X.get("dev", 1) * np.concatenate([draws, -draws])))
+    samples = np.vstack(
+        list(outputs[places] + deviations[places] * np.concatenate([draws, -draws]))
+    )
     designs, shape = np.tile(x[places], (SAMPLES, 1)), (SAMPLES, len(places))
 
     fine = ledger.rows_at(Stage.SUCCEEDED)
     fine = fine[problem.feasible(ledger.x[fine], ledger.outputs[fine])]
     front = problem.minimised(ledger.outputs[fine], ledger.x[fine])
     expected = np.vstack([front, costs[violation == violation.min()]])
-    rays = Rays(front, boxes_around(expected[nondominated(expected)], X.get("margins", _MARGINS)), SAMPLES, request.rng)
+    rays = Rays(
+        front,
+        boxes_around(expected[nondominated(expected)], _MARGINS),
+        SAMPLES,
+        request.rng,
+    )
     is_broken = problem.excess(designs, samples).any(axis=1).reshape(shape)
-    gains = HypervolumeImprovement(problem.minimised(samples, designs).reshape(*shape, -1), 1.0 * is_broken, rays, 0.0)
+    gains = HypervolumeImprovement(
+        problem.minimised(samples, designs).reshape(*shape, -1), is_broken.astype(float), rays, 0.0
+    )
     gains.take(len(pool), len(places) - len(pool))
     picked: list[int] = []
     for _ in range(min(n, len(pool))):
         scores = gains.expected()[: len(pool)]
         scores[picked] = -1.0
-        if scores.max() <= 0 and coarse.agreement and request.allowance - len(picked) > 0.2 * request.budget:
+        if (
+            scores.max() <= 0
+            and coarse.agreement
+            and request.allowance - len(picked) > 0.2 * request.budget
+        ):
             break  # It would add nothing yet, and more coarse runs may find one that does.
         picked.append(int(scores.argmax()))
         gains.take(picked[-1])

@@ -12,7 +12,7 @@ from clia_asktell.algorithm.surrogate.references import ReferenceSet
 from clia_asktell.algorithm.surrogate.results import FEWEST_RESULTS, Results
 from clia_asktell.algorithm.surrogate.threads import one_blas_thread
 from clia_asktell.arrays import Floats, Ints
-from clia_asktell.engine.ledger import Ledger, Stage
+from clia_asktell.engine.ledger import Stage
 from clia_asktell.engine.model_input import structure_of, usable_at
 from clia_asktell.engine.proposers.base import Proposer, Request
 from clia_asktell.engine.selector import Setup
@@ -40,7 +40,10 @@ class SurrogateSearch(Proposer):
         self._is_possible = history and settings.variant != "paper"
         variables = int(np.count_nonzero(problem.space.levels != 1))
         self._suits = budget <= SMALL_BUDGET and variables <= MOST_VARIABLES
-        self._initial_size = max(min(max(2 * variables + 2, 10), budget // (2 if len(problem.costs) > 1 else 4)), FEWEST_RESULTS)
+        self._initial_size = max(
+            min(max(2 * variables + 2, 10), budget // (2 if len(problem.costs) > 1 else 4)),
+            FEWEST_RESULTS,
+        )
         self._hyperparameters: Floats = np.empty((0, 0))
         self._tuned_at = 0
         self._references: ReferenceSet | None = None
@@ -120,9 +123,15 @@ def _results(request: Request, sources: Ints) -> Results:
     used, results = coarse.results() if coarse else usable_at(ledger, 0)
     pending = np.vstack([ledger.x[ledger.rows_at(Stage.PENDING, Stage.QUEUED)], request.x])
     rows = ledger.rows(sources[:, 0])
-    is_finished = np.isin(ledger.stage[rows], (Stage.SUCCEEDED, Stage.FAILED)) | np.isin(rows, used[ledger.level[used] > 0])
+    is_finished = np.isin(ledger.stage[rows], (Stage.SUCCEEDED, Stage.FAILED)) | np.isin(
+        rows, used[ledger.level[used] > 0]
+    )
     if problem.formulas:
-        structure = coarse.structure(used) if coarse else structure_of(problem, ledger.ids[used], ledger.outputs[used], ledger.details)
+        structure = (
+            coarse.structure(used)
+            if coarse
+            else structure_of(problem, ledger.ids[used], ledger.outputs[used], ledger.details)
+        )
         results = replace(results, structure=structure)
     if len(given_up := ledger.given_up()):
         # Where no limit shows what was wrong with such a design, it counts as a failure too.
