@@ -43,6 +43,7 @@ nav:
       - docs/describe-a-problem.md
       - docs/couple-your-simulator.md
       - docs/operating-points.md
+      - docs/curves.md
       - docs/change-a-study.md
       - docs/cluster.md
       - docs/spreadsheets.md
@@ -70,7 +71,4 @@ nav:
       - docs/few-simulations.md
       - docs/architecture.md
   - Benchmarks:
-      - docs/benchmarks-models.md
-      - docs/benchmarks-features.md
       - docs/benchmarks.md
-      - docs/benchmarks-running.md

@@ -1,4 +1,4 @@
-"""The tables and the picture of docs/benchmarks-models.md, from the stored runs."""
+"""The tables and the picture of docs/benchmarks.md, from the stored runs."""
 
 import numpy as np
 

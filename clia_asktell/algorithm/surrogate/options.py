@@ -1,6 +1,6 @@
 """The switches and tuned values of the search on models, which are passed to it.
 
-Users cannot set these. `benchmarks/harder` changes one at a time, and docs/benchmarks-models.md
+Users cannot set these. `benchmarks/harder` changes one at a time, and docs/benchmarks.md
 has what each is worth. Tuning used the problems on that page, with seeds above 100.
 """
 
