@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from clia_asktell.analysis.pick import Pick, TradeOff, pick
     from clia_asktell.analysis.predict import Prediction, predict
     from clia_asktell.interop.pymoo import from_pymoo
+    from clia_asktell.project.project import Project
     from clia_asktell.remote.client import Client
     from clia_asktell.remote.errors import RefusedError, RemoteError, UnreachableError
     from clia_asktell.remote.server import serve
@@ -50,6 +51,7 @@ _LAZY = {
     "analysis.predict": ["Prediction", "predict"],
     "analysis.pick": ["Pick", "TradeOff", "pick"],
     "interop.pymoo": ["from_pymoo"],
+    "project.project": ["Project"],
     "remote.client": ["Client"],
     "remote.errors": ["RefusedError", "RemoteError", "UnreachableError"],
     "remote.server": ["serve"],
@@ -85,6 +87,7 @@ __all__ = [
     "Pick",
     "Prediction",
     "Problem",
+    "Project",
     "Real",
     "RefusedError",
     "RemoteError",

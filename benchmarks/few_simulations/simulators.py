@@ -14,9 +14,7 @@ import numpy as np
 from benchmarks.few_simulations.engineering import hypervolume
 from benchmarks.few_simulations.methods import BATCH
 from benchmarks.records import column, markdown
-from clia_asktell import Optimizer, Settings
-from clia_asktell.project.study_file import load_study_file
-from clia_asktell.simulators.command import CommandSimulator
+from clia_asktell import Optimizer, Project, Settings
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 STUDIES = ["ngspice/amplifier.toml", "calculix/boom.toml"]
@@ -37,18 +35,17 @@ def front_of(job, surrogate):
     with tempfile.TemporaryDirectory() as folder:
         original = EXAMPLES / job.study
         shutil.copytree(original.parent, folder, dirs_exist_ok=True)
-        file = load_study_file(Path(folder, original.name))
+        project = Project.load(Path(folder, original.name))
         settings = Settings(surrogate=surrogate)
-        optimizer = Optimizer(file.problem, BUDGET, seed=job.seed, settings=settings)
-        with CommandSimulator(file.simulator, file.problem, file.path) as simulator:
-            while batch := optimizer.ask(BATCH):
-                for candidate in batch:
-                    run = simulator.run(candidate.id, candidate.values)
-                    if run.error:
-                        optimizer.fail(candidate.id, run.error)
-                    else:
-                        optimizer.tell(candidate.id, run.outputs)
-    return optimizer.front().objectives * file.problem.signs
+        optimizer = Optimizer(project.problem, BUDGET, seed=job.seed, settings=settings)
+        while batch := optimizer.ask(BATCH):
+            for candidate in batch:
+                run = project.check(**candidate.values)
+                if run.error:
+                    optimizer.fail(candidate.id, run.error)
+                else:
+                    optimizer.tell(candidate.id, run.outputs)
+    return optimizer.front().objectives * optimizer.problem.signs
 
 
 def measure(job):

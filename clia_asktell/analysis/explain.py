@@ -18,6 +18,7 @@ from clia_asktell.analysis.predict import POOR_FIT
 from clia_asktell.analysis.regression import OutputFit, Regression
 from clia_asktell.arrays import Floats
 from clia_asktell.engine.optimizer import Optimizer
+from clia_asktell.engine.stored import Stored
 from clia_asktell.engine.table import Table
 from clia_asktell.errors import CliaError
 from clia_asktell.text.tables import aligned
@@ -72,13 +73,13 @@ class Explanation:
         return "\n\n".join(parts)
 
 
-def explain(source: Optimizer | Table) -> Explanation:
+def explain(source: Optimizer | Table | Stored) -> Explanation:
     """Rank the variables by their effect on each output, where a model fits well enough to say.
 
     Nothing is stored, and the designs that the optimizer proposes afterwards are the same.
 
     Args:
-        source: An optimizer, a study or a table of results.
+        source: An optimizer, a study, a project or a table of results.
 
     Returns:
         The importances and the fit of each output. With too few results, or a cross-validated R²

@@ -16,6 +16,7 @@ from clia_asktell.analysis.phrases import design_texts, limit_text
 from clia_asktell.arrays import Floats, Mask
 from clia_asktell.engine.left_out import left_out_text
 from clia_asktell.engine.optimizer import Optimizer
+from clia_asktell.engine.stored import Stored, current
 from clia_asktell.engine.table import Table
 from clia_asktell.errors import CliaError, InputError, did_you_mean
 from clia_asktell.problem.constraints import Between, Constraint, meets
@@ -153,7 +154,7 @@ class Pick:
 
 
 def pick(
-    source: Optimizer | Table,
+    source: Optimizer | Table | Stored,
     *,
     weights: Mapping[str, float] | None = None,
     limits: Mapping[str, Limit] | None = None,
@@ -164,7 +165,7 @@ def pick(
     do not matter. The pick has the smallest largest share.
 
     Args:
-        source: An optimizer, a study or a table of results.
+        source: An optimizer, a study, a project or a table of results.
         weights: How much each objective counts. The default is 1, and 0 ignores it.
         limits: An `AtMost`, `AtLeast`, `Between` or exact value, for any output or variable.
             An extra output that was stored as a number can have one too.
@@ -176,7 +177,7 @@ def pick(
         InputError: If a weight or limit is invalid or has an unknown name.
         CliaError: If no design is feasible, or none is within the limits.
     """
-    front = front_of(source)
+    front = front_of(source := current(source))
     problem = front.problem
     weight_row = _weight_row(problem, _named(weights, "weights", problem.objectives))
     results = results_of(source) if limits or problem.baseline else front
@@ -243,9 +244,9 @@ def results_of(source: Optimizer | Table) -> Table:
     return runs_of(source).pooled()
 
 
-def runs_of(source: Optimizer | Table) -> Table:
+def runs_of(source: Optimizer | Table | Stored) -> Table:
     """Every result that is kept: the history, or without one the front."""
-    if isinstance(source, Table):
+    if isinstance(source := current(source), Table):
         return source
     if not isinstance(source, Optimizer):
         raise InputError(f"Give an optimizer, a study or a table, not {reprlib.repr(source)}.")

@@ -15,6 +15,7 @@ from clia_asktell.analysis.pick import runs_of
 from clia_asktell.analysis.regression import Regression
 from clia_asktell.arrays import Floats, Mask
 from clia_asktell.engine.optimizer import Optimizer
+from clia_asktell.engine.stored import Stored
 from clia_asktell.engine.table import Table
 from clia_asktell.errors import InputError
 from clia_asktell.problem.problem import Problem
@@ -114,14 +115,14 @@ class Prediction:
         return table
 
 
-def predict(source: Optimizer | Table, designs: Any) -> Prediction:
+def predict(source: Optimizer | Table | Stored, designs: Any) -> Prediction:
     """Predict each output of some designs from the results so far, with a 90% interval.
 
     Nothing is stored, and the designs that the optimizer proposes afterwards are the same. A
     warning is logged if a design lies far from every result.
 
     Args:
-        source: An optimizer, a study or a table of results.
+        source: An optimizer, a study, a project or a table of results.
         designs: A list of designs, each a dict with every variable, or a data frame, or one dict.
 
     Returns:
@@ -139,7 +140,7 @@ def predict(source: Optimizer | Table, designs: Any) -> Prediction:
 
 
 @np.errstate(all="ignore")
-def quiet_prediction(source: Optimizer | Table, designs: Any) -> Prediction:
+def quiet_prediction(source: Optimizer | Table | Stored, designs: Any) -> Prediction:
     results = runs_of(source)
     problem, x = results.problem, _read(results.problem, designs)
     ends = np.full((len(problem.output_names), 3, len(x)), np.nan)

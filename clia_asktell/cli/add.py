@@ -4,12 +4,11 @@ from pathlib import Path
 
 import click
 
-from clia_asktell.cli.connection import connect_option, keys_option, study_or_its_server
-from clia_asktell.engine.optimizer import ledger_of
+from clia_asktell.cli.options import connect_option, keys_option, show_messages
 from clia_asktell.problem.pairs import read_pairs
+from clia_asktell.project.serving import add
 from clia_asktell.project.study_file import load_study_file
-from clia_asktell.study.study import Study
-from clia_asktell.text.wording import shell_word
+from clia_asktell.text.wording import say
 
 
 @click.command()
@@ -46,10 +45,7 @@ def command(
             raise click.UsageError("To repeat a design, give --repeat, id=NUMBER and no variable.")
         with file.open(read_only=True) as stored:
             values = stored.designs(int(ids[0]))[0].values
-    with study_or_its_server(file, connect, keys) as study:
-        click.echo(design_id := study.add(values, outputs or None, repeat=repeat, partial=partial))
-        if not outputs and isinstance(study, Study) and ledger_of(study).details[design_id].error:
-            again = f"clia retry {shell_word(str(study_file))} {design_id}"
-            click.echo(f"That design has failed before. To run it again: {again}", err=True)
-        elif study.done and not outputs:
-            click.echo("The budget is spent: `clia budget` raises it.", err=True)
+    show_messages()
+    click.echo(
+        add(file, values, outputs or None, say, connect, keys, repeat=repeat, partial=partial)
+    )

@@ -4,9 +4,10 @@ from pathlib import Path
 
 import click
 
-from clia_asktell.cli.connection import connect_option, keys_option, study_or_its_server
-from clia_asktell.errors import InputError
+from clia_asktell.cli.options import connect_option, keys_option, show_messages
+from clia_asktell.project.serving import raise_budget
 from clia_asktell.project.study_file import load_study_file
+from clia_asktell.text.wording import say
 
 
 @click.command()
@@ -19,12 +20,5 @@ def command(study_file: Path, total: int, connect: str | None, keys: Path | None
 
     A run or server takes it at once. It holds until the budget in the study file is edited.
     """
-    with study_or_its_server(load_study_file(study_file), connect, keys) as study:
-        before = study.budget
-        if total < before:
-            raise InputError(
-                f"The budget is already {before:,}. Give the new total, not the number to add; "
-                f"to lower it, edit {study_file}."
-            )
-        study.budget = total
-    click.echo(f"The budget is now {total:,} (it was {before:,}).", err=True)
+    show_messages()
+    raise_budget(load_study_file(study_file), total, say, connect, keys)

@@ -77,6 +77,8 @@ class Ledger:
         self.next_id = 1
         self.issued = 0
         self.details = Details()
+        # For each variable that was added: its earlier value, and the first id that is not earlier.
+        self.was: dict[str, list[float]] | None = {}  # None if a checkpoint is too old to say
         self.queue: dict[int, None] = {}  # ids to issue next, in order
         self.pending: set[int] = set()
         self.seen: set[int] = set()  # keys of all designs here
@@ -135,6 +137,10 @@ class Ledger:
             return np.full(len(ids), -1)
         rows = np.minimum(np.searchsorted(self.ids[: self.size], ids), self.size - 1)
         return np.where(self.ids[rows] == ids, rows, -1)
+
+    def joined(self, variable: str) -> float:
+        """The first id whose design could vary an added variable."""
+        return (self.was or {}).get(variable, [0, self.next_id])[1]
 
     def rows_at(self, *stages: Stage) -> Ints:
         return np.flatnonzero(np.isin(self.stage[: self.size], stages))
@@ -281,6 +287,7 @@ class Ledger:
             "issued": self.issued,
             "totals": self._totals,
             "queue": list(self.queue),
+            "was": self.was,
             **self.details.state(),
             **({"level": self.level[: self.size]} if self.problem.fidelities else {}),
         }
@@ -296,7 +303,7 @@ class Ledger:
         self.next_id, self.issued = state["next_id"], state["issued"]
         self._totals[: len(state["totals"])] = state["totals"]  # Version 1 has fewer stages.
         self.details = Details.from_state(state)
-        self.queue = dict.fromkeys(state["queue"])
+        self.queue, self.was = dict.fromkeys(state["queue"]), state.get("was")
         self.pending = set(self.ids[self.rows_at(Stage.PENDING)].tolist())
         self._index()
 

@@ -335,7 +335,8 @@ class Optimizer:
 
         Args:
             problem: The whole problem as it should be from now on.
-            was: For each new variable, the value that it had in all designs so far.
+            was: For each new variable, the value that it had in all designs so far. Another value
+                for one that was added earlier corrects the designs from before that.
 
         Raises:
             InputError: The change would alter what stored results mean, as another goal or unit

@@ -31,12 +31,15 @@ _WITH_RESULT = Stage.SUCCEEDED, Stage.PARTIAL, Stage.FAILED, Stage.RETRACTED
 
 
 def revision_event(
-    ledger: Ledger, wanted: Problem, was: Mapping[str, object] | None
+    ledger: Ledger, wanted: Problem, was: Mapping[str, object] | None, *, may_lack: bool = False
 ) -> events.Revised | events.Reshaped | None:
-    """The event that makes `wanted` the problem, or None if it is. Raises InputError."""
+    """The event that makes `wanted` the problem, or None if it is. Raises InputError.
+
+    `may_lack` allows a new output that no result has, as it is about to be read or told.
+    """
     old, problem = ledger.problem, revised(ledger.problem, wanted)
     earlier = _earlier_values(ledger, problem, {} if was is None else was)
-    if _shape(problem) == _shape(old):
+    if _shape(problem) == _shape(old) and not earlier:
         return None if problem == old else events.Revised(problem.to_dict())
     _levels(ledger, problem)
     has_results = ledger.counts.succeeded + ledger.counts.partial > 0
@@ -48,10 +51,11 @@ def revision_event(
             break
         known = _revalued(ledger, row, problem, x[row], outdated).outputs or {}
         unknown = [name for name in unknown if math.isnan(_number(known, name))]
-    if unknown and has_results:
+    if unknown and has_results and not may_lack:
         raise refusal(
             [*new_and_gone(old, problem), f"no stored result has {', '.join(map(repr, unknown))}"],
-            "If the runs' folders have it, `clia reread STUDY` reads it and applies the change.",
+            "`clia reread STUDY` applies the change, and reads what the runs' folders have. The "
+            "rest can be told with `clia tell STUDY FILE --partial`.",
         )
     return events.Reshaped(problem.to_dict(), earlier)
 
@@ -90,6 +94,7 @@ def reshape(ledger: Ledger, problem: Problem, was: Mapping[str, float]) -> None:
             errors.setdefault(design_id, result.error)
     ledger.level[: ledger.size] = _levels(ledger, problem)
     ledger.x, ledger.outputs = x, outputs
+    ledger.was = (ledger.was or {}) | {name: [it, ledger.joined(name)] for name, it in was.items()}
     ledger.revise(problem)
     judged = ledger.rows_at(Stage.SUCCEEDED, Stage.PARTIAL, Stage.FAILED)
     ids = ledger.ids[judged]
@@ -114,12 +119,13 @@ def correction(ledger: Ledger, results: Mapping[int, Result]) -> events.Correcte
         if error and np.isfinite(outputs[-1]).all() and error != result.error:
             outputs[-1] = [math.nan] * len(names)
         extras = kept_extras({k: v for k, v in known.items() if k not in names})
-        parts = {
+        parts: dict[str, object] = {
             "error": kept_text(error),
             "extras": extras,
             "curves": dict(sorted(curves.items())),
         }
-        for name, part in (parts | {"infeasible": result.infeasible}).items():
+        parts |= {"infeasible": result.infeasible, "folder": result.folder}
+        for name, part in parts.items():
             if part:
                 details.columns[name][design_id] = part
     return events.Corrected(events.Told(ids, np.array(outputs), None, details))
@@ -141,7 +147,9 @@ def _designs(ledger: Ledger, problem: Problem, was: Mapping[str, float]) -> Floa
     x, size = np.zeros((len(ledger.x), len(problem.variables))), ledger.size
     columns = dict(zip(ledger.problem.variables, ledger.x[:size].T, strict=True))
     for column, name in enumerate(problem.variables):
-        x[:size, column] = columns[name] if name in columns else was.get(name, 0.0)
+        x[:size, column] = columns.get(name, 0.0)
+        if name in was:
+            x[:size, column][ledger.ids[:size] < ledger.joined(name)] = was[name]
     return x
 
 
@@ -187,7 +195,7 @@ def _number(outputs: Mapping[str, Any], name: str) -> float:
 def _earlier_values(
     ledger: Ledger, problem: Problem, was: Mapping[str, object]
 ) -> dict[str, float]:
-    """The stored number of each new variable in the designs so far."""
+    """The stored number that each new variable had so far, and each that is now corrected."""
     if not isinstance(was, Mapping):
         raise InputError(f"was must be a dict of values by name, not {reprlib.repr(was)}.")
     for name in was:
@@ -196,7 +204,8 @@ def _earlier_values(
             raise InputError(f"was has {name!r}, which is no variable.{hint}")
     earlier = {}
     for name, variable in problem.variables.items():
-        if name in ledger.problem.variables or not ledger.size:
+        then = (ledger.was or {}).get(name) if name in was else None
+        if not ledger.size or (name in ledger.problem.variables and not then):
             continue
         if name not in was:
             raise InputError(
@@ -208,4 +217,6 @@ def _earlier_values(
             earlier[name] = float(variable.unbounded_number_of(was[name]))
         except InputError as error:
             raise InputError(f"was, for {name!r}: {error}") from None
+        if then and earlier[name] == then[0]:
+            del earlier[name]
     return earlier

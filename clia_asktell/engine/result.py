@@ -55,6 +55,7 @@ class Result:
         curves: Each curve as two rows, its axis and its values, once the result has been told.
         infeasible: Why the design was given up before it had all of its outputs, or None.
         trace: Where Python code raised. It is shown if the run stops, and is not stored.
+        partial: Whether outputs that it lacks are yet to be told, and so do not fail it.
     """
 
     outputs: Mapping[str, Any] | None = None
@@ -64,6 +65,7 @@ class Result:
     trace: str = ""
     curves: Annotated[dict[str, Floats] | None, _Storage("curves", later=True)] = None
     infeasible: Annotated[str | None, _Storage("infeasible", _read_reason, later=True)] = None
+    partial: bool = False
 
 
 _STORED: dict[str, _Storage] = {

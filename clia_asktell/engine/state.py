@@ -140,6 +140,7 @@ class State:
 
     def _reshape(self, problem: Problem, was: dict[str, float]) -> None:
         """The models and the selection start afresh. The random numbers go on where they were."""
+        new = was.keys() - self.ledger.problem.variables.keys()
         reshape(self.ledger, problem, was)
         self.front, self.shown_problem = Front(self.ledger), detached(problem)
         old, setup = self.proposer.state(), self.setup
@@ -147,7 +148,7 @@ class State:
             proposers_for(problem, setup, self.parts.surrogate), setup.seed
         )
         kept = {key: old[key] for key in ("rng", "spread_used")}
-        added = state_after_adding([at for at, name in enumerate(problem.variables) if name in was])
+        added = state_after_adding([at for at, name in enumerate(problem.variables) if name in new])
         self.proposer.restore(self.proposer.state() | kept | added)
         self.selector.set_objectives(len(problem.objectives))
         self.selector.restart(self.ledger, self.budget)

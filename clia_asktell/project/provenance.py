@@ -1,128 +1,167 @@
-"""How each result was made, and which results the study file has left behind since.
+"""How each output of each result was made, and which results the study file has left behind since.
 
-A run's folder records digests of its templates and of the rules that read its outputs. `clia run`
-and `clia reread` copy those into notes of the study, which outlive the folder.
+A design's folder records that when it is judged. A note in the study has a copy, which outlives
+the folder. An output that is stored with another value than the folder gave was told by hand.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from clia_asktell.engine.batch import Candidate
 from clia_asktell.engine.ledger import Stage
 from clia_asktell.engine.optimizer import ledger_of
-from clia_asktell.problem.problem import Problem
-from clia_asktell.problem.variables import Value
 from clia_asktell.simulators import dakota
-from clia_asktell.simulators.digests import Inputs
 from clia_asktell.simulators.errors import RunError
 from clia_asktell.simulators.outputs.output_file import OutputFile
-from clia_asktell.simulators.points import Simulator
 from clia_asktell.simulators.runs import records
-from clia_asktell.simulators.runs.run import Run
+from clia_asktell.simulators.runs.attempts import inputs_in, numbers_in, points_in
+from clia_asktell.simulators.runs.folders import latest_folder
+from clia_asktell.simulators.runs.judging import (
+    Run,
+    combined,
+    holds,
+    judge,
+    lost_log,
+    stored_ending,
+)
+from clia_asktell.simulators.runs.records import Place, Provenance
+from clia_asktell.simulators.simulator import Simulator
 from clia_asktell.study.study import Study
-from clia_asktell.text.wording import counted, one_line, shell_word
+from clia_asktell.text.wording import counted, one_line
 
 _NOTE = "provenance"
-_VERSION = 1
+_VERSION = 2
 _UNKNOWN_RULE = "unknown"
 _SAMPLED = 3  # Of results that have no record, so many are read to see whether all need to be.
 
 
 @dataclass(frozen=True)
 class StoredRun:
-    """A result that has a folder. `outputs` has the problem's own that are known."""
+    """A result that this study has run. `outputs` has those that are known, extras included."""
 
-    id: int
-    values: dict[str, Value]
+    design: Candidate
     folder: Path
-    attempts: int
     error: str | None
-    outputs: dict[str, float]
-    extras: dict[str, Any]
+    outputs: dict[str, Any]
+    made: Provenance = field(default_factory=lambda: Provenance({}), compare=False)
 
-    def reread(self, simulator: Simulator) -> Run:
-        had = [*self.outputs, *self.extras]
-        return simulator.reread(self.folder, self.id, self.values, self.error, had)
+    @property
+    def id(self) -> int:
+        return self.design.id
 
+    @property
+    def is_overruled(self) -> bool:
+        """Whether the whole result was told by hand, in place of the run's."""
+        if self.made.outputs is None or self.error is not None:
+            return (self.made.outputs is None) != (self.error is not None)
+        return bool(self.told) and self.told == numbers_in(self.outputs)
 
-@dataclass(frozen=True)
-class Provenance:
-    """The digests of a result's reading rules and inputs, and the outputs that they gave."""
+    @property
+    def told(self) -> dict[str, float]:
+        read = {name.casefold(): value for name, value in (self.made.outputs or {}).items()}
+        return {k: it for k, it in numbers_in(self.outputs).items() if read.get(k.casefold()) != it}
 
-    rules: dict[str, str]
-    inputs: dict[str, Inputs]
-    outputs: dict[str, float] | None  # None for a failure
-
-    def changed_rules(self, now: Mapping[str, str]) -> list[str]:
+    def changed_rules(self, simulator: Simulator) -> list[str]:
         """The outputs that are read differently now. "" stands for what fails a run."""
-        return [name for name, rule in now.items() if self.rules.get(name, rule) != rule]
+        then, told = self.made.rules, self.told
+        # One that came along as an extra was read by its name alone.
+        extras = {it for it in simulator.spec.outputs if it in self.outputs and it not in then}
+        changed = (it for it, rule in simulator.reading_rules.items() if then.get(it, rule) != rule)
+        found = [name for name in (*changed, *sorted(extras)) if name not in told]
+        return [] if self.is_overruled else found
 
-    def was_overruled(self, run: StoredRun) -> bool:
-        """Whether the user has since told another result for the design."""
-        if self.outputs is None or run.error is not None:
-            return (self.outputs is None) != (run.error is not None)
-        return any(run.outputs.get(name, value) != value for name, value in self.outputs.items())
+    def changed_inputs(self, simulator: Simulator) -> list[str]:
+        if self.error or not self.made.inputs or self.is_overruled:
+            return []
+        inputs = self.made.inputs
+        found = (simulator.changes(inputs.get(it), it, self.design) for it in simulator.points)
+        return list(dict.fromkeys(what for changes in found for what in changes))
+
+    def run_folders(self, simulator: Simulator) -> dict[str, Path]:
+        def folder_at(point: str) -> Path:
+            if name := self.made.runs.get(point):
+                return self.folder / name
+            return latest_folder(self.folder, point) or self.folder / point
+
+        return {
+            it: folder_at(it) if it else self.folder for it in points_in(self.folder, simulator)
+        }
+
+    def reread(self, simulator: Simulator, required: Collection[str] = ()) -> Run:
+        """Judge its folder by today's rules. Only the outputs that are required can fail it."""
+        runs, optional = {}, simulator.reading_rules.keys() - required
+        for point, folder in self.run_folders(simulator).items():
+            ending = stored_ending(folder, self.error, simulator.spec)
+            run = judge(simulator, folder, point, self.design, optional=optional, assumed=ending)
+            runs[point] = run
+        design = combined(simulator, self.folder, runs)
+        if design.fault == "unfinished":
+            design.error = self.error
+        elif not design.error and (log := lost_log(runs.values(), self.error)):
+            design.error, design.fault = f"{log} is missing", "missing"
+        return design
 
 
-def stored_runs(study: Study, was: Mapping[str, Value]) -> Iterator[StoredRun]:
-    """The results of the designs that the study issued. Imported ones are another's to read."""
-    ledger = ledger_of(study)
-    for row in ledger.rows_at(Stage.SUCCEEDED, Stage.PARTIAL, Stage.FAILED).tolist():
-        design_id, attempts = int(ledger.ids[row]), int(ledger.attempts[row])
-        if attempts and (details := ledger.details[design_id]).folder:
+def stored_runs(study: Study, ids: Collection[int] = ()) -> Iterator[StoredRun]:
+    """The results that the study ran, without their provenance. Imported ones are another's."""
+    ledger, runs_folder = ledger_of(study), study.path.with_suffix(".runs")
+    rows = ledger.rows_at(Stage.SUCCEEDED, Stage.PARTIAL, Stage.FAILED)
+    for row, design_id in zip(rows.tolist(), ledger.ids[rows].tolist(), strict=True):
+        if (ids and design_id not in ids) or not ledger.details[design_id].folder:
+            continue
+        details, design = ledger.details[design_id], study.designs(design_id)[0]
+        folder = Path(details.folder or "")
+        # A design that was withdrawn while it ran counts as never issued.
+        if design.attempt or holds(folder := runs_folder / folder.name, design):
             outputs = zip(ledger.problem.output_names, ledger.outputs[row].tolist(), strict=True)
-            yield StoredRun(
-                design_id,
-                {**was, **ledger.problem.values_of(ledger.x[row])},
-                Path(details.folder),
-                attempts,
-                details.error,
-                {name: value for name, value in outputs if value == value},  # not NaN
-                details.extras or {},
-            )
+            known = (details.extras or {}) | numbers_in(dict(outputs))
+            yield StoredRun(design, folder, details.error, known)
 
 
-def provenance_of(study: Study, simulator: Simulator, run: StoredRun) -> Provenance | None:
+def _recorded(study: Study, simulator: Simulator, run: StoredRun) -> Provenance | None:
     """None for a run of release 0.1.0, or one whose folder is on another machine."""
-    if noted := _noted(study, run):
-        return noted
-    if (rules := records.read_rules(run.folder)) is None:
-        return None
-    return Provenance(rules, simulator.inputs_in(run.folder), None if run.error else run.outputs)
-
-
-def _noted(study: Study, run: StoredRun) -> Provenance | None:
-    note = study.note(_NOTE, str(run.id))
-    if not note or (note["version"], note["run"]) != (_VERSION, [run.folder.name, run.attempts]):
-        return None
-    inputs = {point: Inputs(**it) for point, it in note["inputs"].items()}
-    return Provenance(note["rules"], inputs, note["outputs"])
+    note, numbers = study.note(_NOTE, str(run.id)), numbers_in(run.outputs)
+    if (
+        note
+        and note["version"] <= _VERSION
+        and note["run"] == [run.folder.name, run.design.attempt]
+    ):
+        made = records.parsed(Provenance, note)
+        if note["version"] == 1 and made.outputs is not None:  # It listed only some outputs.
+            return replace(made, outputs=numbers | made.outputs)
+        return made
+    if (found := records.read(Place(run.folder), Provenance)) and not found.inputs:
+        inputs = inputs_in(run.run_folders(simulator))  # Version 1 had only the rules there.
+        return Provenance(found.rules, inputs, None if run.error else numbers)
+    return found
 
 
 def note_provenance(study: Study, run: StoredRun, made: Provenance) -> None:
-    if made != _noted(study, run):
-        note = {"version": _VERSION, "run": [run.folder.name, run.attempts], **asdict(made)}
+    note = {"version": _VERSION, "run": [run.folder.name, run.design.attempt], **asdict(made)}
+    if note != study.note(_NOTE, str(run.id)):
         study.set_note(_NOTE, str(run.id), note)
 
 
-def forget_provenance(study: Study, design_id: int) -> None:
-    study.set_note(_NOTE, str(design_id), None)
+def note_new_result(study: Study, design_id: int, folder: Path) -> None:
+    """Call it in the transaction that stores the result of a run."""
+    details = ledger_of(study).details[design_id]
+    if details.folder == str(folder) and (made := records.read(Place(folder), Provenance)):
+        note_provenance(study, StoredRun(study.designs(design_id)[0], folder, None, {}), made)
 
 
 def as_of_today(simulator: Simulator, run: StoredRun) -> Provenance:
     inputs = {}
     with suppress(RunError):
-        inputs = simulator.inputs_for(run.id, run.values)
-    return Provenance(simulator.reading_rules, inputs, None if run.error else run.outputs)
+        inputs = {point: simulator.inputs_for(point, run.design) for point in simulator.points}
+    return replace(run.made, rules=simulator.reading_rules, inputs=inputs)
 
 
-def all_provenance(
-    study: Study, simulator: Simulator, was: Mapping[str, Value]
-) -> list[tuple[StoredRun, Provenance]]:
+def with_provenance(study: Study, simulator: Simulator) -> list[StoredRun]:
     """A result that has no record counts as up to date, unless its folder reads differently."""
-    runs = [(run, provenance_of(study, simulator, run)) for run in stored_runs(study, was)]
+    runs = [(run, _recorded(study, simulator, run)) for run in stored_runs(study)]
     unknown = [run for run, made in runs if not made and not run.error and run.folder.is_dir()]
     sample = unknown[:: max(1, len(unknown) // _SAMPLED)]
     is_suspect = any(_misread(simulator, run) for run in sample)
@@ -131,24 +170,32 @@ def all_provenance(
     for run, made in runs:
         if made is None:
             made = as_of_today(simulator, run)
-            other = dict.fromkeys(misread.get(run.id, ()), _UNKNOWN_RULE)
-            made = replace(made, rules=made.rules | other)
-        found.append((run, made))
+            rules = made.rules | dict.fromkeys(misread.get(run.id, ()), _UNKNOWN_RULE)
+            made = Provenance(rules, made.inputs, None if run.error else numbers_in(run.outputs))
+        found.append(replace(run, made=made))
     return found
 
 
 def _misread(simulator: Simulator, run: StoredRun) -> list[str]:
-    again = run.reread(simulator)
+    again = run.reread(simulator, run.outputs)
     if again.error:
-        return [] if again.is_unknown else [""]
-    return [name for name, value in run.outputs.items() if again.outputs.get(name, value) != value]
+        return [] if again.fault == "missing" else [""]
+    return [k for k, it in numbers_in(again.outputs).items() if run.outputs.get(k, it) != it]
 
 
-def remember(study: Study, simulator: Simulator, was: Mapping[str, Value]) -> None:
-    """Store how each result was made, where only its folder says so yet."""
-    with study.transaction():
-        for run, made in all_provenance(study, simulator, was):
-            note_provenance(study, run, made)
+def told_of(study: Study, simulator: Simulator, design_id: int) -> dict[str, float]:
+    """The outputs of one result that were told by hand."""
+    for run in stored_runs(study, [design_id]):
+        if made := _recorded(study, simulator, run):
+            return replace(run, made=made).told
+    return {}
+
+
+def told_outputs(runs: Collection[StoredRun], simulator: Simulator) -> set[str]:
+    """Those without a rule that no run has ever given, such as a quoted price."""
+    read = {name.casefold() for run in runs for name in run.made.outputs or ()}
+    unlisted = set(simulator.problem.simulated_names) - set(simulator.spec.outputs)
+    return {name for name in unlisted if read and name.casefold() not in read}
 
 
 @dataclass
@@ -157,59 +204,73 @@ class Outdated:
 
     Attributes:
         misread: Good results that were read by other rules.
-        failed: Failures that were, and whose command had ended.
+        failed: Failures that were.
         outputs: The outputs whose rules have changed.
-        other_inputs: Good results that were simulated with other templates or constants.
+        other_inputs: Good results that were simulated with other inputs.
+        inputs: What has changed of those.
     """
 
     misread: list[int] = field(default_factory=list)
     failed: list[int] = field(default_factory=list)
     outputs: dict[str, None] = field(default_factory=dict)
     other_inputs: list[int] = field(default_factory=list)
+    inputs: dict[str, None] = field(default_factory=dict)
 
-    def warnings(self, study_file: Path) -> list[str]:
-        name, found = shell_word(str(study_file)), []
+    def warnings(self, study_file: str) -> list[str]:
+        found = []
         if self.misread or self.failed:
             counts = [(self.misread, "result"), (self.failed, "failed run")]
             affected = " and ".join(counted(len(ids), noun) for ids, noun in counts if ids)
             rules = one_line(", ".join(output or "what fails a run" for output in self.outputs))
             found.append(
                 f"Warning: the rules for reading outputs have changed ({rules}), which affects "
-                f"{affected}. To read their folders again: clia reread {name}"
+                f"{affected}. To read their folders again: clia reread {study_file}"
             )
         if self.other_inputs:
             found.append(
-                "Warning: the templates, constants or operating points have changed, which affects "
-                f"{counted(len(self.other_inputs), 'result')}. To simulate those again: "
-                f"clia retry {name} --outdated. If they still hold: clia reread {name} --accept"
+                f"Warning: the simulator's inputs have changed ({', '.join(self.inputs)}), which "
+                f"affects {counted(len(self.other_inputs), 'result')}. To simulate those again: "
+                f"clia retry {study_file} --outdated. If they still hold: "
+                f"clia reread {study_file} --accept"
             )
         return found
 
 
-def reordered_responses(study: Study, simulator: Simulator, problem: Problem) -> list[str]:
-    """A warning if a Dakota driver must now write other numbers than in its latest run."""
-    if not simulator.spec.dakota or not (runs := list(stored_runs(study, {}))):
-        return []
-    name, now = simulator.spec.parameters_file, list(problem.output_names)
-    folders = [runs[-1].folder / point for point in simulator.spec.points] or [runs[-1].folder]
-    with suppress(RunError):
-        then = dakota.responses_in(OutputFile(folders[0], name, None).text())
-        if then and then != now:
-            return [
-                f"Warning: the driver was last asked for {', '.join(then)}, and is now asked for "
-                f"{', '.join(now)}. It must write its numbers in that new order."
-            ]
-    return []
-
-
-def outdated(study: Study, simulator: Simulator, was: Mapping[str, Value]) -> Outdated:
-    found, rules = Outdated(), simulator.reading_rules
-    for run, made in all_provenance(study, simulator, was):
-        if made.was_overruled(run):
-            continue
-        if changed := made.changed_rules(rules):
+def outdated(study: Study, simulator: Simulator, runs: list[StoredRun] | None = None) -> Outdated:
+    found = Outdated()
+    for run in with_provenance(study, simulator) if runs is None else runs:
+        if changed := run.changed_rules(simulator):
             (found.failed if run.error else found.misread).append(run.id)
             found.outputs |= dict.fromkeys(changed)
-        if made.inputs and not (run.error or simulator.has_inputs(made.inputs, run.id, run.values)):
+        if changed := run.changed_inputs(simulator):
             found.other_inputs.append(run.id)
+            found.inputs |= dict.fromkeys(changed)
     return found
+
+
+def to_simulate_again(study: Study, simulator: Simulator) -> list[int]:
+    """The results of other inputs, and those that were misread and whose files are gone."""
+    return [
+        run.id
+        for run in with_provenance(study, simulator)
+        if run.changed_inputs(simulator)
+        or (
+            not run.error
+            and (changed := run.changed_rules(simulator))
+            and run.reread(simulator, changed).fault == "missing"
+        )
+    ]
+
+
+def reordered_responses(runs: list[StoredRun], simulator: Simulator) -> list[str]:
+    """A warning if a Dakota driver must now write other numbers than in its latest run."""
+    name, now = simulator.spec.parameters_file, list(simulator.problem.output_names)
+    with suppress(RunError):
+        if simulator.spec.dakota and runs:
+            folder = next(iter(runs[-1].run_folders(simulator).values()))
+            if (then := dakota.responses_in(OutputFile(folder, name, None).text())) and then != now:
+                return [
+                    f"Warning: the driver was last asked for {', '.join(then)}, and is now asked "
+                    f"for {', '.join(now)}. It must write its numbers in that new order."
+                ]
+    return []

@@ -134,6 +134,10 @@ class StudyTable(_Table):
     simulator: SimulatorSpec | None = None
     sheets: SheetsTable = SheetsTable()
 
+    @property
+    def sheet_files(self) -> list[str]:
+        return [] if self.candidates is None else [self.candidates]
+
     def problem(self, folder: Path) -> Problem:
         """`folder` is where the sheet of candidates is looked for."""
         problem = Problem(

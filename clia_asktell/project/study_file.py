@@ -2,7 +2,7 @@
 
 import logging
 import tomllib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,19 +16,21 @@ from clia_asktell.project.messages import about_keys, about_syntax
 from clia_asktell.project.provenance import outdated, stored_runs
 from clia_asktell.project.schema import StudyTable
 from clia_asktell.sheets.options import SheetOptions
-from clia_asktell.simulators.points import simulator_for
+from clia_asktell.simulators.simulator import Simulator
 from clia_asktell.simulators.spec import SimulatorSpec
+from clia_asktell.study.beside import FILE_NOTE, MAX_FILE_BYTES, digest_of
 from clia_asktell.study.errors import StudyError
+from clia_asktell.study.inbox import borrow
 from clia_asktell.study.resume import Plan
 from clia_asktell.study.store import holds_data
-from clia_asktell.study.study import Study, preview_revision
+from clia_asktell.study.study import Study, revise_at_once
 from clia_asktell.text.encodings import read_text
 from clia_asktell.text.wording import printable_lines, shell_word
 
 logger = logging.getLogger(__name__)
 
-MAX_BYTES = 4 * 2**20
 STORE_SUFFIX = ".clia"
+Say = Callable[[str], object]  # hears each message for the user
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,6 +39,8 @@ class StudyFile(Plan):
     budget: int
     simulator: SimulatorSpec | None
     sheets: SheetOptions
+    sources: tuple[Path, ...]  # the file itself, and the sheets that it names
+    digest: str
 
     @property
     def store_path(self) -> Path:
@@ -52,11 +56,48 @@ class StudyFile(Plan):
             text = str(error).replace(" new.toml", f" {new}").replace(" STUDY", f" {name}")
             raise InputError(f"{self.path}: {text}") from None
 
+    @property
+    def word(self) -> str:
+        """Its path, for a command in a message."""
+        return shell_word(str(self.path))
+
+    def update(self, study: Study, *, may_lack: bool = False) -> None:
+        with study.transaction(), self.named_in_errors():
+            super().update(study, may_lack=may_lack)
+            if study.note(*FILE_NOTE) != self.digest:
+                study.set_note(*FILE_NOTE, self.digest)
+
+    def preview(self, study: Study, *, may_lack: bool = False) -> bool:
+        """Revise a reader's snapshot, and say if that changed it. Raises InputError."""
+        with self.named_in_errors():
+            return revise_at_once(study, self.problem, self.was, may_lack=may_lack)
+
+    @contextmanager
+    def changing(self, say: Say, *, may_lack: bool = False) -> Iterator[Study]:
+        """The study, in one transaction with this file's edits. A run that holds it lends it."""
+        path = self.store_path
+        opener = (lambda: self.open_stored(path)) if holds_data(path) else self.open
+        with borrow(path, opener, say) as study, study.transaction():
+            self.update(study, may_lack=may_lack)
+            yield study
+
+    def make_simulator(self, say: Say | None = None) -> Simulator:
+        """With `say` it is checked for running, and that hears of likely mistakes."""
+        if self.simulator is None:
+            raise InputError(
+                f'{self.path} has no [simulator] table with a command = "...". Add one, as '
+                "`clia init` shows, or simulate elsewhere with `clia ask` and `clia tell`."
+            )
+        simulator = Simulator(self.simulator, self.problem, self.path)
+        if say:
+            for warning in simulator.check():
+                say(f"Warning: {warning}")
+        return simulator
+
     def open(self, *, read_only: bool = False) -> Study:
         """The study, made or brought up to date with this file. A reader gets it as it is."""
         if not read_only:
-            with self.named_in_errors():
-                return self.open_or_create(self.store_path)
+            return self.open_or_create(self.store_path)
         if not holds_data(self.store_path):
             raise StudyError(
                 f"{self.path} has no results yet: there is no {self.store_path.name}. "
@@ -68,7 +109,7 @@ class StudyFile(Plan):
 def load_study_file(path: Path) -> StudyFile:
     if path.suffix.lower() == STORE_SUFFIX:
         raise InputError(f"{path} holds results. Give the study file: {path.with_suffix('.toml')}")
-    data = _parsed(read_text(path, max_bytes=MAX_BYTES), path)
+    data = _parsed(read_text(path, max_bytes=MAX_FILE_BYTES), path)
     try:
         table = StudyTable.model_validate(data)
         problem = table.problem(path.parent)
@@ -82,6 +123,8 @@ def load_study_file(path: Path) -> StudyFile:
             settings=Settings(**dict(table.settings)),
             simulator=table.simulator,
             sheets=table.sheets.options(),
+            sources=(path, *(path.parent / name for name in table.sheet_files)),
+            digest=digest_of(data),
         )
         file.new_optimizer()  # for what only it checks, such as impossible rules
     except ValidationError as error:
@@ -101,8 +144,7 @@ def open_for_reading(path: Path) -> Study:
     file = load_study_file(path)
     study = file.open(read_only=True)
     try:
-        with file.named_in_errors():
-            is_revised = preview_revision(study, file.problem, file.was)
+        is_revised = file.preview(study)
     except InputError as error:
         why = printable_lines(str(error))
         logger.warning(
@@ -117,13 +159,10 @@ def open_for_reading(path: Path) -> Study:
 
 
 def _outdated_results(file: StudyFile, study: Study) -> list[str]:
-    if file.simulator is None or not any(stored_runs(study, file.was)):
+    if file.simulator is None or not any(stored_runs(study)):
         return []
     try:
-        simulator = simulator_for(
-            file.simulator, file.problem, file.path, was=file.was, to_run=False
-        )
-        return outdated(study, simulator, file.was).warnings(file.path)
+        return outdated(study, file.make_simulator()).warnings(file.word)
     except (InputError, OSError) as error:
         return [f"Warning: it cannot be checked whether the results are up to date. {error}"]
 

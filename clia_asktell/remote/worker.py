@@ -1,4 +1,4 @@
-"""The worker loop: ask, simulate, tell, until the study is done."""
+"""A worker: it takes designs from a server and delivers their results, until the study is done."""
 
 import logging
 import threading
@@ -15,9 +15,13 @@ from clia_asktell.remote.address import DEFAULT_ADDRESS
 from clia_asktell.remote.client import TIMEOUT, Client
 from clia_asktell.remote.errors import RemoteError, UnreachableError
 from clia_asktell.remote.keys import KeyPath
-from clia_asktell.running.circuit_breaker import CircuitBreaker, Job
-from clia_asktell.running.evaluation import Evaluate, OnResult, call, checked, tell_result
+from clia_asktell.running.circuit_breaker import CircuitBreaker
+from clia_asktell.running.control import Control
+from clia_asktell.running.evaluation import OnResult, call, tell_result
+from clia_asktell.running.loop import Loop, Runner
+from clia_asktell.running.pools import Pool, PoolRunner
 from clia_asktell.running.signals import stop_signals
+from clia_asktell.running.sources import Source
 
 log = logging.getLogger(__name__)
 
@@ -57,7 +61,7 @@ def work(
     if not callable(simulate):
         raise InputError("work takes the function first, and then the address.")
     work_on(
-        partial(call, simulate),
+        PoolRunner(Pool(), partial(call, simulate)),
         address,
         keys=keys,
         name=name,
@@ -69,7 +73,7 @@ def work(
 
 
 def work_on(
-    evaluate: Evaluate,
+    runner: Runner,
     address: str,
     *,
     keys: KeyPath | None = None,
@@ -80,7 +84,7 @@ def work_on(
     problem: Problem | None = None,
     on_outcome: OnResult = lambda *_: None,
 ) -> None:
-    """`work`, for a function that needs the design's id and names its folder.
+    """`work`, for any runner.
 
     `problem` is checked against the server's. `on_outcome` hears of each acknowledged result.
     """
@@ -91,7 +95,8 @@ def work_on(
         try:
             if problem:
                 client.check_problem(problem)
-            _Worker(client, evaluate, retries, stop, on_outcome).run()
+            source = _ServerSource(client, retries, stop, on_outcome)
+            Loop(source, runner, _StopEvent(stop)).run()
         except UnreachableError:
             if not stop.is_set():
                 raise
@@ -99,48 +104,52 @@ def work_on(
             client.close(give_back=True)
 
 
-class _Worker:
+class _StopEvent(Control):
+    def __init__(self, event: threading.Event) -> None:
+        self._event = event
+
+    def check(self) -> bool:
+        self._stop = "stop" if self._event.is_set() else ""
+        return False
+
+    @property
+    def doubts_failures(self) -> bool:
+        return self._event.is_set()
+
+
+class _ServerSource(Source):
     def __init__(
-        self,
-        client: Client,
-        evaluate: Evaluate,
-        retries: int,
-        stop: threading.Event,
-        on_told: OnResult,
+        self, client: Client, retries: int, stop: threading.Event, on_told: OnResult
     ) -> None:
-        self._client, self._evaluate = client, evaluate
-        self._stop, self._on_told = stop, on_told
+        self._client, self._stop, self._on_told = client, stop, on_told
         # A worker's last failure may be this machine's fault, and another can run the design.
-        self._breaker = CircuitBreaker(self._deliver, retries, trust_lone_failure=False)
+        self.breaker = CircuitBreaker(self._deliver, retries, trust_lone_failure=False)
         self._has_said_waiting = False
 
-    def run(self) -> None:
-        breaker = self._breaker
-        while not self._stop.is_set():
-            if breaker.queue:
-                self._simulate(breaker.start())
-            elif breaker.wants_new_designs and (batch := self._client.ask(1)):
-                breaker.add(batch)
-                breaker.expect_failures(sum(candidate.attempt > 1 for candidate in batch))
-            elif breaker.holds_failures:
-                breaker.worked = breaker.worked or next(iter(self._client.probe()), None)
-                breaker.resolve()
-            elif self._client.done:
-                return
-            else:
-                self._wait()
+    @property
+    def problem(self) -> Problem:
+        return self._client.problem
 
-    def _wait(self) -> None:
+    def ask(self, n: int) -> bool:
+        self.breaker.add(batch := self._client.ask(n))
+        self.breaker.expect_failures(sum(candidate.attempt > 1 for candidate in batch))
+        return bool(batch)
+
+    def resolve(self) -> bool:
+        if not self.breaker.holds_failures:
+            return False
+        self.breaker.worked = self.breaker.worked or next(iter(self._client.probe()), None)
+        self.breaker.resolve()
+        return True
+
+    def wait(self) -> bool:
+        if self._client.done:
+            return False
         if not self._has_said_waiting:
             log.info("All remaining designs are out with other workers. Waiting for them.")
         self._has_said_waiting = True
         self._stop.wait(self._client.retry_after)
-
-    def _simulate(self, job: Job) -> None:
-        result = checked(self._evaluate(job.candidate), self._client.problem, job.candidate)
-        # A run that failed after the stop was probably ended by it.
-        if result.error is None or not self._stop.is_set():
-            self._breaker.finish(job, result)
+        return True
 
     def _deliver(self, candidate: Candidate, result: Result) -> None:
         usual, self._client.timeout = self._client.timeout, None

@@ -14,6 +14,7 @@ from clia_asktell.analysis.pick import pick, results_of, runs_of
 from clia_asktell.analysis.summary import summarise
 from clia_asktell.atomic_file import FilePath, write_atomically
 from clia_asktell.engine.optimizer import Optimizer
+from clia_asktell.engine.stored import Stored, current
 from clia_asktell.errors import InputError
 from clia_asktell.report import sections
 from clia_asktell.report.model_data import model_data
@@ -23,11 +24,11 @@ from clia_asktell.report.sample import sample_results
 _SCRIPTS = "state", "parallel", "charts", "table", "choice", "filters", "gaussian", "models", "main"
 
 
-def write_report(optimizer: Optimizer, path: FilePath, *, title: str = "Results") -> None:
+def write_report(optimizer: Optimizer | Stored, path: FilePath, *, title: str = "Results") -> None:
     """Write the page of `clia report`: one HTML file that works offline.
 
     Args:
-        optimizer: An optimizer or a study.
+        optimizer: An optimizer, a study or a project.
         path: The file to write, which is replaced atomically.
         title: The page's heading.
 
@@ -35,7 +36,7 @@ def write_report(optimizer: Optimizer, path: FilePath, *, title: str = "Results"
         InputError: If `optimizer` is neither an optimizer nor a study.
         OSError: If the file cannot be written.
     """
-    if not isinstance(optimizer, Optimizer):
+    if not isinstance(optimizer := current(optimizer), Optimizer):
         raise InputError(f"Give an optimizer or a study, not {reprlib.repr(optimizer)}.")
     write_page(optimizer, path, title)
 

@@ -10,6 +10,7 @@ import plotly.graph_objects as go
 from clia_asktell.analysis.columns import column_names, table_column
 from clia_asktell.analysis.pick import front_of, results_of
 from clia_asktell.engine.optimizer import Optimizer
+from clia_asktell.engine.stored import Stored, current
 from clia_asktell.engine.table import Table
 from clia_asktell.errors import CliaError, InputError, did_you_mean
 from clia_asktell.report.columns import Column, id_column, problem_column
@@ -21,7 +22,7 @@ MOST_AXES = 60  # Plotly draws no more
 _ROOMY_LETTERS = 90  # Labels with more letters in all overlap at a notebook's width.
 
 
-def plot(source: Optimizer | Table, *names: str) -> go.Figure:
+def plot(source: Optimizer | Table | Stored, *names: str) -> go.Figure:
     """Draw results as a Plotly figure, which a notebook shows.
 
     One name is drawn against the id, two as a scatter plot, and more as parallel coordinates in
@@ -29,7 +30,7 @@ def plot(source: Optimizer | Table, *names: str) -> go.Figure:
     once there is one.
 
     Args:
-        source: An optimizer, a study or a table of results.
+        source: An optimizer, a study, a project or a table of results.
         *names: Up to 60 outputs, numeric extra outputs or variables. The default is the objectives.
 
     Returns:
@@ -39,6 +40,7 @@ def plot(source: Optimizer | Table, *names: str) -> go.Figure:
         InputError: If `source` is of another type, a name is unknown, or there are too many.
         CliaError: If there is no successful result.
     """
+    source = current(source)
     results, front = results_of(source), front_of(source)
     problem = results.problem
     known = column_names(results)

@@ -8,8 +8,8 @@ opens: no new design is started, and a design that once worked is run again as a
 pattern's half-open state). If the probe succeeds the breaker closes. If it fails, the run stops
 with `SimulatorError`, and the designs that were held back stay pending.
 
-The breaker runs nothing and reads no clock. The two loops and `remote.worker` all drive it:
-they `add` designs, run each job that `start` gives, and pass its result to `finish`.
+The breaker runs nothing and reads no clock. A source `add`s designs, and the loop runs each job
+that `start` gives, and passes its result to `finish`.
 """
 
 from collections import deque
@@ -59,8 +59,9 @@ class Job:
     def is_probe(self) -> bool:
         return self.candidate.attempt == PROBE_ATTEMPT
 
-    def is_same_design(self, other: "Job") -> bool:
-        return (self.candidate.id, self.is_probe) == (other.candidate.id, other.is_probe)
+    def as_stored_in(self, optimizer: Optimizer) -> "Job":
+        """With the design as it is now, as it may have gained a variable."""
+        return self.from_state(self.state(), optimizer)
 
     def state(self) -> dict[str, Any]:
         design = {"id": self.candidate.id, "attempt": self.candidate.attempt}
@@ -103,7 +104,7 @@ class CircuitBreaker:
     def __init__(
         self, store: Callable[[Candidate, Result], None], retries: int, *, trust_lone_failure: bool
     ) -> None:
-        self._store, self._retries, self._trust_lone_failure = store, retries, trust_lone_failure
+        self._store, self.retries, self._trust_lone_failure = store, retries, trust_lone_failure
         self.queue: deque[Job] = deque()
         self.worked: Candidate | None = None
         self._patience = PATIENCE
@@ -141,8 +142,10 @@ class CircuitBreaker:
         probe = state["failed_probe"]
         self._failed_probe = _Failure.from_state(probe, optimizer) if probe else None
 
-    def keep_only(self, pending: Collection[int]) -> None:
-        """Forget the designs that were told or withdrawn by other means."""
+    def keep_only(self, pending: Collection[int], optimizer: Optimizer) -> None:
+        """Forget the designs that were told or withdrawn by other means, and renew the others."""
+        self.restore(self.state(), optimizer)
+        self.worked = self.worked and optimizer.designs(self.worked.id)[0]
         self.queue = deque(job for job in self.queue if job.is_probe or job.candidate.id in pending)
         held = [failure for failure in self._held if failure.job.candidate.id in pending]
         self._failed_designs = max(0, self._failed_designs - len(self._held) + len(held))
@@ -162,7 +165,7 @@ class CircuitBreaker:
 
     def add_again(self, candidates: Iterable[Candidate]) -> None:
         """Queue designs that have had attempts before, and are not issued by `ask`."""
-        self.add(replace(it, attempt=it.attempt + 1) for it in candidates)
+        self.add(replace(it, attempt=max(it.attempt, 1) + 1) for it in candidates)
 
     def start(self) -> Job:
         """Take the next job from the queue. Pass it to `finish` with its result."""
@@ -214,8 +217,8 @@ class CircuitBreaker:
     def _failed(self, failure: _Failure) -> None:
         job = failure.job
         self._failed_runs += 1
-        may_retry = job.is_probe or self._failed_runs <= self._retries + _SPARE_RETRIES
-        if may_retry and job.failures < self._retries:
+        may_retry = job.is_probe or self._failed_runs <= self.retries + _SPARE_RETRIES
+        if may_retry and job.failures < self.retries:
             self.queue.append(_retry(job))
         elif job.is_probe:
             self._failed_probe = failure
@@ -228,7 +231,7 @@ class CircuitBreaker:
     def _settle(self, failures: list[_Failure]) -> None:
         """These designs are at fault: retry each, or store its failure."""
         for failure in failures:
-            if failure.job.failures < self._retries:
+            if failure.job.failures < self.retries:
                 self.queue.append(replace(_retry(failure.job), at_fault=True))
             else:
                 self._store(failure.job.candidate, failure.result)

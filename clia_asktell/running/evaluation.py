@@ -47,6 +47,7 @@ def checked(result: Result, problem: Problem, candidate: Candidate) -> Result:
             candidate.id,
             result.outputs,
             earlier=lambda _: Earlier(candidate.x),
+            partial=result.partial,
             infeasible=result.infeasible,
         )
     except InputError as error:
@@ -58,7 +59,7 @@ def tell_result(receiver: _Receiver, candidate: Candidate, result: Result) -> No
     if result.outputs is None:
         receiver.fail(candidate.id, result.error, folder=result.folder)
     else:
-        receiver.tell(candidate.id, result.outputs, **options_of(result))
+        receiver.tell(candidate.id, result.outputs, partial=result.partial, **options_of(result))
 
 
 def store_result(optimizer: Optimizer, candidate: Candidate, result: Result) -> None:

@@ -8,6 +8,7 @@ import psutil
 
 from clia_asktell.errors import InputError
 
+MOST_WORKERS = 1024
 _SPARE_FILES = 16  # The study, its journal and locks, and the pipes of a process that is starting.
 _SPARE_TASKS = 8  # The threads of the progress bar and of numerical libraries.
 

@@ -1,123 +1,125 @@
-"""Keeping a pool's workers busy with an optimizer's designs, until it is done."""
+"""The one loop: it keeps a runner full with designs from a source, and obeys stops.
 
-from collections.abc import Sequence
-from concurrent.futures import FIRST_COMPLETED, Future, wait
+The runner is an executor (`pools`), or a launcher of tasks (`task_runner`). The source is an
+optimizer (`sources`), a study file's store, or a server. The source's circuit breaker decides
+which results are final, and which designs are run again.
+"""
+
+from collections.abc import Callable, Iterator
 from contextlib import suppress
-from typing import TYPE_CHECKING
 
-from clia_asktell.engine.batch import Candidate
-from clia_asktell.engine.optimizer import Optimizer
 from clia_asktell.engine.result import Result
 from clia_asktell.errors import CliaError
-from clia_asktell.problem.numbers import whole
-from clia_asktell.running.circuit_breaker import CircuitBreaker, Job, SimulatorError
-from clia_asktell.running.evaluation import Evaluate, OnResult, checked, store_result
-from clia_asktell.running.pools import Pool
+from clia_asktell.running.circuit_breaker import Job
+from clia_asktell.running.control import Control
+from clia_asktell.running.evaluation import checked
+from clia_asktell.running.sources import Source
 
-if TYPE_CHECKING:  # `optimize` has no use for study files, and need not load their schema.
-    from clia_asktell.running.control import Control
 
-_WAKE_SECONDS = 0.5  # to see a cluster grow, and Ctrl-C on Windows
+class Runner:
+    """Turns designs into results."""
+
+    @property
+    def is_busy(self) -> bool:
+        """Whether anything is running that can be waited for."""
+        raise NotImplementedError
+
+    def room(self) -> int:
+        """How many more designs it could start now."""
+        raise NotImplementedError
+
+    def add(self, job: Job) -> None:
+        raise NotImplementedError
+
+    def look(self, *, wait: bool) -> None:
+        """Find out what has ended."""
+        raise NotImplementedError
+
+    def results(self) -> Iterator[tuple[Job, Result | None]]:
+        """Hand over what `look` has found. None is a run that was lost through no fault of its."""
+        raise NotImplementedError
+
+    def start_task(self, save: Callable[[], object]) -> bool:
+        """Start one more part of the designs that it has, and return whether there was one."""
+        return False
+
+    def cancel(self) -> list[Job]:
+        """End what is running, and return the jobs that it will not finish."""
+        return []
+
+    def leftovers(self) -> Iterator[tuple[Job, Result | None]]:
+        """On the way out, the results that would be lost with this process."""
+        return iter(())
 
 
 class Loop:
-    """Designs that were pending are run first. Those that it leaves unfinished stay pending.
+    """Designs that it leaves unfinished stay pending."""
 
-    Args:
-        in_order: Take results in the order that their runs began, whichever ends first.
-        on_result: Hears of each result or failure, once it is stored.
-        control: Brings changes and requests to stop from other processes.
-        only: Pending designs to run, in place of all others.
-    """
+    def __init__(self, source: Source, runner: Runner, control: Control) -> None:
+        self._source, self._runner, self._control = source, runner, control
+        self._in_hand: list[tuple[Job, Result | None]] = []
 
-    def __init__(
-        self,
-        optimizer: Optimizer,
-        evaluate: Evaluate,
-        pool: Pool,
-        *,
-        retries: int,
-        in_order: bool = False,
-        on_result: OnResult = lambda *_: None,
-        control: "Control | None" = None,
-        only: Sequence[int] = (),
-    ) -> None:
-        self._optimizer, self._evaluate, self._pool = optimizer, evaluate, pool
-        self._on_result, self._control = on_result, control
-        self._fixed_size = pool.fixed_size() if in_order else None
-        self._running: dict[Future[Result], Job] = {}
-        retries = whole(retries, "retries", 0)
-        self._breaker = CircuitBreaker(self._store, retries, trust_lone_failure=True)
-        self._breaker.worked = next(iter(optimizer.designs(optimizer.least_violating(1).ids)), None)
-        self._breaker.expect_failures(optimizer.counts.pending)
-        self._breaker.add_again(optimizer.designs(only) if only else ())
-        self._asks = not only
+    def run(self, *, once: bool = False) -> None:
+        """Go on until the source is done or stopped, or with `once` until there is only waiting.
 
-    def run(self) -> None:
-        """Raises SimulatorError when the simulator or the executor has stopped working."""
-        self._optimizer.requeue()
+        Raises:
+            SimulatorError: The simulator or the executor has stopped working.
+        """
+        source, runner, control = self._source, self._runner, self._control
         try:
-            while self._step():
-                pass
-            self._keep_finished()
-        except BaseException as error:
-            self._keep_finished()
-            if isinstance(error, SimulatorError):
-                error.optimizer = self._optimizer
-            raise
+            runner.look(wait=False)
+            while True:
+                while self._advance():
+                    pass
+                source.save()
+                if control.cancelling:
+                    return self._cancel()
+                if runner.is_busy and not once:
+                    runner.look(wait=True)
+                elif once or control.stopping or not source.wait():
+                    return
         finally:
-            self._pool.close()
+            for job, result in [*self._in_hand, *runner.leftovers()]:
+                if result and not job.is_probe and not self._checked(job, result).error:
+                    with suppress(CliaError):  # the same trouble that is being raised
+                        source.keep(job.candidate, result)
 
-    def _step(self) -> bool:
-        if control := self._control:
-            control.check()
-            if control.cancelling:
-                return False
-            self._breaker.keep_only(set(self._optimizer.pending.ids.tolist()))
-        is_stopping = control is not None and control.stopping
-        if not is_stopping:
-            self._fill()
-        if self._running:
-            self._collect()
+    def _advance(self) -> bool:
+        """Take one step towards a full runner, and return whether there was one to take."""
+        source, runner, breaker = self._source, self._runner, self._source.breaker
+        self._collect()
+        if self._control.check():
+            source.refresh()
+        if self._control.stopping:
+            return False
+        if runner.start_task(source.save):
             return True
-        return not is_stopping and self._breaker.resolve()
-
-    def _fill(self) -> None:
-        size = self._fixed_size or self._pool.size()
-        self._start(size)
-        if self._asks and len(self._running) < size and self._breaker.wants_new_designs:
-            self._breaker.add(self._optimizer.ask(size - len(self._running)))
-            self._start(size)
-
-    def _start(self, size: int) -> None:
-        while self._breaker.queue and len(self._running) < size:
-            job = self._breaker.start()
-            self._running[self._pool.submit(self._evaluate, job.candidate)] = job
+        if not (room := runner.room()):
+            return False
+        if breaker.queue:
+            runner.add(breaker.start())
+            return True
+        if breaker.wants_new_designs and source.ask(room):
+            return True
+        return not runner.is_busy and source.resolve()
 
     def _collect(self) -> None:
-        awaited = list(self._running)[: 1 if self._fixed_size else None]
-        finished = wait(awaited, _WAKE_SECONDS, FIRST_COMPLETED).done
-        for future in filter(finished.__contains__, awaited):
-            job = self._running[future]
-            if (result := self._result(future)) is None:
-                self._breaker.queue.appendleft(job)
+        breaker = self._source.breaker
+        for job, result in self._runner.results():
+            self._in_hand = [(job, result)]
+            result = result and self._checked(job, result)
+            if result is None or (result.error and self._control.doubts_failures):
+                breaker.put_back(job)
             else:
-                self._breaker.finish(job, result)
-            del self._running[future]
+                with self._source.changing():
+                    breaker.finish(job, result)
+            self._in_hand = []
 
-    def _result(self, future: Future[Result]) -> Result | None:
-        result = self._pool.result(future)
-        return result and checked(result, self._optimizer.problem, self._running[future].candidate)
+    def _checked(self, job: Job, result: Result) -> Result:
+        return checked(result, self._source.problem, job.candidate)
 
-    def _store(self, candidate: Candidate, result: Result) -> None:
-        store_result(self._optimizer, candidate, result)
-        self._on_result(candidate, result)
-
-    def _keep_finished(self) -> None:
-        """On the way out, store the successes that are in. A failure may be the stop's doing."""
-        for future, job in self._running.items():
-            if future.cancel() or not future.done() or future.exception() or job.is_probe:
-                continue
-            if (result := self._result(future)) and result.error is None:
-                with suppress(CliaError):  # the same trouble that is being raised
-                    self._store(job.candidate, result)
+    def _cancel(self) -> None:
+        for job in reversed(self._runner.cancel()):
+            self._source.breaker.put_back(job)
+        self._collect()
+        self._source.save()

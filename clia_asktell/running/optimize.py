@@ -1,5 +1,6 @@
 """The whole loop in one call."""
 
+import logging
 from collections.abc import Callable
 from contextlib import ExitStack
 from functools import partial
@@ -12,11 +13,17 @@ from clia_asktell.engine.optimizer import Optimizer
 from clia_asktell.errors import InputError
 from clia_asktell.problem.numbers import whole
 from clia_asktell.problem.problem import Problem
+from clia_asktell.running.control import Control, StudyControl
 from clia_asktell.running.evaluation import call
 from clia_asktell.running.loop import Loop
-from clia_asktell.running.pools import pool_for
+from clia_asktell.running.pools import PoolRunner, pool_for
 from clia_asktell.running.progress import Progress
+from clia_asktell.running.sources import OptimizerSource
+from clia_asktell.study.inbox import listening
 from clia_asktell.study.resume import Plan
+from clia_asktell.study.study import Study, can_lend
+
+logger = logging.getLogger(__name__)
 
 
 def optimize(
@@ -46,7 +53,7 @@ def optimize(
         executor: A `concurrent.futures` executor or a `dask.distributed` client. None is serial.
         workers: How many to run at once, if not as many as the executor has.
         study: A file to store every result in, or to resume from. Or an open `Study` or an
-            `Optimizer` to go on with.
+            `Optimizer` to go on with. `clia stop` on its file ends the call early.
         population_size: As for `Optimizer`.
         settings: As for `Optimizer`.
         retries: How often a failed design is run again, before it is marked as failed.
@@ -74,6 +81,9 @@ def optimize(
         settings=settings,
     )
     with ExitStack() as stack:
+        path = study.path if isinstance(study, Study) and can_lend(study) else study
+        if not isinstance(path, Optimizer | None):
+            stack.enter_context(listening(Path(path)))
         if study is None:
             optimizer = plan.new_optimizer()
         elif isinstance(study, Optimizer):
@@ -83,12 +93,11 @@ def optimize(
         shown = None
         if progress is not False:
             shown = stack.enter_context(Progress(optimizer, in_logs=bool(progress)))
-        Loop(
-            optimizer,
-            partial(call, simulate),
-            pool,
-            retries=retries,
-            in_order=reproducible,
-            on_result=lambda *_: shown.update() if shown else None,
-        ).run()
+        source = OptimizerSource(optimizer, retries, lambda: shown.update() if shown else None)
+        runner = PoolRunner(pool, partial(call, simulate), in_order=reproducible)
+        control = Control()
+        if isinstance(optimizer, Study) and can_lend(optimizer):
+            control = StudyControl(optimizer, logger.warning)
+        with source.running():
+            Loop(source, runner, control).run()
     return optimizer

@@ -5,7 +5,8 @@ import math
 import os
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from concurrent import futures
 from concurrent.futures import Executor, Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import suppress
@@ -16,15 +17,17 @@ from typing import Any
 from clia_asktell.engine.batch import Candidate
 from clia_asktell.engine.result import Result
 from clia_asktell.errors import InputError
-from clia_asktell.running.circuit_breaker import SimulatorError
+from clia_asktell.running.circuit_breaker import Job, SimulatorError
 from clia_asktell.running.evaluation import Evaluate, describe_exception
 from clia_asktell.running.limits import make_room
+from clia_asktell.running.loop import Runner
 
 logger = logging.getLogger(__name__)
 
 # concurrent.futures has no public way to ask. Executors of other libraries mostly have one.
 _SIZE_ATTRIBUTES = ("max_workers", "num_workers", "n_workers", "_max_workers")
 _RECOUNT_SECONDS = 1.0  # Counting a dask cluster's workers costs a call to its scheduler.
+_WAKE_SECONDS = 0.5  # To see a cluster grow, and to hear requests and Ctrl-C on Windows.
 
 
 class Pool:
@@ -203,6 +206,46 @@ class _DaskPool(_ExecutorPool):
             return float(adaptive.maximum)
         # A client that was given an address cannot see how its cluster is scaled.
         return None if hasattr(self._client.cluster, "_adaptive") else math.inf
+
+
+class PoolRunner(Runner):
+    """Runs a function on a pool.
+
+    Args:
+        in_order: Take results in the order that their runs began, whichever ends first.
+    """
+
+    def __init__(self, pool: Pool, evaluate: Evaluate, *, in_order: bool = False) -> None:
+        self._pool, self._evaluate = pool, evaluate
+        self._fixed_size = pool.fixed_size() if in_order else None
+        self._running: dict[Future[Result], Job] = {}
+        self._finished: list[Future[Result]] = []
+
+    @property
+    def is_busy(self) -> bool:
+        return bool(self._running)
+
+    def room(self) -> int:
+        return max(0, (self._fixed_size or self._pool.size()) - len(self._running))
+
+    def add(self, job: Job) -> None:
+        self._running[self._pool.submit(self._evaluate, job.candidate)] = job
+
+    def look(self, *, wait: bool) -> None:
+        awaited = list(self._running)[: 1 if self._fixed_size else None]
+        done = futures.wait(awaited, _WAKE_SECONDS * wait, futures.FIRST_COMPLETED).done
+        self._finished = [future for future in reversed(awaited) if future in done]
+
+    def results(self) -> Iterator[tuple[Job, Result | None]]:
+        while self._finished:
+            result = self._pool.result(future := self._finished.pop())
+            yield self._running.pop(future), result
+
+    def leftovers(self) -> Iterator[tuple[Job, Result | None]]:
+        for future, job in self._running.items():
+            if not future.cancel() and future.done() and not future.exception():
+                yield job, self._pool.result(future)
+        self._pool.close()
 
 
 def pool_for(executor: object, workers: int | None) -> Pool:

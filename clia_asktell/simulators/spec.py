@@ -22,8 +22,9 @@ _TYPOGRAPHY = re.compile(r"[\u00a0\u2009\u202f\u3000\u2018\u201c]|(?<!\S)[\u2013
 _SPACED_PLACEHOLDER = re.compile(r"\{\{\s*([^{}]*?)\s*\}\}")
 _NOT_ONE_JOB = {
     "slurm": r"-[aD].*|-W|--(?:array|wrap|wait|test-only|chdir)(?:=.*)?",
-    "pbs": r"-[IJt]",
-    "lsf": r"-(?:I[a-zA-Z]*|K|cwd)",
+    "pbs": r"-I|-[Jt].*|(?:-W|\S+,)?block=(?i:t|true|y|yes|1)\b.*",
+    "lsf": r"-(?:I[a-zA-Z]*|K|cwd)|\w*\[\d[\d,:-]*\](?:%\d+)?",
+    **dict.fromkeys(["gridengine", "sge"], r"-(?:t|tc|sync|b|wd|verify)"),
 }
 
 
@@ -230,7 +231,7 @@ class Lookup(_Table):
 class QueueSpec(_Table):
     """The batch queue in which each design runs as a job."""
 
-    scheduler: Literal["slurm", "pbs", "lsf", "custom"] = "custom"
+    scheduler: Literal["slurm", "pbs", "lsf", "gridengine", "sge", "custom"] = "custom"
     options: Annotated[list[str], BeforeValidator(_as_list), AfterValidator(_as_options)] = []
     setup: _Names = []
     submit: _Command | None = None
@@ -246,8 +247,8 @@ class QueueSpec(_Table):
             raise ValueError('with your own submit, status and cancel, set scheduler = "custom"')
         if self.scheduler == "custom" and not all(commands):
             raise ValueError(
-                'set scheduler to "slurm", "pbs" or "lsf", or give all three of the commands '
-                "submit, status and cancel"
+                'set scheduler to "slurm", "pbs", "lsf" or "gridengine", or give all three of '
+                "the commands submit, status and cancel"
             )
         if self.scheduler == "custom" and self.options:
             raise ValueError("write the options in the submit command")

@@ -8,10 +8,10 @@ from typing import Any
 from clia_asktell.algorithm.settings import Settings
 from clia_asktell.engine.optimizer import Optimizer
 from clia_asktell.errors import InputError
-from clia_asktell.problem.problem import Problem
+from clia_asktell.problem.problem import Problem, rebuilt
 from clia_asktell.problem.variables import Value
 from clia_asktell.study.store import holds_data
-from clia_asktell.study.study import Study, open_study
+from clia_asktell.study.study import Study, open_study, revise_at_once
 
 logger = logging.getLogger(__name__)
 
@@ -48,8 +48,10 @@ class Plan:
             raise
         return study
 
-    def update(self, study: Study) -> None:
+    def update(self, study: Study, *, may_lack: bool = False) -> None:
         with study.transaction():
+            if may_lack or self.was:
+                revise_at_once(study, rebuilt(self.problem), self.was, may_lack=may_lack)
             # A budget raised by other means holds until the plan's own is edited.
             is_edited = study.note(*_BUDGET_NOTE) != self.budget
             self.impose_on(study, with_budget=is_edited)

@@ -16,6 +16,7 @@ from clia_asktell.engine.reshaping import revision_event, warn_of_partial
 from clia_asktell.engine.state import State
 from clia_asktell.errors import CheckpointError, InputError
 from clia_asktell.problem.problem import Problem
+from clia_asktell.study.beside import FILE_NOTE, is_behind_its_file, study_file_of
 from clia_asktell.study.errors import DamagedError, StudyError
 from clia_asktell.study.moved import relocate_folders
 from clia_asktell.study.recovery import Origin, recovered
@@ -121,7 +122,14 @@ class Study(Optimizer):
                 readable of a damaged one is recovered into a new file, which the message names.
             StudyLockedError: If another writer has it open and `read_only` is not set.
         """
-        return open_study(cls, Path(path), read_only=read_only)
+        study = open_study(cls, Path(path), read_only=read_only)
+        if is_behind_its_file(study.path, study.note(*FILE_NOTE), study.changed_at):
+            logger.warning(
+                "%s has changed since this study last ran, and this shows the study as it was. To "
+                "judge it as that file is now, give that to the command, or to Project.load.",
+                study_file_of(Path(path)),
+            )
+        return study
 
     def close(self) -> None:
         """Close the file and release its lock. Results can still be read afterwards."""
@@ -237,8 +245,8 @@ class Study(Optimizer):
     def _state(self, state: State) -> None:
         self._memory = state
 
-    def _replayed(self) -> State:
-        contents = self._file.read()
+    def _replayed(self, *, from_origin: bool = False) -> State:
+        contents = self._file.read(from_origin=from_origin)
         try:
             state = State.from_bytes(contents.checkpoint)
         except CheckpointError:
@@ -294,12 +302,26 @@ class Study(Optimizer):
         self._checkpoint_seconds = time.perf_counter() - started
 
 
-def preview_revision(reader: Study, problem: Problem, was: Mapping[str, object]) -> bool:
-    """Revise a reader's snapshot, and say if that changed it. Nothing is stored or withdrawn."""
-    if event := revision_event(reader._state.ledger, problem, was):
-        partial = reader.counts.partial
-        reader._state.apply(event)
-        warn_of_partial(reader._state.ledger, partial)
+def can_lend(study: Study) -> bool:
+    """Whether it may be closed for another writer, and opened again."""
+    return not (study._is_closed or study._read_only or study._in_transaction)
+
+
+def revise_at_once(
+    study: Study, problem: Problem, was: Mapping[str, object], *, may_lack: bool = False
+) -> bool:
+    """Revise a study, and say if that changed it. Of a reader, only the snapshot is revised.
+
+    Nothing is withdrawn. With `may_lack`, new outputs are about to be read or told.
+    """
+    ledger = study._state.ledger
+    if was and ledger.was is None:
+        ledger.was = study._replayed(from_origin=True).ledger.was or {}
+    if event := revision_event(ledger, problem, was, may_lack=may_lack):
+        partial = study.counts.partial
+        (study._state.apply if study._read_only else study._commit)(event)
+        if not may_lack:
+            warn_of_partial(ledger, partial)
     return event is not None
 
 

@@ -1,6 +1,7 @@
 """Counts, quantities, durations and users' text as messages and reports word them."""
 
 import shlex
+import sys
 
 _LONGEST_QUOTE = 120  # About one line of a terminal.
 
@@ -52,3 +53,8 @@ def duration(seconds: float) -> str:
 def quote(text: str) -> str:
     """A file's text for a message: short, and with control characters spelled out."""
     return repr(text[:_LONGEST_QUOTE]) + ("..." if len(text) > _LONGEST_QUOTE else "")
+
+
+def say(text: str) -> None:
+    """Print a message. The stream is looked up each time, as a progress bar replaces it."""
+    print(printable_lines(text), file=sys.stderr, flush=True)

@@ -159,7 +159,7 @@ def test_what_is_missing_or_was_told_by_hand_stays_as_it_is(study):
     (study.parent / "beam.runs/0003/stdout.log").write_text("mass")
     with Study.open(study.with_suffix(".clia")) as opened:
         opened.retract(4)
-        opened.tell(4, {"mass": 1, "stress": 1})
+        opened.tell(4, {"mass": 0.5, "stress": 0.5})
     before = results(study)
     edit(study, "MEAN ", "PAEK +")
     assert "Nothing was changed" in run_here("reread", study).stderr and results(study) == before

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import subprocess
 from pathlib import Path
@@ -10,13 +11,15 @@ import pytest
 from pydantic import ValidationError
 from support.queues import jobs, put_on_path, queue_study, run_here, simulated
 from support.service import wait_until
-from support.simulators import counts, results, started, write_study
+from support.simulators import counts, results, simulator_of, started, write_study
 
-from clia_asktell import Study
+from clia_asktell import Candidate, Study
 from clia_asktell.problem.problem import Problem
 from clia_asktell.problem.variables import Choice
-from clia_asktell.simulators.command import CommandSimulator
+from clia_asktell.running.circuit_breaker import Job
+from clia_asktell.running.task_runner import TaskRunner
 from clia_asktell.simulators.launch.batch_queue import BatchQueue
+from clia_asktell.simulators.launch.jobs import BatchJob
 from clia_asktell.simulators.launch.schedulers import scheduler_for
 from clia_asktell.simulators.spec import QueueSpec, SimulatorSpec
 
@@ -41,14 +44,19 @@ class StandIn:
     def use(self, **scripts):
         put_on_path(self._monkeypatch, self.folder, **scripts)
 
-    def execute(self, name, job_id="1"):
+    def execute(self, name, job_id="1", stays=False):
         script = self.folder / "beam.runs" / name / ".clia-run" / "job.sh"
         environment = os.environ | {"SLURM_JOB_ID": job_id}
-        return subprocess.run([script], env=environment, stderr=subprocess.DEVNULL).returncode
+        code = subprocess.run([script], env=environment, stderr=subprocess.DEVNULL).returncode
+        if (out := script.with_name("submit.out")).exists():  # It leaves the queue.
+            listed, own = self.folder / "listed", out.read_text().partition(";")[0]
+            lines = listed.read_text().splitlines(keepends=True)
+            listed.write_text("".join(it for it in lines if stays or it.split()[0] != own))
+        return code
 
     def answer(self, state):
         listed = self.folder / "listed"
-        listed.write_text(listed.read_text().replace("PENDING", state) if state else "")
+        listed.write_text(re.sub("PENDING|RUNNING", state, listed.read_text()) if state else "")
 
     def count(self, name):
         return len((self.folder / name).read_text().splitlines())
@@ -63,6 +71,12 @@ def once(study, workers=1):
     run = run_here("run", study, "--once", "--workers", workers)
     assert run.exit_code == 0, run.stderr
     return run.stderr
+
+
+def as_job(slurm, simulator, values):
+    slurm.use(sbatch='printf "%s\\n" "$@" > "$home/options"; .clia-run/job.sh 2> /dev/null; echo 1')
+    queue = BatchQueue(simulator.spec.queue, simulator.runs_folder, print)
+    return TaskRunner(simulator, queue, 1, print).try_out(Job(Candidate(1, values, None)), "0001")
 
 
 def test_a_round_with_500_jobs_out_makes_one_status_query(slurm, tmp_path):
@@ -111,7 +125,8 @@ def test_status_says_why_a_job_waits_and_what_ended_one(slurm, tmp_path):
 def test_a_solver_that_is_killed_for_memory_is_reported_so(slurm, tmp_path):
     study = queue_study(tmp_path, "kill -KILL $$")
     once(study)
-    slurm.execute("0001")
+    slurm.answer("RUNNING")
+    slurm.execute("0001", stays=True)
     assert "Collected 0" in once(study)
     slurm.answer("OUT_OF_MEMORY")
     assert "ran out of memory: the command was ended by signal 9" in once(study)
@@ -122,8 +137,9 @@ def test_a_scheduler_that_fails_or_answers_nothing_loses_no_job(slurm, tmp_path)
     once(study, 2)
     slurm.use(squeue="echo 'Unable to contact slurm controller' >&2; exit 1")
     slurm.execute("0001")
-    assert "Collected 1 job and submitted 0" in once(study, 2)
+    assert "Collected 0 jobs and submitted 0" in once(study, 2)
     slurm.use(squeue=":")
+    assert "Collected 1 job" in once(study)
     for _ in range(3):
         with (tmp_path / "beam.runs/0002/.clia-run/heartbeat").open("a") as heartbeat:
             heartbeat.write(".")
@@ -184,7 +200,8 @@ def test_a_kill_in_the_middle_of_submitting_submits_nothing_twice(
 
 
 def test_submissions_that_are_accepted_are_no_refusals_whatever_they_print(slurm, tmp_path):
-    accept = f"({SBATCH}) > /dev/null; sh .clia-run/job.sh 2> /dev/null\n"
+    done = SBATCH.replace("PENDING", "COMPLETED")
+    accept = f"({done}) > /dev/null; sh .clia-run/job.sh 2> /dev/null\n"
     slurm.use(sbatch=accept + "echo 'Unexpected message received' >&2; exit 1")
     run = run_here("run", queue_study(tmp_path, budget=5, poll=0.1))
     assert run.exit_code == 0, run.stderr
@@ -198,11 +215,12 @@ def test_a_folder_is_run_by_one_job_which_starts_clean_if_requeued(slurm, tmp_pa
     folder = tmp_path / "beam.runs" / "0001"
     (folder / ".clia-run" / "claim").write_text("41\n")
     (folder / "more.txt").write_text("extra = 999\n")
-    for job_id, runs in (("42", []), ("41", [1]), ("41", [1])):
+    for job_id, runs in (("42", []), ("41", [1]), ("41", [1, 1])):
         slurm.execute("0001", job_id)
         assert simulated(tmp_path) == runs
     once(study)
-    assert results(study)[0]["extra"] == 1
+    slurm.execute("0001", "41")
+    assert (results(study)[0]["extra"], simulated(tmp_path)) == (1, [1, 1])
 
 
 def test_rounds_from_cron_notice_a_broken_simulator_and_lose_no_budget(slurm, tmp_path):
@@ -224,7 +242,10 @@ def test_the_job_of_a_design_that_is_told_meanwhile_never_starts(slurm, tmp_path
     assert run_here("tell", study, tmp_path / "told.csv").exit_code == 0
     assert "Done" in once(study)
     slurm.execute("0001")
-    assert (simulated(tmp_path), (tmp_path / "cancelled").read_text()) == ([], f"{job.id}\n")
+    assert (simulated(tmp_path), (tmp_path / "cancelled").read_text()) == (
+        [],
+        f"--clusters=cluster {job.id}\n",
+    )
 
 
 def test_jobs_that_were_recorded_in_version_1_are_collected(slurm, tmp_path):
@@ -257,13 +278,8 @@ def test_a_dakota_driver_finds_its_helpers_in_a_job(slurm, tmp_path):
         (tmp_path / name).chmod(0o755)
     table = {"command": "driver", "dakota": "standard", "queue": {"scheduler": "slurm"}}
     problem = Problem({"alloy": Choice(["a", "b"])}, {"f": "min"})
-    simulator = CommandSimulator(
-        SimulatorSpec.model_validate(table), problem, tmp_path / "beam.toml"
-    )
-    queue = BatchQueue(simulator)
-    job = queue.new_job(simulator.prepare(1, {"alloy": "a"}))
-    slurm.execute("0001")
-    assert queue.outcome(job).outputs == {"f": 3}
+    simulator = simulator_of(table, problem, tmp_path / "beam.toml")
+    assert as_job(slurm, simulator, {"alloy": "a"}).outputs == {"f": 3}
 
 
 def test_the_studys_time_out_holds_in_a_job(slurm, tmp_path):
@@ -288,13 +304,10 @@ def test_a_value_stays_text_in_the_job_script(slurm, tmp_path, setup):
         }
     )
     problem = Problem({"alloy": Choice([label, "b"])}, {"f": "min"})
-    simulator = CommandSimulator(spec, problem, tmp_path / "beam.toml")
-    queue, run = BatchQueue(simulator), simulator.prepare(1, {"alloy": label})
-    job = queue.new_job(run)
-    assert run.options == [f"--comment={label}"]
+    run = as_job(slurm, simulator_of(spec, problem, tmp_path / "beam.toml"), {"alloy": label})
+    assert f"--comment={label}" in (tmp_path / "options").read_text().splitlines()
     assert "\n#SBATCH" not in (run.folder / ".clia-run" / "job.sh").read_text()
-    slurm.execute("0001")
-    assert queue.outcome(job).outputs == {"f": 1}
+    assert run.outputs == {"f": 1}
     assert (run.folder / "seen").read_text() == f"{label}|{label}|{directive}|{'1' * bool(setup)}|"
     assert not list(tmp_path.rglob("pwned"))
 
@@ -345,7 +358,8 @@ def test_other_schedulers_are_followed_by_their_own_commands(slurm, tmp_path, na
 )
 def test_the_id_is_found_in_what_a_custom_command_prints(tmp_path, printed, job_id):
     spec = QueueSpec.model_validate({"submit": "a", "status": "b", "cancel": "c"})
-    assert scheduler_for(spec, tmp_path).id_in(printed) == job_id
+    scheduler_for(spec, tmp_path).read_id(printed, job := BatchJob("0001", "name", "user", 0))
+    assert job.id == job_id
 
 
 @pytest.mark.parametrize(

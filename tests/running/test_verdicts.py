@@ -69,8 +69,6 @@ def reread(study):
 def test_the_verdict_is_the_same_in_every_column(
     tmp_path, monkeypatch, queue, points, driver, ending
 ):
-    if (queue and driver and ending != "good") or (not queue and ending == "solver killed"):
-        pytest.xfail("local runs and jobs are still judged apart")
     run_at_once(monkeypatch, tmp_path)
     last_line, keys, reason = ENDINGS[ending]
     (first := tmp_path / "first").mkdir()

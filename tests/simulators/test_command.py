@@ -10,12 +10,12 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 from pydantic import ValidationError
 from support.service import wait_until
-from support.simulators import ended, wait_for_pids
+from support.simulators import ended, simulate, simulator_of, wait_for_pids
 
 from clia_asktell.errors import InputError
 from clia_asktell.problem.problem import Problem
 from clia_asktell.problem.variables import Choice, Real
-from clia_asktell.simulators.command import CommandSimulator
+from clia_asktell.simulators.launch.local import Processes
 from clia_asktell.simulators.spec import SimulatorSpec, split_command
 
 SUCCEED = """echo '{"f": 1}' > outputs.json"""
@@ -35,13 +35,13 @@ def make(home):
         (home / "sim.sh").write_text(script)
         problem = Problem({"x": Real(0, 1), "alloy": Choice(labels)}, {"f": "min"})
         spec = SimulatorSpec.model_validate({"command": "sh {{study_dir}}/sim.sh", **table})
-        return CommandSimulator(spec, problem, home / "beam.toml")
+        return simulator_of(spec, problem, home / "beam.toml")
 
     return make
 
 
-def run(simulator, alloy="steel"):
-    return simulator.run(7, {"x": 0.1, "alloy": alloy})
+def run(simulator, alloy="steel", processes=None):
+    return simulate(simulator, {"x": 0.1, "alloy": alloy}, 7, processes)
 
 
 def test_by_default_json_goes_in_and_out_and_the_logs_are_kept(make, home):
@@ -229,18 +229,18 @@ def test_a_time_out_ends_the_whole_tree_even_if_it_detaches_or_ignores_the_reque
 
 def test_stopping_asks_first_so_that_a_licence_can_be_returned(make, home):
     simulator = make(f"trap 'touch returned; exit' TERM; {HANG}")
-    with ThreadPoolExecutor() as pool, simulator:
-        future = pool.submit(run, simulator)
+    with ThreadPoolExecutor() as pool, Processes(1) as processes:
+        future = pool.submit(run, simulator, processes=processes)
         pids = wait_for_pids(home / "beam.runs" / "0007" / "pids")
     assert ended(pids)
     assert (future.result().folder / "returned").exists()
-    assert run(simulator).error == "the command was stopped"
+    assert run(simulator, processes=processes).error == "the command was stopped"
 
 
 def test_the_command_is_asked_to_end_even_if_its_supervisor_is_killed(make, home):
     simulator = make("echo $$ $PPID > pids; exec sleep 600")
-    with ThreadPoolExecutor() as pool, simulator:
-        future = pool.submit(run, simulator)
+    with ThreadPoolExecutor() as pool, Processes(1) as processes:
+        future = pool.submit(run, simulator, processes=processes)
         command, supervisor = wait_for_pids(home / "beam.runs" / "0007" / "pids")
         os.kill(supervisor, signal.SIGKILL)
         assert future.result().error == "the command was stopped"

@@ -3,12 +3,12 @@
 import json
 
 import pytest
+from support.simulators import simulate, simulator_of
 
 from clia_asktell.errors import InputError
 from clia_asktell.problem.constraints import AtMost
 from clia_asktell.problem.problem import Problem
 from clia_asktell.problem.variables import Choice, Integer, Real
-from clia_asktell.simulators.command import CommandSimulator
 from clia_asktell.simulators.dakota import parameters_text, parse_results
 from clia_asktell.simulators.errors import RunError
 from clia_asktell.simulators.spec import SimulatorSpec
@@ -63,7 +63,7 @@ def test_a_driver_runs_unchanged(tmp_path, form, field, text):
         (tmp_path / name).write_text(script)
         (tmp_path / name).chmod(0o755)
     spec = SimulatorSpec.model_validate({"command": "driver", "dakota": form})
-    run = CommandSimulator(spec, PROBLEM, tmp_path / "beam.toml").run(1, VALUES)
+    run = simulate(simulator_of(spec, PROBLEM, tmp_path / "beam.toml"), VALUES, 1)
     assert run.outputs == {"mass": 3, "stress": 12}
     assert (run.folder / "params.in").read_text() == text
 
@@ -105,7 +105,7 @@ def run_driver(folder, script, files=(), problem=PROBLEM, **table):
         (folder / name).write_text(text)
         (folder / name).chmod(0o644 if "." in name else 0o755)
     spec = SimulatorSpec.model_validate({"command": "driver", "dakota": "standard", **table})
-    return CommandSimulator(spec, problem, folder / "beam.toml").run(1, VALUES)
+    return simulate(simulator_of(spec, problem, folder / "beam.toml"), VALUES, 1)
 
 
 @pytest.mark.parametrize(

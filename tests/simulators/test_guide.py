@@ -6,11 +6,10 @@ import tomllib
 from pathlib import Path
 
 import pytest
-from support.simulators import results, shell
+from support.simulators import results, shell, simulate, simulator_of
 
 from clia_asktell.problem.problem import Problem
 from clia_asktell.problem.variables import Choice, Real
-from clia_asktell.simulators.command import CommandSimulator
 from clia_asktell.simulators.inputs.templates import Template
 from clia_asktell.simulators.spec import OutputSpec, QueueSpec, SimulatorSpec
 
@@ -52,8 +51,8 @@ def test_the_derived_values_and_outputs_are_read(tmp_path):
     table = tomllib.loads("".join(blocks("Derived values") + blocks("Outputs")))["simulator"]
     spec = SimulatorSpec.model_validate({"command": "sh {{study_dir}}/sim.sh", **table})
     problem = Problem({"diameter": Real(1, 9), "alloy": Choice(["steel"])}, {"cost": "min"})
-    run = CommandSimulator(spec, problem, tmp_path / "a.toml").run(
-        1, {"diameter": 3.0, "alloy": "steel"}
+    run = simulate(
+        simulator_of(spec, problem, tmp_path / "a.toml"), {"diameter": 3.0, "alloy": "steel"}, 1
     )
     assert (run.values["radius"], run.values["modulus"]) == (1.5, 210e3)
     assert run.outputs == {"mass": 2, "drag": 0.3, "stress": 150, "cost": 14}

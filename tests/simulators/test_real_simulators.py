@@ -7,10 +7,9 @@ from pathlib import Path
 
 import pytest
 from support.service import ServerProcess, wait_until
-from support.simulators import clia, counts, exported, results, started
+from support.simulators import clia, counts, exported, results, simulate, simulator_of, started
 
 from clia_asktell.project.study_file import load_study_file
-from clia_asktell.simulators.command import CommandSimulator
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 PROGRAMS = {"ngspice/amplifier.toml": "ngspice", "calculix/boom.toml": "ccx"}
@@ -34,9 +33,9 @@ def example(tmp_path):
     return example
 
 
-def simulate(study, **values):
+def outputs_of(study, **values):
     file = load_study_file(study)
-    run = CommandSimulator(file.simulator, file.problem, study).run(1, values)
+    run = simulate(simulator_of(file.simulator, file.problem, study), values, 1)
     assert run.error is None
     return run.outputs
 
@@ -46,7 +45,9 @@ def parallel(*resistances):
 
 
 def test_the_boom_agrees_with_beam_theory(example):
-    found = simulate(example("calculix/boom.toml"), height=100, width=60, gauge=6, material="steel")
+    found = outputs_of(
+        example("calculix/boom.toml"), height=100, width=60, gauge=6, material="steel"
+    )
     modulus, density, length, load = 210e3, 7.85e-9, 1200, 1500
     area = 100 * 60 - 94 * 54
     strong, weak = (60 * 100**3 - 54 * 94**3) / 12, (100 * 60**3 - 94 * 54**3) / 12
@@ -62,7 +63,7 @@ def test_the_boom_agrees_with_beam_theory(example):
 
 def test_the_amplifier_agrees_with_small_signal_theory(example):
     design = {"current1": 1, "current2": 2, "drop": 4, "r_gain": 100, "r_bias": 10}
-    found = simulate(example("ngspice/amplifier.toml"), **design)
+    found = outputs_of(example("ngspice/amplifier.toml"), **design)
     thermal, beta = 0.02586, 200
     emitter = 100 + thermal / 1e-3
     base, follower_load = parallel(10e3, beta * emitter), parallel(7.3 / 2e-3, 10e3)

@@ -1,9 +1,9 @@
 """Tables as solvers write them, whole cases as templates, and solvers' own logs."""
 
 import pytest
+from support.simulators import simulate, simulator_of
 
 from clia_asktell import InputError, Problem, Real
-from clia_asktell.simulators.command import CommandSimulator
 from clia_asktell.simulators.errors import RunError
 from clia_asktell.simulators.outputs.reader import OutputReader
 from clia_asktell.simulators.spec import SimulatorSpec
@@ -111,7 +111,7 @@ def test_vectors_in_parentheses(tmp_path, text, column):
 
 def simulator(folder, script, **table):
     table = {"command": ["sh", "-c", script], "results": "stdout.log"} | table
-    return CommandSimulator(SimulatorSpec.model_validate(table), PROBLEM, folder / "wing.toml")
+    return simulator_of(SimulatorSpec.model_validate(table), PROBLEM, folder / "wing.toml")
 
 
 @pytest.mark.parametrize(("templates", "place"), [(["case/"], "case"), ({".": "case"}, ".")])
@@ -121,7 +121,7 @@ def test_a_folder_is_filled_in_and_its_old_output_is_left_out(tmp_path, template
     outputs = {"y": {"file": f"{place}/out/*/y"}}
     script = f"cd {place}; mkdir out/0; echo y = $(cat 0/U) > out/0/y"
     wing = simulator(tmp_path, script, templates=templates, outputs=outputs)
-    run = wing.run(1, {"chord": 2.5})
+    run = simulate(wing, {"chord": 2.5})
     assert run.outputs == {"y": 2.5} and not wing.warnings
     assert (run.folder / place / "mesh").read_bytes() == mesh
 
@@ -136,7 +136,7 @@ def test_mistakes_in_a_folder_are_named_by_their_path(tmp_path):
 
 def test_a_solvers_own_logs_fail_the_run_and_explain_it(tmp_path):
     def run(script, **table):
-        return simulator(tmp_path, script, **table).run(1, {"chord": 1.0})
+        return simulate(simulator(tmp_path, script, **table), {"chord": 1.0})
 
     script = "echo it diverged > log.solver; echo y = 1"
     assert "'it diverged' in log.solver" in run(script, fail_on="diverged", logs="log.*").error

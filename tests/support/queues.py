@@ -8,7 +8,7 @@ from click.testing import CliRunner
 from support.simulators import write_study
 
 from clia_asktell.cli.main import main
-from clia_asktell.running.queue_loop import jobs_out
+from clia_asktell.project.queue_state import jobs_out
 from clia_asktell.study.store import holds_data
 from clia_asktell.study.study import Study
 
@@ -35,7 +35,7 @@ def jobs(study_file):
     if not holds_data(store):
         return []
     with Study.open(store, read_only=True) as study:
-        return [job for _, job in jobs_out(study)]
+        return jobs_out(study)
 
 
 def put_on_path(monkeypatch, folder, **scripts):

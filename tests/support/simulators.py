@@ -5,13 +5,20 @@ import json
 import os
 import subprocess
 import sys
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import psutil
 from support.service import CLIA, wait_until
 
+from clia_asktell import Candidate
 from clia_asktell.project.study_file import open_for_reading
+from clia_asktell.running.circuit_breaker import Job
+from clia_asktell.running.task_runner import TaskRunner
+from clia_asktell.simulators.launch.local import LocalLauncher, Processes
+from clia_asktell.simulators.runs.attempts import settle
+from clia_asktell.simulators.simulator import Simulator
+from clia_asktell.simulators.spec import SimulatorSpec
 
 STUDY = """\
 budget = BUDGET
@@ -98,3 +105,20 @@ def shell(script, folder):
     result = subprocess.run(["sh", "-ec", script], capture_output=True, **options)
     assert result.returncode == 0, result.stderr
     return result.stdout
+
+
+def simulator_of(table, problem, study_file):
+    """Checked, as before a run. `table` is the [simulator] table, or its spec."""
+    simulator = Simulator(SimulatorSpec.model_validate(table), problem, study_file)
+    simulator.warnings = simulator.check()
+    return simulator
+
+
+def simulate(simulator, values, design_id=1, processes=None):
+    """The verdict on one design, run on this machine."""
+    design = Candidate(design_id, values, None)
+    with ExitStack() as stack:
+        launcher = LocalLauncher(processes or stack.enter_context(Processes(1)))
+        run = TaskRunner(simulator, launcher, 1, print).try_out(Job(design), f"{design_id:04d}")
+    settle(simulator, run.folder, succeeded=run.error is None)
+    return run

@@ -113,24 +113,27 @@ def _end_tree(child: "subprocess.Popen[bytes]") -> None:
         time.sleep(0.05)
 
 
-def _synced_size(name: str) -> int:
-    if not os.path.isfile(name):  # noqa: PTH113
-        return -1
-    with open(name, "rb") as file:  # noqa: PTH123
-        with contextlib.suppress(OSError):
-            os.fsync(file.fileno())
-        return os.fstat(file.fileno()).st_size
+def _synced_sizes(folder: str, patterns: list[str]) -> dict[str, int]:
+    """The outputs reach the disk before the record of them, in case power fails."""
+    sizes = {}
+    for pattern in patterns:
+        names = [pattern]
+        if "*" in pattern or "?" in pattern:
+            import glob
+
+            names += glob.glob(pattern, root_dir=folder, recursive=True)  # noqa: PTH207
+        for name in names:
+            if os.path.isfile(path := os.path.join(folder, name)):  # noqa: PTH113, PTH118
+                with contextlib.suppress(OSError), open(path, "rb") as file:  # noqa: PTH123
+                    sizes[name.replace(os.sep, "/")] = os.fstat(file.fileno()).st_size
+                    os.fsync(file.fileno())
+    return sizes
 
 
-def _record_exit(job: dict[str, Any], endings: list[dict[str, object]], seconds: float) -> None:
-    """Write what `records.Exit` reads. The outputs reach the disk first, in case power fails."""
-    with contextlib.suppress(OSError):
-        sizes = [_synced_size(name) for name in job["files"]]
-        if (code := endings[0].get("code")) is None:
-            return  # A signal came meanwhile.
-        record = {"version": job["version"], "code": code, "seconds": seconds, "sizes": sizes}
-        with open(job["record"], "w", encoding="utf-8") as file:  # noqa: PTH123
-            json.dump(record, file)
+def _record(job: dict[str, Any], ending: dict[str, object]) -> None:
+    """Write what `records.Ending` reads."""
+    with contextlib.suppress(OSError), open(job["record"], "w", encoding="utf-8") as file:  # noqa: PTH123
+        json.dump({"version": job["version"], **ending}, file)
 
 
 def main() -> None:
@@ -162,7 +165,7 @@ def main() -> None:
     try:
         child = _start(job)
     except (OSError, ValueError) as error:
-        endings.append({"how": "not started", "error": str(error)})
+        endings.append({"how": "not started", "cause": str(error)})
     else:
         for task in (watch_parent, lambda: finish({"how": "exited", "code": _wait(child)})):
             threading.Thread(target=task, daemon=True).start()
@@ -173,8 +176,10 @@ def main() -> None:
         # Background jobs go too. After a normal exit, a daemon in its own session is left alone:
         # it may be a licence manager that other runs share.
         _kill_group(child)
-        if endings[0]["how"] == "exited":
-            _record_exit(job, endings, time.monotonic() - began)
+        seconds = time.monotonic() - began
+        endings[0].update(seconds=seconds, sizes=_synced_sizes(job["folder"], job["files"]))
+    if endings[0]["how"] != "stopped":
+        _record(job, endings[0])
     with contextlib.suppress(OSError):
         os.write(1, json.dumps(endings[0]).encode())
 

@@ -6,10 +6,10 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from clia_asktell.simulators.errors import RunError, quote
-from clia_asktell.simulators.launch.processes import STDERR, STDOUT
 from clia_asktell.simulators.outputs.encoding import decode_output, encoding_of
 from clia_asktell.simulators.outputs.file_patterns import matching_files
 from clia_asktell.simulators.outputs.output_file import OutputFile
+from clia_asktell.simulators.runs.records import STDERR, STDOUT
 from clia_asktell.simulators.spec import SimulatorSpec
 
 _TAIL_BYTES = 16_384  # The cause of a failure is near the end of a log.

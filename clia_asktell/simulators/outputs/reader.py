@@ -13,11 +13,11 @@ from clia_asktell.simulators import dakota
 from clia_asktell.simulators.digests import digest
 from clia_asktell.simulators.errors import RunError, as_run_error
 from clia_asktell.simulators.inputs.formulas import Formula
-from clia_asktell.simulators.launch.processes import STDOUT
 from clia_asktell.simulators.outputs.columns import names_in
 from clia_asktell.simulators.outputs.file_patterns import is_pattern
 from clia_asktell.simulators.outputs.numbers import Quantities
 from clia_asktell.simulators.outputs.rule import Curve, RunFiles
+from clia_asktell.simulators.runs.records import STDOUT
 from clia_asktell.simulators.spec import OutputSpec, SimulatorSpec
 from clia_asktell.text.wording import one_line
 

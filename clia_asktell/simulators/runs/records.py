@@ -1,23 +1,22 @@
 """What clia notes in a run's own folder, so that a result outlives the process that waited for it.
 
-`run.json` is written before the command starts, and says which design this is. `exit.json` is
-written by whatever watched the command, the supervisor or the job script, and only if the command
-ended by itself. It has the exit code and the size of each file to be read. So output that is half
-written, or that a shared file system shows only in part, is never taken for a result. `stored`
-marks a run whose result has reached the study. `inputs.json` and `rules.json` have digests of the
-templates and of the rules by which the outputs were first read. `error.json` says why the batch job
-of an operating point failed, until the design's other jobs have ended too.
+`run.json` says which design this is, and `inputs.json` has digests of what went in. Both are
+written before the command starts. `exit.json` is the ending, written by whatever watched the
+command. It has the size of each file to be read, so output that is half written, or that a shared
+file system shows only in part, is never taken for a result. A command that was stopped has none.
+`rules.json` says how the outputs were first read, and `stored` that they have reached the study.
 """
 
 import json
 import os
+import signal
 import socket
 import time
-from collections.abc import Iterable, Mapping
 from contextlib import suppress
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
+from functools import cache
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, Literal, TypeVar
 
 from pydantic import TypeAdapter
 
@@ -25,113 +24,150 @@ from clia_asktell.problem.variables import Value
 from clia_asktell.simulators.digests import Inputs
 
 RECORDS = ".clia-run"
-EXIT = f"{RECORDS}/exit.json"
-VERSION = 1
-_START = f"{RECORDS}/run.json"
-_STORED = f"{RECORDS}/stored"
-_INPUTS = f"{RECORDS}/inputs.json"
-_RULES = f"{RECORDS}/rules.json"
-_ERROR = f"{RECORDS}/error.json"
+STDOUT = "stdout.log"
+STDERR = "stderr.log"
+VERSION = 2
+SIGNAL_CODES = range(129, 160)  # A shell reports signal N as 128 + N.
 _Record = TypeVar("_Record")
 
 
 @dataclass(frozen=True)
+class Place:
+    """Where one task runs and has its records. A study with one command has one unnamed step."""
+
+    folder: Path
+    step: str = ""
+
+    def record(self, name: str) -> str:
+        """The path of one of its records, from the folder."""
+        return f"{RECORDS}/steps/{self.step}/{name}" if self.step else f"{RECORDS}/{name}"
+
+    def __truediv__(self, name: str) -> Path:
+        return self.folder / self.record(name)
+
+    @property
+    def logs(self) -> tuple[str, str]:
+        """The files that get the command's standard output and standard error."""
+        prefix = f"{self.step}." if self.step else ""
+        return prefix + STDOUT, prefix + STDERR
+
+
+@dataclass(frozen=True)
 class Start:
-    """The design, the files to be read, and when and by which process the folder was prepared."""
+    """Which design a folder holds, and when and by which process it was prepared.
+
+    Attributes:
+        files: The names and patterns of the files to be read.
+        points: For a folder that holds a run folder for each operating point, their names.
+    """
 
     id: int
     values: dict[str, Value]
-    files: list[str]
-    time: float
-    host: str
-    pid: int
+    files: list[str] = field(default_factory=list)
+    points: list[str] = field(default_factory=list)
+    time: float = field(default_factory=time.time)
+    host: str = field(default_factory=socket.gethostname)
+    pid: int = field(default_factory=os.getpid)
 
 
 @dataclass(frozen=True)
-class Exit:
-    """How the command ended. `sizes` follows `Start.files`, with -1 for a file that is missing."""
+class Ending:
+    """How a task ended.
 
-    code: int
-    seconds: float
-    sizes: list[int]
+    Attributes:
+        sizes: How large each file to be read was then.
+        cause: What the launcher knows of why it went wrong.
+        confirmed: Whether the job's node has heard from the scheduler that all was well.
+    """
+
+    how: Literal["exited", "timed out", "stopped", "not started", "lost"]
+    code: int = 0
+    seconds: float = 0.0
+    sizes: dict[str, int] = field(default_factory=dict)
+    cause: str = ""
+    confirmed: bool = False
+
+    @property
+    def signal(self) -> int:
+        """The signal that ended the command, or the last program of its script, or else 0."""
+        return self.code - 128 if self.code in SIGNAL_CODES else max(0, -self.code)
+
+    def describe(self, timeout: float | None) -> str:
+        if self.how == "timed out":
+            return f"timed out after {timeout or self.seconds:g} s"
+        if self.how == "not started":
+            return f"could not start: {self.cause}"
+        if self.how == "stopped":
+            return "was stopped"
+        if self.signal:
+            return f"was ended by signal {self.signal} ({signal.strsignal(self.signal)})"
+        return f"exited with code {self.code}"
+
+    def incomplete_files(self, folder: Path) -> list[str]:
+        """The files of which less can be seen here than the command wrote."""
+        return [name for name, size in self.sizes.items() if visible_size(folder / name) < size]
 
 
 @dataclass(frozen=True)
-class _Rules:
-    outputs: dict[str, str]
+class Provenance:
+    """How each output of a result was made. Any that is stored with another value was told.
+
+    Attributes:
+        rules: A digest of the rule for each output, and under "" of those that fail a run.
+        inputs: What went into each task.
+        outputs: The numbers that the folder gave, or None for a failure.
+        runs: The name of the run folder at each operating point.
+    """
+
+    rules: dict[str, str]
+    inputs: dict[str, Inputs] = field(default_factory=dict)
+    outputs: dict[str, float] | None = None
+    runs: dict[str, str] = field(default_factory=dict)
 
 
-@dataclass(frozen=True)
-class _Error:
-    reason: str
+_FILES = {Start: "run.json", Inputs: "inputs.json", Ending: "exit.json", Provenance: "rules.json"}
 
 
-_READERS: dict[type, TypeAdapter[Any]] = {
-    kind: TypeAdapter(kind) for kind in (Start, Exit, Inputs, _Rules, _Error)
-}
+def write(place: Place, record: Start | Inputs | Ending | Provenance) -> None:
+    path = place / _FILES[type(record)]
+    path.parent.mkdir(parents=True, exist_ok=True)
+    draft = path.with_suffix(".draft")
+    draft.write_text(json.dumps({"version": VERSION, **asdict(record)}), "utf-8")
+    draft.replace(path)
 
 
-def write_start(
-    folder: Path, design_id: int, values: Mapping[str, Value], files: Iterable[str]
-) -> None:
-    process = socket.gethostname(), os.getpid()
-    start = Start(design_id, dict(values), list(files), time.time(), *process)
-    (folder / RECORDS).mkdir()
-    _write(folder / _START, start)
-
-
-def write_inputs(folder: Path, inputs: Inputs) -> None:
-    _write(folder / _INPUTS, inputs)
-
-
-def read_inputs(folder: Path) -> Inputs | None:
-    return _read(folder / _INPUTS, Inputs)
-
-
-def write_rules(folder: Path, rules: dict[str, str]) -> None:
-    with suppress(OSError):  # The simulator may have deleted it all.
-        _write(folder / _RULES, _Rules(rules))
-
-
-def read_rules(folder: Path) -> dict[str, str] | None:
-    return record.outputs if (record := _read(folder / _RULES, _Rules)) else None
-
-
-def write_error(folder: Path, reason: str) -> None:
-    (folder / RECORDS).mkdir(parents=True, exist_ok=True)
-    _write(folder / _ERROR, _Error(reason))
-
-
-def read_error(folder: Path) -> str | None:
-    return record.reason if (record := _read(folder / _ERROR, _Error)) else None
-
-
-def _write(path: Path, record: Start | Inputs | _Rules | _Error) -> None:
-    path.write_text(json.dumps({"version": VERSION, **asdict(record)}), "utf-8")
-
-
-def read_start(folder: Path) -> Start | None:
-    return _read(folder / _START, Start)
-
-
-def read_exit(folder: Path) -> Exit | None:
-    return _read(folder / EXIT, Exit)
-
-
-def _read(path: Path, kind: type[_Record]) -> _Record | None:
-    """A record that is missing, cut short or of another version says nothing."""
-    with suppress(OSError, ValueError, RecursionError):
-        data = json.loads(path.read_bytes())
-        if isinstance(data, dict) and data.get("version") == VERSION:
-            record: _Record = _READERS[kind].validate_python(data)
-            return record
+def read(place: Place, kind: type[_Record]) -> _Record | None:
+    """A record that is missing, cut short or of a later version says nothing."""
+    with suppress(OSError, ValueError, LookupError, TypeError, RecursionError):
+        text = (place / _FILES[kind]).read_text("utf-8", "surrogateescape")
+        data = json.loads(text, strict=False)
+        if data["version"] in (1, VERSION):
+            return parsed(kind, _upgraded(place, kind, data) if data["version"] == 1 else data)
     return None
 
 
-def incomplete_files(folder: Path, start: Start, ended: Exit) -> list[str]:
-    """The files of which less can be seen here than the command wrote."""
-    sizes = zip(start.files, ended.sizes, strict=False)
-    return [name for name, size in sizes if visible_size(folder / name) < size]
+def parsed(kind: type[_Record], data: object) -> _Record:
+    record: _Record = _adapter(kind).validate_python(data)  # type: ignore[arg-type]
+    return record
+
+
+@cache
+def _adapter(kind: type) -> TypeAdapter[Any]:
+    return TypeAdapter(kind)
+
+
+def _upgraded(place: Place, kind: type, data: dict[str, Any]) -> dict[str, Any]:
+    if kind is Start and not data["files"]:  # Version 1 did not list a design's points.
+        runs = sorted(it.parent.parent.name for it in place.folder.glob(f"*/{RECORDS}/run.json"))
+        again = {it for it in runs if it.rpartition("-")[0] in runs and it[-1].isdigit()}
+        return data | {"points": [it for it in runs if it not in again]}
+    if kind is Ending:
+        start = read(place, Start)
+        sizes = dict(zip(start.files if start else (), data["sizes"], strict=False))
+        # Its job scripts gave a time-out as the exit code of the program `timeout`.
+        is_timed_out = data["code"] == 124 and (place / "job.sh").exists()
+        return data | {"how": "timed out" if is_timed_out else "exited", "sizes": sizes}
+    return {"rules": data["outputs"]} if kind is Provenance else data
 
 
 def visible_size(path: Path) -> int:
@@ -147,8 +183,8 @@ def visible_size(path: Path) -> int:
 
 def mark_stored(folder: Path) -> None:
     with suppress(OSError):  # The simulator may have deleted it all.
-        (folder / _STORED).touch()
+        (Place(folder) / "stored").touch()
 
 
 def is_stored(folder: Path) -> bool:
-    return (folder / _STORED).exists()
+    return (Place(folder) / "stored").exists()

@@ -25,6 +25,11 @@ def find_program(word: str, folders: Sequence[Path], search_path: str) -> str | 
     return None
 
 
+def search_path(first: Sequence[str], given: str | None = None) -> str:
+    """PATH with those folders before it. `given` is the study's own, if it sets one."""
+    return os.pathsep.join([*first, os.environ.get("PATH", os.defpath) if given is None else given])
+
+
 def require_runnable(word: str, found: str | None) -> None:
     """Refuse before any design is issued, rather than let each one fail alike."""
     if found is None:
