@@ -49,6 +49,10 @@ MessageTimeout=5
 KillWait=5
 NodeName=node NodeHostname={host} NodeAddr=127.0.0.1 CPUs=64 RealMemory=64000
 PartitionName=main Nodes=node Default=YES State=UP
+# A job in "spare" is warned and then cancelled if one in "main" needs its cores.
+PreemptType=preempt/partition_prio
+PreemptMode=CANCEL
+PartitionName=spare Nodes=node PriorityTier=0 GraceTime=60 State=UP
 """
 
 
@@ -85,6 +89,9 @@ class LocalSlurm:
         environment = os.environ | self.variables
         done = subprocess.run(command, env=environment, capture_output=True, text=True, check=False)
         return done.stdout.strip()
+
+    def jobs_accepted(self) -> int:
+        return (self.folder / "slurmctld.log").read_text().count("submit_batch_job: JobId")
 
     def stop_controller(self) -> None:
         self._stop("slurmctld")

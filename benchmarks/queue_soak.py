@@ -1,11 +1,13 @@
-"""Kill `clia run` at random moments while it feeds a real Slurm, and check that nothing runs twice.
+"""Kill `clia run` at random moments while it feeds a real queue, and check that nothing runs twice.
 
     python -m benchmarks.queue_soak > benchmarks/results/queue_soak.json
+    python -m benchmarks.queue_soak --scheduler gridengine --kills 20 \\
+        > benchmarks/results/queue_soak_gridengine.json
 
 Each kill is a SIGKILL. Half come at a random time after the run has started. The others are aimed
-at a submission, which is a small part of the time, and every other one of those kills sbatch too,
-as a crash of the login node would. Halfway, the Slurm controller is stopped and started again while
-a run is going. The budget grows with each start, so that there is work until the last kill.
+at a submission, which is a small part of the time, and every other one of those kills the submit
+command too, as a crash of the login node would. Halfway, Slurm's controller is stopped and started
+again while a run is going. The budget grows with each start, so that there is always work.
 """
 
 import argparse
@@ -24,6 +26,7 @@ from pathlib import Path
 
 import psutil
 
+from benchmarks.local_grid_engine import LocalGridEngine
 from benchmarks.local_slurm import LocalSlurm
 from clia_asktell import Study
 
@@ -41,7 +44,7 @@ command = "sh {{{{study_dir}}}}/simulate.sh {{{{id}}}} {{{{x}}}}"
 results = "stdout.log"
 
 [simulator.queue]
-scheduler = "slurm"
+scheduler = "{scheduler}"
 poll = 2
 """
 # It writes its outputs slowly, and the last in two parts, so a read that came early would show.
@@ -49,10 +52,11 @@ SIMULATOR = """\
 echo $1 >> ../../simulated
 echo "f = $2"; printf 'g = 1'; sleep $2; echo $1
 """
-SBATCH = """\
+SCHEDULERS = {"slurm": (LocalSlurm, "sbatch"), "gridengine": (LocalGridEngine, "qsub")}
+SUBMIT = """\
 #!/bin/sh
 echo $$ >> {folder}/submitting
-exec {sbatch} "$@"
+exec {program} "$@"
 """
 
 
@@ -61,25 +65,30 @@ def lines(path: Path) -> list[str]:
 
 
 class Soak:
-    def __init__(self, folder: Path, slurm: LocalSlurm, seed: int) -> None:
-        self.folder, self.slurm, self.seed = folder, slurm, seed
+    def __init__(
+        self, folder: Path, cluster: LocalSlurm | LocalGridEngine, scheduler: str, seed: int
+    ) -> None:
+        self.folder, self.cluster, self.scheduler, self.seed = folder, cluster, scheduler, seed
         self.rng, self.budget = random.Random(seed), WORKERS
         self.kills: Counter[str] = Counter()
+        self.environment = os.environ | cluster.variables
         (folder / "simulate.sh").write_text(SIMULATOR)
-        (folder / "sbatch").write_text(SBATCH.format(folder=folder, sbatch=shutil.which("sbatch")))
-        (folder / "sbatch").chmod(0o755)
+        program = shutil.which(name := SCHEDULERS[scheduler][1], path=self.environment["PATH"])
+        (folder / name).write_text(SUBMIT.format(folder=folder, program=program))
+        (folder / name).chmod(0o755)
+        self.environment["PATH"] = f"{folder}:{self.environment['PATH']}"
 
     def start(self) -> subprocess.Popen[bytes]:
         """A run that has opened the study, or has ended."""
         self.budget += DESIGNS_PER_START
-        (self.folder / "soak.toml").write_text(STUDY.format(budget=self.budget, seed=self.seed))
-        path = {"PATH": f"{self.folder}:{os.environ['PATH']}"}
+        text = STUDY.format(budget=self.budget, seed=self.seed, scheduler=self.scheduler)
+        (self.folder / "soak.toml").write_text(text)
         with (self.folder / "log").open("ab") as log:
             before = log.tell()
             run = subprocess.Popen(
                 [sys.executable, "-m", "clia_asktell", "run", "soak.toml", f"--workers={WORKERS}"],
                 cwd=self.folder,
-                env=os.environ | self.slurm.variables | path,
+                env=self.environment,
                 stdout=log,
                 stderr=log,
             )
@@ -88,7 +97,7 @@ class Soak:
         return run
 
     def kill(self, run: subprocess.Popen[bytes]) -> None:
-        kind = self.rng.choice(["at_random", "at_random", "submitting", "with_sbatch"])
+        kind = self.rng.choice(["at_random", "at_random", "submitting", "with_submitter"])
         victims = []
         if kind == "at_random":
             time.sleep(self.rng.expovariate(2))
@@ -97,7 +106,7 @@ class Soak:
             while run.poll() is None and len(lines(self.folder / "submitting")) == count:
                 time.sleep(0.001)
             time.sleep(self.rng.uniform(0, 0.02))
-            if kind == "with_sbatch" and run.poll() is None:
+            if kind == "with_submitter" and run.poll() is None:
                 victims = psutil.Process(run.pid).children()
         run.kill()
         for victim in victims:
@@ -110,10 +119,10 @@ class Soak:
         restarts = 0
         while self.kills.total() < kills:
             run = self.start()
-            if self.kills.total() >= kills // 2 and not restarts:
-                self.slurm.stop_controller()
+            if self.kills.total() >= kills // 2 and not restarts and self.scheduler == "slurm":
+                self.cluster.stop_controller()
                 time.sleep(outage)
-                self.slurm.start_controller()
+                self.cluster.start_controller()
                 restarts += 1
             self.kill(run)
         assert self.start().wait() == 0, "the last run did not finish"
@@ -123,18 +132,16 @@ class Soak:
         with Study.open(self.folder / "soak.clia") as study:
             counts, rows = study.counts, list(study.history)
         simulated = sorted(map(int, lines(self.folder / "simulated")))
-        accepted = (
-            (self.slurm.folder / "slurmctld.log").read_text().count("submit_batch_job: JobId")
-        )
+        accepted = self.cluster.jobs_accepted()
         assert counts.issued == counts.succeeded == self.budget, f"the budget: {counts}"
         assert simulated == list(range(1, self.budget + 1)), "a design did not run exactly once"
-        assert accepted == self.budget, f"Slurm accepted {accepted} jobs"
+        assert accepted == self.budget, f"the scheduler accepted {accepted} jobs"
         assert all((row["f"], row["g"]) == (row["x"], int(f"1{row['id']}")) for row in rows)
         return {
             "budget": self.budget,
             "succeeded": counts.succeeded,
             "simulations": len(simulated),
-            "sbatch_calls": len(lines(self.folder / "submitting")),
+            "submissions": len(lines(self.folder / "submitting")),
             "jobs_accepted": accepted,
         }
 
@@ -144,15 +151,21 @@ def main() -> None:
     parser.add_argument("--kills", type=int, default=120)
     parser.add_argument("--outage", type=float, default=20, help="seconds without a controller")
     parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--scheduler", choices=SCHEDULERS, default="slurm")
     options = parser.parse_args()
-    with tempfile.TemporaryDirectory() as name, LocalSlurm() as slurm:
+    kind, program = SCHEDULERS[options.scheduler]
+    with tempfile.TemporaryDirectory() as name, kind() as cluster:
         folder = Path(name)
         try:
-            report = Soak(folder, slurm, options.seed).run(options.kills, options.outage)
+            report = Soak(folder, cluster, options.scheduler, options.seed).run(
+                options.kills, options.outage
+            )
         except AssertionError as fault:
             sys.exit(f"{(folder / 'log').read_text()[-5000:]}\nFAILED: {fault}")
-        version = slurm.run("sinfo", "--version")
-    print(json.dumps(vars(options) | {"slurm": version} | report, indent=2))
+        version = cluster.run(program, "--version" if kind is LocalSlurm else "-help").splitlines()[
+            0
+        ]
+    print(json.dumps(vars(options) | {"version": version} | report, indent=2))
 
 
 if __name__ == "__main__":

@@ -120,7 +120,7 @@ def test_no_result_is_acknowledged_while_the_disk_fails(
 ):
     monkeypatch.setattr("clia_asktell.remote.link.FIRST_RETRY_SECONDS", 0.1)
 
-    def no_space(*_):
+    def no_space(*_, **__):
         raise StudyError("The disk is full.")
 
     simulate = Held()

@@ -1,15 +1,20 @@
 """A batch queue's mishaps, with stand-in schedulers that run a job only when a test says so."""
 
 import json
-import os
-import re
 import shutil
-import subprocess
 from pathlib import Path
 
 import pytest
 from pydantic import ValidationError
-from support.queues import jobs, put_on_path, queue_study, run_here, simulated
+from support.queues import (
+    SBATCH,
+    StandIn,
+    jobs,
+    once,
+    queue_study,
+    run_here,
+    simulated,
+)
 from support.service import wait_until
 from support.simulators import counts, results, simulator_of, started, write_study
 
@@ -23,54 +28,10 @@ from clia_asktell.simulators.launch.jobs import BatchJob
 from clia_asktell.simulators.launch.schedulers import scheduler_for
 from clia_asktell.simulators.spec import QueueSpec, SimulatorSpec
 
-SBATCH = """for word; do case $word in --job-name=*) name=${word#*=};; esac; done
-echo "$$ PENDING $name" >> "$home/listed"; echo "$$;cluster"
-"""
-SQUEUE = 'echo >> "$home/queries"; cat "$home/listed"'
-
-
-class StandIn:
-    """Slurm's commands. What `squeue` answers is the file `listed`."""
-
-    def __init__(self, folder, monkeypatch):
-        self.folder, self._monkeypatch = folder, monkeypatch
-        (folder / "listed").touch()
-        # The job script's last pause guards against a race that only a real scheduler has.
-        sleep = f'[ "$1" = 1 ] || exec {shutil.which("sleep")} "$1"'
-        self.use(
-            sbatch=SBATCH, squeue=SQUEUE, scancel='echo "$@" >> "$home/cancelled"', sleep=sleep
-        )
-
-    def use(self, **scripts):
-        put_on_path(self._monkeypatch, self.folder, **scripts)
-
-    def execute(self, name, job_id="1", stays=False):
-        script = self.folder / "beam.runs" / name / ".clia-run" / "job.sh"
-        environment = os.environ | {"SLURM_JOB_ID": job_id}
-        code = subprocess.run([script], env=environment, stderr=subprocess.DEVNULL).returncode
-        if (out := script.with_name("submit.out")).exists():  # It leaves the queue.
-            listed, own = self.folder / "listed", out.read_text().partition(";")[0]
-            lines = listed.read_text().splitlines(keepends=True)
-            listed.write_text("".join(it for it in lines if stays or it.split()[0] != own))
-        return code
-
-    def answer(self, state):
-        listed = self.folder / "listed"
-        listed.write_text(re.sub("PENDING|RUNNING", state, listed.read_text()) if state else "")
-
-    def count(self, name):
-        return len((self.folder / name).read_text().splitlines())
-
 
 @pytest.fixture
 def slurm(tmp_path, monkeypatch):
     return StandIn(tmp_path, monkeypatch)
-
-
-def once(study, workers=1):
-    run = run_here("run", study, "--once", "--workers", workers)
-    assert run.exit_code == 0, run.stderr
-    return run.stderr
 
 
 def as_job(slurm, simulator, values):

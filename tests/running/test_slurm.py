@@ -172,6 +172,20 @@ def test_a_job_lost_to_scancel_is_retried_and_a_requeued_one_is_waited_for(slurm
     assert [Path(row["folder"]).name for row in results(study)] == ["0001-2", "0002"]
 
 
+def test_a_pre_empted_solver_that_saves_and_exits_with_0_is_run_again(tmp_path):
+    with LOCAL_SLURM["LocalSlurm"]() as slurm, pytest.MonkeyPatch.context() as patch:
+        patch.setenv("SLURM_CONF", slurm.variables["SLURM_CONF"])
+        study = queue_study(tmp_path, ENDS_POLITELY, 1, options=["-p spare"])
+        study.write_text(study.read_text().replace('command = "sh', 'command = "srun sh'))
+        run_here("run", study, "--once")
+        wait_until((tmp_path / "tried1").exists)
+        slurm.run("sbatch", "--cpus-per-task=64", "--output=/dev/null", "--wrap=true")
+        wait_until(lambda: forgotten(slurm, study))  # So only the job itself can have noticed.
+        assert "f = 0" in (tmp_path / "beam.runs/0001/stdout.log").read_text()
+        assert "was pre-empted" in run_here("run", study).stderr
+        assert_right(study, 1, [1, 1])
+
+
 def test_a_submission_that_fails_although_accepted_is_not_repeated(slurm, tmp_path, monkeypatch):
     script = f"""echo >> "$home/submissions"; {shutil.which("sbatch")} "$@" > /dev/null
     echo "sbatch: error: Batch job submission failed: Socket timed out on send/recv" >&2; exit 1"""

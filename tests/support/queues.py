@@ -2,7 +2,9 @@
 
 import json
 import os
+import re
 import shutil
+import subprocess
 
 from click.testing import CliRunner
 from support.simulators import write_study
@@ -60,3 +62,48 @@ def run_at_once(monkeypatch, folder):
     submit = 'sh "$1" > /dev/null 2>&1; echo $$'
     sleep = f'[ "$1" = 1 ] || exec {shutil.which("sleep")} "$1"'
     put_on_path(monkeypatch, folder, submit=submit, sleep=sleep)
+
+
+SBATCH = """for word; do case $word in --job-name=*) name=${word#*=};; esac; done
+echo "$$ PENDING $name" >> "$home/listed"; echo "$$;cluster"
+"""
+SQUEUE = 'echo >> "$home/queries"; cat "$home/listed"'
+
+
+class StandIn:
+    """Slurm's commands. What `squeue` answers is the file `listed`."""
+
+    def __init__(self, folder, monkeypatch):
+        self.folder, self._monkeypatch = folder, monkeypatch
+        (folder / "listed").touch()
+        # The job script's last pause guards against a race that only a real scheduler has.
+        sleep = f'[ "$1" = 1 ] || exec {shutil.which("sleep")} "$1"'
+        self.use(
+            sbatch=SBATCH, squeue=SQUEUE, scancel='echo "$@" >> "$home/cancelled"', sleep=sleep
+        )
+
+    def use(self, **scripts):
+        put_on_path(self._monkeypatch, self.folder, **scripts)
+
+    def execute(self, name, job_id="1", stays=False):
+        script = self.folder / "beam.runs" / name / ".clia-run" / "job.sh"
+        environment = os.environ | {"SLURM_JOB_ID": job_id}
+        code = subprocess.run([script], env=environment, stderr=subprocess.DEVNULL).returncode
+        if (out := script.with_name("submit.out")).exists():  # It leaves the queue.
+            listed, own = self.folder / "listed", out.read_text().partition(";")[0]
+            lines = listed.read_text().splitlines(keepends=True)
+            listed.write_text("".join(it for it in lines if stays or it.split()[0] != own))
+        return code
+
+    def answer(self, state):
+        listed = self.folder / "listed"
+        listed.write_text(re.sub("PENDING|RUNNING", state, listed.read_text()) if state else "")
+
+    def count(self, name):
+        return len((self.folder / name).read_text().splitlines())
+
+
+def once(study, workers=1):
+    run = run_here("run", study, "--once", "--workers", workers)
+    assert run.exit_code == 0, run.stderr
+    return run.stderr
