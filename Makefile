@@ -1,20 +1,24 @@
 # Every target sets up what it needs in .venv.
 PYTHON ?= python3
 BIN := .venv/bin
+SCRIPTS := clia_asktell/report/assets
 
 .PHONY: demo test lint docs docs-serve
 
 demo: .venv/.installed
 	$(BIN)/clia demo
 
-test: .venv/.installed-test
+# Without Node.js, only the test of accessibility is skipped.
+test: .venv/.installed-test $(if $(shell command -v npm),node_modules/.installed)
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
 
-lint: .venv/.installed-lint
+lint: .venv/.installed-lint node_modules/.installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+	npx eslint $(SCRIPTS)
+	npx prettier --check "$(SCRIPTS)/**/*.js"
 
 # Strict: a broken link or anchor, or a docstring that does not match its signature, fails.
 docs: .venv/.installed-docs
@@ -22,6 +26,10 @@ docs: .venv/.installed-docs
 
 docs-serve: .venv/.installed-docs
 	$(BIN)/mkdocs serve
+
+node_modules/.installed: package.json
+	npm install --no-audit --no-fund
+	touch $@
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -1,7 +1,7 @@
 """How fast a large log is read, beside an earlier release, and a fuzz run on the readers.
 
-python benchmarks/reading_files.py speed --peer PYTHON     PYTHON has the earlier release
-python benchmarks/reading_files.py fuzz --seconds 600
+python -m benchmarks.reading_files speed --peer PYTHON     PYTHON has the earlier release
+python -m benchmarks.reading_files fuzz --seconds 600
 """
 
 import argparse

@@ -4,15 +4,14 @@ python -m benchmarks.tutorial_pictures my-boom/boom.clia
 """
 
 import argparse
-import shutil
 import tempfile
 from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
-from playwright.sync_api import sync_playwright
 
+from benchmarks.report_page import browser
 from clia_asktell import AtMost, Study, pick, write_report
 
 IMAGES = Path(__file__).parents[1] / "docs" / "images"
@@ -76,14 +75,9 @@ def draw_front(study: Study) -> Figure:
 
 
 def photograph_report(study: Study, target: Path) -> None:
-    with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
-        report = Path(folder, "boom.html")
-        write_report(study, report, title="boom")
-        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
-        page = browser.new_page(viewport={"width": 1000, "height": 900}, offline=True)
-        page.goto(report.as_uri())
-        page.wait_for_selector("body[data-drawn]")
-        page.locator("#parallel").screenshot(path=target)
+    with tempfile.TemporaryDirectory() as folder, browser("chromium") as page:
+        write_report(study, report := Path(folder, "boom.html"), title="boom")
+        page.open(report, width=1000).photograph(target, "#parallel")
 
 
 def main() -> None:

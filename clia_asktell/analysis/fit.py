@@ -53,6 +53,10 @@ class Fit:
         return vars(self) | {"standard_errors": errors, "intervals": intervals}
 
     def lines(self, values: Mapping[str, Value], units: Mapping[str, str]) -> list[str]:
+        rows = self.rows(values, units)
+        return [*(aligned(rows) if len(rows) > 1 else ()), *self.remarks()]
+
+    def rows(self, values: Mapping[str, Value], units: Mapping[str, str]) -> list[list[str]]:
         rows = [["fitted", "value", "standard error", f"{COVERAGE:.0%} interval"]]
         for name, error in self.standard_errors.items():
             unit, (low, high) = units.get(name, ""), self.intervals[name]
@@ -65,13 +69,16 @@ class Fit:
                     f"{quantity(low)} to {quantity(high, unit)}",
                 ]
             )
+        return rows
+
+    def remarks(self) -> list[str]:
         remarks = [
             f"The data cannot tell {', '.join(others)} and {last} apart. Fix one, or measure more."
             if others
             else f"The data say next to nothing of {last}."
             for *others, last in self.unidentifiable
         ]
-        return [*(aligned(rows) if len(rows) > 1 else ()), *remarks, *filter(None, [self.note])]
+        return [*remarks, *filter(None, [self.note])]
 
 
 @np.errstate(all="ignore")

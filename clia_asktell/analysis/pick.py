@@ -1,4 +1,7 @@
-"""Choosing one design: the one whose largest weighted shortfall is smallest."""
+"""Choosing one design: the one whose largest weighted shortfall is smallest.
+
+docs/decide.md states the rule. The report's `core/pick.js` follows it too.
+"""
 
 import json
 import reprlib
@@ -30,7 +33,7 @@ from clia_asktell.text.wording import counted, one_line, quantity
 
 Limit = Constraint | Value
 
-_TIE_DECIMALS = 9  # so that rounding in another unit cannot break a tie differently
+TIE_DECIMALS = 9  # so that rounding in another unit cannot break a tie differently
 _OUTLIER_FACTOR = 10  # A gap of a decade is unlikely between neighbours on a real front.
 _FEWEST_FOR_OUTLIERS = 10  # On a smaller front, wide gaps are normal.
 
@@ -192,7 +195,7 @@ def pick(
     weighted = shortfalls * weight_row
     # Later keys come first. The sums, and at last the raw values, rule out dominated ties.
     scores = [shortfalls.sum(axis=1), weighted.sum(axis=1), weighted.max(axis=1)]
-    row = int(np.lexsort([*costs.T[::-1], *np.round(scores, _TIE_DECIMALS)])[0])
+    row = int(np.lexsort([*costs.T[::-1], *np.round(scores, TIE_DECIMALS)])[0])
 
     chosen, leaders = pool.take([row]), front_costs.argmin(axis=0)
     outputs = dict(zip(problem.output_names, chosen.outputs[0].tolist(), strict=True))
@@ -276,11 +279,16 @@ def _why_none(results: Table) -> str:
     )
 
 
+def yardstick_of(front_costs: Floats) -> tuple[Floats, Floats]:
+    """Each objective's best and its range, halved so that no difference overflows."""
+    best = front_costs.min(axis=0) / 2
+    return best, np.array([_range_without_outliers(it) for it in (front_costs / 2 - best).T])
+
+
 @np.errstate(over="ignore")
 def shortfalls_of(costs: Floats, front_costs: Floats) -> Floats:
-    best = front_costs.min(axis=0) / 2  # halved, so that no difference overflows
-    behind, front_behind = costs / 2 - best, front_costs / 2 - best
-    span = np.array([_range_without_outliers(column) for column in front_behind.T])
+    best, span = yardstick_of(front_costs)
+    behind = costs / 2 - best
     span = np.where(span > 0, span, behind.max(axis=0))
     shortfalls: Floats = np.minimum(behind / np.where(span > 0, span, 1.0), 1e100)
     return shortfalls

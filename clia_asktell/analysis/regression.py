@@ -17,7 +17,7 @@ from scipy.special import ndtr, ndtri
 
 from clia_asktell.algorithm.surrogate.features import MOST_VARIABLES, Features, encode_results
 from clia_asktell.algorithm.surrogate.gaussian_process import GaussianProcess
-from clia_asktell.algorithm.surrogate.likelihood import map_fit
+from clia_asktell.algorithm.surrogate.likelihood import MOST_FITTED_ON, map_fit
 from clia_asktell.algorithm.surrogate.warping import Scale, plausible_span, warps_for
 from clia_asktell.analysis.calibration import COVERAGE, Calibration
 from clia_asktell.analysis.curve_fit import CurveFit
@@ -139,9 +139,14 @@ class Regression:
         values = scale(simulated)
         warps = warps_for(values, float(scale.place(np.zeros(1))[0]))
 
+        # Of many results, only some set the length scales. Then the others can judge one fit.
+        is_judge, shared = _judges(points), None
+        if not is_judge.all():
+            shared = map_fit(points[~is_judge], groups, values[~is_judge], warps)
+
         def process_of(rows: Mask) -> GaussianProcess:
             data = points[rows], groups, values[rows], warps
-            return GaussianProcess.with_hyperparameters(map_fit(*data), *data)
+            return GaussianProcess.with_hyperparameters(shared or map_fit(*data), *data)
 
         held_out, errors = np.full(len(values), values.mean()), np.zeros(len(values))
         uncertainties = np.ones(len(values))
@@ -152,9 +157,13 @@ class Regression:
             held_out[is_out] = process.warp.undo(mean)
             misses = np.abs(process.warp(values[is_out]) - mean)
             errors[is_out] = misses / np.maximum(deviation, 1e-12)
-        calibration, span = Calibration.of(errors, uncertainties), plausible_span(values)
+        calibration, span = (
+            Calibration.of(errors[is_judge], uncertainties[is_judge]),
+            plausible_span(values),
+        )
         held_out = np.clip(held_out, *span)
-        r2 = float(1 - np.mean((held_out - values) ** 2) / values.var()) if np.ptp(values) else 1.0
+        missed = np.mean((held_out - values)[is_judge] ** 2)
+        r2 = float(1 - missed / (values[is_judge].var() or values.var())) if np.ptp(values) else 1.0
         whole = process_of(np.ones(len(values), dtype=bool))
         return OutputFit(whole, scale, calibration, span, ids, simulated, scale.undo(held_out), r2)
 
@@ -164,6 +173,15 @@ def _folds(points: Floats) -> list[Mask]:
     design = np.unique(points, axis=0, return_inverse=True)[1].ravel()
     fold = np.random.default_rng(0).permutation(design.max() + 1)[design] % _FOLDS
     return [fold == each for each in np.unique(fold)] if np.ptp(fold) else []
+
+
+def _judges(points: Floats) -> Mask:
+    """The results that are kept from the fit of the length scales, or all if they are few."""
+    _, first, design = np.unique(points, axis=0, return_index=True, return_inverse=True)
+    if len(first) < 2 * MOST_FITTED_ON:
+        return np.ones(len(points), dtype=bool)
+    setting = np.argsort(first)[np.linspace(0, len(first) - 1, MOST_FITTED_ON).astype(np.int64)]
+    return ~np.isin(design.ravel(), setting)
 
 
 def _subset(rows: Ints) -> Ints:

@@ -6,9 +6,9 @@ from pathlib import Path
 import click
 
 from clia_asktell.cli.tables import ending_in
-from clia_asktell.project.study_file import STORE_SUFFIX, open_for_reading
-from clia_asktell.report.page import write_report
-from clia_asktell.report.watch import watch
+from clia_asktell.project.study_file import open_for_reading
+from clia_asktell.project.watching import watch
+from clia_asktell.report.page import write_page
 
 
 @click.command()
@@ -30,11 +30,8 @@ def command(study_file: Path, output: Path | None, is_watched: bool) -> None:
     """
     output = output or study_file.with_suffix(".html")
     if is_watched:
-        open_for_reading(study_file).close()  # so that an error comes before the advice
-        click.echo(f"Keeping {output} current. Open it in a browser; Ctrl-C ends this.", err=True)
-        sources = [study_file, study_file.with_suffix(STORE_SUFFIX)]
-        watch(partial(open_for_reading, study_file), sources, output, study_file.stem)
+        watch(study_file, output, partial(click.echo, err=True))
     else:
         with open_for_reading(study_file) as study:
-            write_report(study, output, title=study_file.stem)
+            write_page(study, output, study_file.stem, file=study_file.name)
     click.echo(f"Wrote {output}. Open it in a browser.", err=True)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from keyword import iskeyword
 from typing import Any, Literal
 
 import numpy as np
@@ -11,6 +12,7 @@ from clia_asktell.analysis.phrases import labelled
 from clia_asktell.arrays import Floats
 from clia_asktell.engine.table import Table
 from clia_asktell.problem.objectives import Target
+from clia_asktell.problem.variables import Variable
 from clia_asktell.text.wording import one_line, quantity
 
 Role = Literal["id", "objective", "constraint", "variable", "number", "text"]
@@ -23,6 +25,7 @@ class Column:
     """`values` are numbers, or indices into `choices`. Other outputs may hold text or None.
 
     `goal` is "min", "max" or "target". `inactive` lists the rows in which a variable is unused.
+    `takes_limit` is whether `pick` accepts one on it. `literals` are its choices in a rule.
     """
 
     name: str
@@ -38,7 +41,10 @@ class Column:
     inactive: tuple[int, ...] = ()
     unit: str = ""
     is_variable: bool = False
-    limit: list[float | None] | None = None
+    takes_limit: bool = False
+    bounds: tuple[float, float] | None = None
+    literals: list[str] | None = None
+    fits_rule: bool = False
 
 
 def id_column(table: Table) -> Column:
@@ -52,18 +58,21 @@ def problem_column(table: Table, name: str) -> Column:
     if variable and variable.when:
         column = list(problem.variables).index(name)
         inactive = np.flatnonzero(problem.space.inactive(table.x)[:, column])
-    if variable and labels and goal:
+    if variable and labels and (goal or has_amounts(variable)):
         values, labels = variable.magnitudes(values), ()
     elif variable and labels:  # An axis shows them in their order, which may not be that listed.
         labels = tuple(map(variable.value_of, variable.at_levels(np.arange(float(len(labels))))))
         values = np.floor(variable.encode(values) * len(labels))
     limit = problem.constraints.get(name)
-    ends = (limit.lower, limit.upper) if limit else ()
+    bounds = (variable.lower, variable.upper) if variable and not variable.labels else None
     return Column(
         name=name,
         unit=problem.units.get(name, ""),
         is_variable=variable is not None,
-        limit=[end if math.isfinite(end) else None for end in ends] or None,
+        takes_limit=True,
+        bounds=bounds,
+        literals=list(map(repr, labels)) or None,
+        fits_rule=name.isidentifier() and not iskeyword(name),
         label=labelled(problem, name),
         role="objective"
         if goal
@@ -72,22 +81,27 @@ def problem_column(table: Table, name: str) -> Column:
         else "constraint"
         if limit
         else "number",
-        values=values.tolist(),
+        values=[None if _is_blank(value) else value for value in values.tolist()],
         goal="target" if isinstance(goal, Target) else goal,
         target=goal.value if isinstance(goal, Target) else None,
         inactive=tuple(inactive.tolist()),
         choices=list(map(str, labels)) or None,
         log=bool(variable and variable.log and (values > 0).all()),
         whole=bool(variable and variable.whole and not variable.labels),
-        digits=_significant_digits(values),
+        digits=_significant_digits(values[np.isfinite(values)]),
     )
 
 
-def other_column(name: str, values: list[Any]) -> Column:
+def has_amounts(variable: Variable) -> bool:
+    """Whether its choices are numbers, which the page treats like any others."""
+    return bool(variable.labels) and all(type(label) in (int, float) for label in variable.labels)
+
+
+def other_column(name: str, values: list[Any], *, takes_limit: bool = False) -> Column:
     """An extra output, the status or the folder."""
     values = [None if _is_blank(value) else value for value in values]
     if all(value is None or type(value) in (int, float) for value in values):
-        return Column(name, name, "number", values)
+        return Column(name, name, "number", values, takes_limit=takes_limit)
     texts = [None if v is None else one_line(quantity(v), _LONGEST_CELL) for v in values]
     return Column(name, name, "text", texts)
 

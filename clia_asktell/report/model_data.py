@@ -10,6 +10,7 @@ from clia_asktell.analysis.explain import Explanation, explanation_of
 from clia_asktell.analysis.regression import OutputFit, Regression
 from clia_asktell.engine.table import Table
 from clia_asktell.errors import CliaError
+from clia_asktell.report.columns import has_amounts
 
 MOST_OUTPUTS = 20  # Each takes about half a second with 500 results.
 _MOST_COLUMNS = 250  # of features: more would make the page too large to mail
@@ -74,9 +75,9 @@ def _sweeps(models: Regression) -> list[dict[str, Any]]:
         unit = np.tile(space.encode(models.results.x[:1]), (len(places), 1))
         unit[:, column], values = places, variable.decode(places)
         if variable.labels:  # as the page's columns have them
-            is_objective = name in models.problem.objectives
+            is_number = name in models.problem.objectives or has_amounts(variable)
             values = (
-                variable.magnitudes(values) if is_objective else np.floor(places * variable.levels)
+                variable.magnitudes(values) if is_number else np.floor(places * variable.levels)
             )
         features = models.features(unit)[:, own].round(_DECIMALS)
         sweeps.append(

@@ -1,27 +1,30 @@
 """The report: one HTML file that holds its data, styles and scripts."""
 
 import json
+import posixpath
+import re
 import reprlib
 from dataclasses import replace
 from datetime import datetime
 from html import escape
 from importlib.resources import files
+from pathlib import Path
 from string import Template
 
-from plotly.offline import get_plotlyjs
-
-from clia_asktell.analysis.pick import pick, results_of, runs_of
+from clia_asktell.analysis.pick import pick, runs_of
 from clia_asktell.analysis.summary import summarise
 from clia_asktell.atomic_file import FilePath, write_atomically
 from clia_asktell.engine.optimizer import Optimizer
 from clia_asktell.engine.stored import Stored, current
 from clia_asktell.errors import InputError
 from clia_asktell.report import sections
+from clia_asktell.report.curve_data import curve_data, fit_data
+from clia_asktell.report.fidelity_data import fidelity_data
 from clia_asktell.report.model_data import model_data
 from clia_asktell.report.page_data import MOST_COLUMNS_OF_A_KIND, page_data
 from clia_asktell.report.sample import sample_results
 
-_SCRIPTS = "state", "parallel", "charts", "table", "choice", "filters", "gaussian", "models", "main"
+_IMPORT = re.compile(r'^import \{[^}]*\} from "([^"]+)";\n', re.MULTILINE)
 
 
 def write_report(optimizer: Optimizer | Stored, path: FilePath, *, title: str = "Results") -> None:
@@ -36,25 +39,39 @@ def write_report(optimizer: Optimizer | Stored, path: FilePath, *, title: str = 
         InputError: If `optimizer` is neither an optimizer nor a study.
         OSError: If the file cannot be written.
     """
+    file = Path(getattr(optimizer, "path", "")).name
     if not isinstance(optimizer := current(optimizer), Optimizer):
         raise InputError(f"Give an optimizer or a study, not {reprlib.repr(optimizer)}.")
-    write_page(optimizer, path, title)
+    write_page(optimizer, path, title, file=file)
 
 
 def write_page(
-    optimizer: Optimizer, path: FilePath, title: str, watch: dict[str, str] | None = None
+    optimizer: Optimizer,
+    path: FilePath,
+    title: str,
+    watch: dict[str, str] | None = None,
+    file: str = "",
 ) -> None:
-    write_atomically(path, render(optimizer, title, watch).encode(errors="replace"))
+    write_atomically(path, render(optimizer, title, watch, file).encode(errors="replace"))
 
 
-def render(optimizer: Optimizer, title: str, watch: dict[str, str] | None = None) -> str:
-    """`watch` names the script beside the page that says when to reload: see `watch.py`."""
-    problem, results, front = optimizer.problem, results_of(optimizer), optimizer.front()
+def render(
+    optimizer: Optimizer, title: str, watch: dict[str, str] | None = None, file: str = ""
+) -> str:
+    """`watch` names the script beside the page that says when to reload: see `watch.py`.
+
+    `file` is what the commands that the page offers call the study.
+    """
+    problem, runs, front = optimizer.problem, runs_of(optimizer), optimizer.front()
+    results = runs.pooled()
     summary = replace(summarise(optimizer), front=len(front))
     choice = pick(optimizer) if len(front) else None
     sample = sample_results(results, front, [choice.id] if choice else [])
     data = page_data(results, front, sample, optimizer.search)
-    data |= {"models": model_data(runs_of(optimizer), sample.table), "watch": watch}
+    data |= {"models": model_data(runs, sample.table), "watch": watch}
+    data |= {"curves": curve_data(sample.table), "fit": fit_data(choice)}
+    data["fidelities"] = fidelity_data(runs)
+    data["file"] = file
     if summary.trend is None:
         data["progress"] = []  # without history, the order of results is lost
 
@@ -68,8 +85,8 @@ def render(optimizer: Optimizer, title: str, watch: dict[str, str] | None = None
     return Template(_asset("page.html")).substitute(
         title=escape(title),
         sources=" 'self' file:" if watch else "",
-        written=f"as of {datetime.now().astimezone():%Y-%m-%d %H:%M %Z}"
-        + ", and kept current" * bool(watch),
+        written=f"as of {datetime.now().astimezone():%Y-%m-%d %H:%M %Z}",
+        current=", and kept current" * bool(watch),
         summary=sections.summary_section(problem, summary),
         # With nothing feasible, the limits are the news.
         choice=sections.choice_section(choice) if choice else limits,
@@ -80,9 +97,18 @@ def render(optimizer: Optimizer, title: str, watch: dict[str, str] | None = None
         # No "<" is left that could end the script element or open a comment in it.
         data=json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c"),
         style=_asset("page.css"),
-        plotly=get_plotlyjs(),
-        script="\n".join(_asset(f"{name}.js") for name in _SCRIPTS),
+        script='"use strict";\n' + "".join(_modules("main.js", {}).values()),
     )
+
+
+def _modules(name: str, found: dict[str, str]) -> dict[str, str]:
+    """A module after those that it imports. They share one scope, as a file cannot load others."""
+    if name not in found:
+        text = _asset(name)
+        for path in _IMPORT.findall(text):
+            _modules(posixpath.normpath(posixpath.join(posixpath.dirname(name), path)), found)
+        found[name] = re.sub(r"(?m)^export ", "", _IMPORT.sub("", text))
+    return found
 
 
 def _asset(name: str) -> str:

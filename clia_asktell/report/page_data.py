@@ -1,58 +1,116 @@
 """What the page's scripts draw, as plain data."""
 
+import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from clia_asktell.analysis.baseline import baseline_result
+from clia_asktell.analysis.columns import column_names
 from clia_asktell.analysis.phrases import labelled
-from clia_asktell.analysis.pick import shortfalls_of
+from clia_asktell.analysis.pick import TIE_DECIMALS, yardstick_of
 from clia_asktell.analysis.trend import measure_progress
 from clia_asktell.arrays import Floats, Ints
 from clia_asktell.engine.selector import SearchState
 from clia_asktell.engine.table import Table
+from clia_asktell.problem.problem import Problem
+from clia_asktell.problem.rounding import TOLERANCE
 from clia_asktell.report.columns import Column, id_column, other_column, problem_column
 from clia_asktell.report.sample import Sample
-from clia_asktell.report.style import BASELINE_MARKER, COLOURS, MARKERS
 from clia_asktell.text.csv_writer import csv_text, rows_of
 from clia_asktell.text.wording import counted
 
 MOST_COLUMNS_OF_A_KIND = 100  # More would make the page slow to draw, and nobody reads them.
+_MOST_UNLISTED_CELLS = 250_000  # About 5 MB.
 _MOST_SELECTIONS = 1_000  # About one for each pixel of the chart.
 
 
 def page_data(results: Table, front: Table, sample: Sample, search: SearchState) -> dict[str, Any]:
-    shown = sample.table
+    problem, listed = results.problem, sample.table
+    held, kinds, is_complete = _with_unlisted(results, front, sample)
     leaders = front.ids[front.costs.argmin(axis=0)].tolist() if len(front) else []
-    row_of = {design_id: row for row, design_id in enumerate(shown.ids.tolist())}
+    row_of = {design_id: row for row, design_id in enumerate(held.ids.tolist())}
+    best, spans = yardstick_of(front.costs) if len(front) else (np.empty(0), np.empty(0))
+    baseline, baseline_note = baseline_result(results)
     return {
-        "shortfalls": shortfalls_of(shown.costs, front.costs).tolist() if len(front) else [],
+        "rule": {
+            "best": best.tolist(),
+            "spans": spans.tolist(),
+            "tolerance": TOLERANCE,
+            "tieDecimals": TIE_DECIMALS,
+            "isComplete": is_complete,
+        },
         "bestRows": [row_of[design_id] for design_id in leaders],
-        "baseline": next(iter(np.flatnonzero(shown.is_baseline).tolist()), None),
-        "baselineMarker": BASELINE_MARKER,
-        "columns": [vars(column) for column in _columns(sample)],
-        "candidateColumns": list(shown.problem.candidate_columns(shown.x[:0])),
-        "kinds": sample.kinds,
-        "csv": _csv_lines(sample.table),
+        "baseline": row_of.get(int(baseline.ids[0])) if baseline else None,
+        "baselineNote": baseline_note,
+        "columns": [vars(column) for column in _columns(held, kinds)],
+        "candidateColumns": list(problem.candidate_columns(held.x[:0])),
+        "kinds": kinds,
+        "listed": len(listed),
+        "folders": held.folders,
+        "repeats": _repeats(held),
+        "constraints": [(name, _constraint_keys(problem, name)) for name in problem.constraints],
+        "rules": list(problem.rules),
+        "csv": _csv_lines(listed),
         "progress": _progress_curves(results),
         "search": _activity(search),
-        "colours": COLOURS,
-        "markers": MARKERS,
     }
 
 
-def _columns(sample: Sample) -> list[Column]:
-    table, problem = sample.table, sample.table.problem
+def _with_unlisted(results: Table, front: Table, sample: Sample) -> tuple[Table, list[str], bool]:
+    """The sample and then the other feasible designs, as a limit can make any of them the pick."""
+    problem, order = results.problem, np.argsort(results.ids)
+    listed = order[np.searchsorted(results.ids, sample.table.ids, sorter=order)]
+    others = np.setdiff1d(np.flatnonzero(results.feasible), listed)
+    if len(others) * (len(problem.variables) + len(problem.output_names)) > _MOST_UNLISTED_CELLS:
+        return sample.table, sample.kinds, False
+    kinds = np.where(np.isin(results.ids[others], front.ids), "front", "dominated").tolist()
+    return results.take(np.append(listed, others)), [*sample.kinds, *kinds], True
+
+
+def _columns(table: Table, kinds: list[str]) -> list[Column]:
+    problem, limitable = table.problem, set(column_names(table))
     names = [*problem.objectives, *problem.output_names[:MOST_COLUMNS_OF_A_KIND]]
     names = list(dict.fromkeys(names + [*problem.variables][:MOST_COLUMNS_OF_A_KIND]))
     placed = {"id", "status", *problem.variables, *problem.output_names}
     others = [pair for pair in table.columns().items() if pair[0] not in placed]
     return [
         id_column(table),
-        other_column("status", sample.kinds),
+        other_column("status", kinds),
         *(problem_column(table, name) for name in names),
-        *(other_column(*pair) for pair in others[-MOST_COLUMNS_OF_A_KIND:]),
+        *(
+            replace(
+                other_column(name, values, takes_limit=name in limitable), **_unit(problem, name)
+            )
+            for name, values in others[-MOST_COLUMNS_OF_A_KIND:]
+        ),
     ]
+
+
+def _unit(problem: Problem, name: str) -> dict[str, Any]:
+    return {"unit": problem.units.get(name, ""), "label": labelled(problem, name)}
+
+
+def _constraint_keys(problem: Problem, name: str) -> dict[str, Any]:
+    """A limit as the study file has it."""
+    limit = problem.constraints[name]
+    keys = {"min": limit.lower, "max": limit.upper}
+    unit = {"unit": problem.units[name]} if name in problem.units else {}
+    return {key: end for key, end in keys.items() if math.isfinite(end)} | unit
+
+
+def _repeats(table: Table) -> dict[int, tuple[int, list[tuple[str, float, str]]]]:
+    """For each design that ran several times: how often, and each output's spread."""
+    names, units = table.problem.output_names, table.problem.units
+    return {
+        int(table.ids[row]): (
+            int(table.repeats[row]),
+            [(name, sd, units.get(name, "")) for name, sd in zip(names, spread, strict=True)],
+        )
+        for row in np.flatnonzero(table.repeats > 1)
+        for spread in [np.nan_to_num(table.spread[row]).tolist()]
+    }
 
 
 def _csv_lines(table: Table) -> dict[str, Any]:

@@ -155,4 +155,5 @@ def _table(header: Sequence[str], rows: Iterable[Sequence[str]], height: str = "
 
     body = "".join(line("td", row) for row in rows)
     table = f"<table><thead>{line('th', header)}</thead><tbody>{body}</tbody></table>"
-    return f'<div class="scroll {height}">{table}</div>'
+    label = f'role="group" aria-label="Table of each {escape(header[0])}"'
+    return f'<div class="scroll {height}" tabindex="0" {label}>{table}</div>'

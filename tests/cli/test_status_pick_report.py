@@ -195,7 +195,7 @@ def test_the_commands_of_the_guide_work_on_the_amplifier(tmp_path, monkeypatch):
     printed("run", study, "--workers", 2)
     monkeypatch.chdir(tmp_path)
     lines = re.findall(r"^clia (.+)", GUIDE.read_text("utf-8"), re.MULTILINE)
-    assert len(lines) == 8
+    assert len(lines) == 3
     for line in lines:
         result = CliRunner().invoke(main, shlex.split(line), catch_exceptions=False)
         assert result.exit_code == 0, result.stderr

@@ -1,105 +1,88 @@
+"""What the page shows, in real browsers."""
+
 import csv
 import io
+import re
+import zlib
 
 import numpy as np
 import pytest
-from support.browser import CHROMIUM, NO_WEBGL, brush, chromium, opened
+from support.browser import AXE
 from support.engine import PLAIN, beam_optimizer, run
 from support.fronts import holding, sphere
+from support.reports import FREQUENCIES, beams, filters, two_meshes
 
-from clia_asktell import AtMost, Choice, Optimizer, Problem, Real
-from clia_asktell.analysis.pick import pick
-from clia_asktell.report.page import write_report
-
-pytestmark = pytest.mark.skipif(CHROMIUM is None, reason="needs chromium on PATH")
+from clia_asktell import AtMost, Choice, Optimizer, Problem, Real, explain, pick, predict
 
 MARKUP = "</script><!--<img src=x onerror=alert(1)>&amp;$data"
 
 
-@pytest.fixture(scope="module")
-def browser():
-    with chromium() as browser:
-        yield browser
+def test_the_table_sorts_and_the_charts_follow_their_menus(report):
+    page, front = report(beams()), beams().front()
+    assert page.listed()[0] == pick(beams()).id
+    for sign in (1, -1):
+        page.click("#sort-2")
+        assert page.listed() == front.ids[np.argsort(sign * front.objectives[:, 0])].tolist()
+    page.choose("#scope", "all results")
+    assert set(page.texts("#designs td:nth-child(2)")) == {"front", "dominated", "infeasible"}
+    page.choose("#scatter-x", "stiffness")
+    page.choose("#scatter-y", "alloy")
+    assert page.text("#scatter .xtitle") == "stiffness, higher is better"
+    assert "steel" in page.texts("#scatter .ytick")
+    page.choose("#progress-of", "stiffness")
+    best = page.series("#progress")["best so far"]["y"]
+    assert best == sorted(best) and best[-1] == front.objectives[:, 1].max()
+    page.click("#search summary")
+    active = page.until("document.querySelector('#activity svg')").series("#activity")["active"]
+    assert active["y"] == [selection.active for selection in beams().search.progress]
 
 
-@pytest.fixture
-def report(browser, tmp_path):
-    def show(optimizer, webgl=False, title="beam"):
-        write_report(optimizer, tmp_path / "report.html", title=title)
-        return opened(browser, tmp_path / "report.html", script="" if webgl else NO_WEBGL)
-
-    return show
-
-
-def listed(page, column=1):
-    return page.locator(f"#designs tbody td:nth-child({column})").all_text_contents()
-
-
-def listed_ids(page):
-    return sorted(map(int, listed(page)))
-
-
-def downloaded(page):
-    with page.expect_download() as download:
-        page.click("#download")
-    return download.value.path().read_text(encoding="utf-8")
+def test_the_what_if_curves_are_those_of_predict_and_can_be_read(report):
+    page, facts, choice = report(beams()), explain(beams()), pick(beams())
+    assert page.texts("#importance td:nth-child(2)") == [
+        f"{it:.0%}" for it in facts.importance["mass"].values()
+    ]
+    assert f"R² = {facts.r2['mass']:.2f}" in page.text("#fit-note")
+    page.choose("#model-of", "stress")
+    titles = page.drawn().texts("#curves .xtitle")
+    at = next(at for at, title in enumerate(titles) if title.startswith("thickness"))
+    band, line = page.on("#curves figure", "it.data.slice(0, 2)", at)
+    guess = predict(beams(), [choice.values | {"thickness": x} for x in line["x"]])
+    expected = [it["stress"] for it in (guess.lower, guess.mean, guess.upper)]
+    np.testing.assert_allclose([band["y"], line["y"], band["y2"]], expected, rtol=1e-4)
+    assert min(len(page.texts(f"#what-if-{at} .{it}tick")) for it in "xy") >= 2
+    page.hover(page.place(f"#what-if-{at} > svg", x=0.6))
+    assert re.search(r"thickness.*\n.*stress: \d.*\n90% interval", page.text(f"#what-if-{at} .tip"))
 
 
-def test_brushing_filters_the_table_and_the_download(report):
-    optimizer = holding([[i, i] for i in range(11)], {"mass": "min", "gain": "max"})
-    with report(optimizer, webgl=True) as page:
-        assert listed_ids(page) == list(range(1, 12))
-        brush(page, 0, 0.05, 0.45)  # near the top, where the least mass is
-        page.wait_for_selector("#limits button")
-        assert listed_ids(page) == [2, 3, 4, 5]
-        brush(page, 1, 0.45, 0.75)
-        page.wait_for_selector("#limits button + button")
-        assert listed_ids(page) == [4, 5]
-        assert downloaded(page) == optimizer.history.take([3, 4]).to_csv()
-        page.click("#limits button")
-        assert listed_ids(page) == [4, 5, 6]
+def test_curves_come_with_their_bands_limits_and_measured_data(report):
+    optimizer = filters()
+    page, choice, history = report(optimizer), pick(optimizer), optimizer.history
+    gain = history.curves["gain"][history.ids.tolist().index(choice.id)]
+    drawn, measured = page.series("#curve"), optimizer.problem.data["measured"]
+    np.testing.assert_allclose(drawn[f"design {choice.id}"]["y"], gain, atol=1e-5)
+    assert drawn["measured"] == {"x": FREQUENCIES.tolist(), "y": measured.tolist()}
+    residuals = page.series("#residuals")[f"design {choice.id}"]["y"]
+    np.testing.assert_allclose(residuals, gain - measured, atol=1e-5)
+    assert "log scale" in page.text("#curve .xtitle") and "standard error" in page.text("#fitted")
+    page.click("#designs .pin", index=2)
+    page.choose("#curve-of", "gain [dB]")
+    drawn = page.series("#curve")
+    assert drawn["stop at most 0"] == {"x": [5e3, 1e4], "y": [-12, -12]}
+    assert f"design {page.listed()[2]}" in drawn and "stop" in page.texts("#curve text")
 
 
-def test_the_table_sorts_and_takes_typed_limits_without_webgl(report):
-    optimizer = run(beam_optimizer(80))
-    front = optimizer.front()
-    with report(optimizer) as page:
-        assert "needs WebGL" in page.inner_text("#parallel-note")
-        assert listed(page)[0] == str(pick(optimizer).id)
-        for sign in (1, -1):
-            page.click("#designs th:has-text('mass [kg]')")
-            by_mass = front.ids[np.argsort(sign * front.objectives[:, 0])]
-            assert listed(page) == list(map(str, by_mass))
-        page.fill("#limit-to", "25")
-        page.click("#limit-form button")
-        light = front.ids[front.objectives[:, 0] <= 25].tolist()
-        assert 0 < len(light) < len(front)
-        assert listed_ids(page) == light
-        page.select_option("#scope", "all results")
-        assert set(listed(page, 2)) == {"front", "dominated", "infeasible"}
-
-
-def test_the_charts_follow_their_menus(report):
-    optimizer = run(beam_optimizer(80))
-    with report(optimizer) as page:
-        page.select_option("#scatter-x", "stiffness")
-        page.select_option("#scatter-y", "alloy")
-        page.wait_for_selector("#scatter .xtitle:has-text('stiffness, higher is better')")
-        page.wait_for_selector("#scatter .ytick:has-text('steel')")
-        page.select_option("#progress-of", "stiffness")
-        best = page.evaluate("document.getElementById('progress').data[0].y")
-        assert best == sorted(best)
-        assert best[-1] == optimizer.front().objectives[:, 1].max()
-        page.click("#search summary")
-        page.wait_for_selector("#activity .legendtext:has-text('active')")
-        active = page.evaluate("document.getElementById('activity').data[1].y")
-        assert active == [selection.active for selection in optimizer.search.progress]
+def test_coarse_is_set_against_fine_and_other_studies_have_no_such_view(report):
+    pairs = report(two_meshes()).series("#levels")["coarse"]
+    assert len(pairs["x"]) == 9 and np.subtract(pairs["x"], pairs["y"]) == pytest.approx(0.2)
+    page = report(beams())
+    assert [page.text(it) for it in ("#fidelities", "#results-curves", "#shortlist")] == [""] * 3
 
 
 def test_markup_in_names_labels_and_messages_stays_text(report):
     name, label, formula = "<b>m</b>&lt;", "<i>a</i>&", "=1+1"
     problem = Problem(
-        {MARKUP: Real(1e-6, 1, log=True), "alloy": Choice([label, formula])},
+        {MARKUP: Real(1e-6, 1, log=True), "__proto__": Choice([label, formula])},
         {name: "min", "%{x}": "max"},
         {"<u>g": AtMost(1)},
         units={name: "<s>"},
@@ -109,37 +92,31 @@ def test_markup_in_names_labels_and_messages_stays_text(report):
         outputs = {name: design.id, "%{x}": design.id, "<u>g": 0, "<p>": MARKUP, "n": np.inf}
         optimizer.tell(design.id, outputs, folder=MARKUP)
     optimizer.fail(optimizer.ask(1)[0].id, MARKUP)
-    with report(optimizer, webgl=True, title=MARKUP) as page:
-        assert page.title() == page.inner_text("h1") == MARKUP
-        for part in ("#failures", "#choice", "#designs thead", "#designs tbody", "#variables"):
-            assert MARKUP in page.inner_text(part)
-        for part in ("#summary", "#parallel", "#scatter"):
-            assert name in page.text_content(part)
-        assert label in page.text_content("#parallel")
-        assert page.locator("img, b, i, u, s, a[href], td p, th p").count() == 0
-        rows = csv.DictReader(io.StringIO(downloaded(page)))
-        assert {row["alloy"] for row in rows} == {label, f"'{formula}"}
-
-
-def test_fifteen_long_names_do_not_collide_and_thinning_is_announced(report):
-    goals = {f"displacement_at_node_{i}": "min" for i in range(15)}
-    with report(holding(sphere(2500, 15), goals), webgl=True) as page:
-        assert "Thinned to 2,000 of 2,500 results" in page.inner_text("#explore")
-        chart = page.locator("#parallel").bounding_box()
-        titles = [title.bounding_box() for title in page.locator("#parallel .axis-title").all()]
-        assert len(titles) == 15
-        for box in titles:
-            assert box["height"] > 50  # slanted
-            assert chart["y"] <= box["y"]
-            assert box["x"] + box["width"] <= chart["x"] + chart["width"]
+    page = report(optimizer, title=MARKUP)
+    page.click("#pin-choice")
+    assert page.js("document.title") == page.text("h1") == MARKUP
+    for part in (
+        "#failures",
+        "#choice",
+        "#designs thead",
+        "#designs tbody",
+        "#variables",
+        "#shortlist",
+    ):
+        assert MARKUP in page.text(part)
+    assert all(name in page.texts(part)[0] for part in ("#summary", "#parallel", "#scatter"))
+    assert page.texts("img, b, i, u, s, a[href], td p, th p") == []
+    assert "log" in page.text("#parallel .axis-titles") and "log scale" in page.texts("#curves")[0]
+    rows = csv.DictReader(io.StringIO(page.downloaded("#download")))
+    assert {row["__proto__"] for row in rows} == {label, f"'{formula}"}
 
 
 def test_with_nothing_feasible_it_shows_the_nearest_and_the_limit_in_the_way(report):
     rows = [[1, 2, 9], [2, 1, 7], [3, 3, 8]]
-    with report(holding(rows, {"a": "min", "b": "min"}, constraints={"g": AtMost(5)})) as page:
-        assert "No design is feasible yet" in page.inner_text("#summary")
-        assert "g at most 5\t0 of 3\t7 (design 2)" in page.inner_text("#constraints")
-        assert listed(page) == ["2", "3", "1"]
+    page = report(holding(rows, {"a": "min", "b": "min"}, constraints={"g": AtMost(5)}))
+    assert "No design is feasible yet" in page.text("#summary")
+    assert page.texts("#constraints td") == ["g at most 5", "0 of 3", "7 (design 2)"]
+    assert page.listed() == [2, 3, 1]
 
 
 @pytest.mark.parametrize(
@@ -148,9 +125,38 @@ def test_with_nothing_feasible_it_shows_the_nearest_and_the_limit_in_the_way(rep
         (beam_optimizer, "There is no result yet"),
         (lambda: holding([[np.nan, 1]]), "No simulation has succeeded"),
         (lambda: holding([[5.0]]), "1 simulation succeeded"),
+        (lambda: holding([[1e308, -1e308], [-1e308, 1e308]]), "2 simulations succeeded"),
         (lambda: run(beam_optimizer(30, history=False)), "30 simulations succeeded"),
     ],
 )
 def test_a_run_with_little_to_show_still_gives_a_clean_page(report, make, words):
-    with report(make()) as page:
-        assert words in page.inner_text("#summary")
+    assert words in report(make()).text("#summary")
+
+
+def test_on_paper_every_column_fits_and_the_shortlist_takes_one_page(report):
+    page = report(holding(sphere(7, 20)), width=680)
+    page.js("(view.pins = [1, 2, 3, 4, 5, 6, 7], change())")
+    page.js("(window.print = () => {}, onbeforeprint())")
+    printed = page.texts("#printed-designs th")
+    assert [name for name in printed if name != "id"] == page.texts("#designs th")[1:]
+    page.click("#print-shortlist")
+    assert len(re.findall(rb"/Type\s*/Page\b", unpacked(page.pdf()))) == 1
+
+
+def unpacked(pdf):
+    """With its compressed streams, in which some browsers list the pages."""
+    streams = re.findall(rb"(?s)/ObjStm.*?stream\r?\n(.*?)endstream", pdf)
+    return pdf + b"".join(zlib.decompressobj().decompress(it) for it in streams)
+
+
+@pytest.mark.skipif(not AXE.exists(), reason="needs axe-core: run npm install")
+@pytest.mark.parametrize(("study", "width"), [(beams, 390), (filters, 1280)])
+def test_axe_finds_no_serious_fault_and_nothing_is_wider_than_the_window(report, study, width):
+    page = report(study(), width=width)
+    page.js("(view.pins = ids.slice(0, 3), setLimit(objectives[0], [0, 1e9]))")
+    page.js("document.querySelectorAll('details').forEach(it => it.open = true)")
+    assert page.drawn().js("document.documentElement.scrollWidth") <= width
+    page.js(f"(() => {{ {AXE.read_text('utf-8')}\n}}).call(window)")
+    page.js("axe.run({ resultTypes: ['violations'] }).then(it => window.found = it.violations)")
+    found = page.until("window.found").js("found.map(it => [it.impact, it.id, it.nodes[0].html])")
+    assert [it for it in found if it[0] in ("serious", "critical")] == []

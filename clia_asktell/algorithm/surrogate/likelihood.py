@@ -15,7 +15,7 @@ from scipy.optimize import minimize
 from clia_asktell.algorithm.surrogate.warping import Warp
 from clia_asktell.arrays import Floats, Ints
 
-_MOST_FITTED_ON = 200  # results: more would cost much and move the hyperparameters little
+MOST_FITTED_ON = 200  # results: more would cost much and move the hyperparameters little
 _LOG_LENGTH_BOUNDS = (np.log(0.03), np.log(300.0))  # from rugged to irrelevant
 LEAST_NOISE, _MOST_NOISE = 1e-9, 10.0  # of the signal's variance: from exact to pure noise
 _FIRST_NOISE = 1e-3
@@ -132,7 +132,7 @@ def map_fit(
         start = Hyperparameters(np.full(count, _usual_log_length(count)), np.log(_FIRST_NOISE), 0)
     if not np.ptp(values, axis=0).any():
         return start
-    places = np.linspace(0, len(values) - 1, min(len(values), _MOST_FITTED_ON))
+    places = np.linspace(0, len(values) - 1, min(len(values), MOST_FITTED_ON))
     rows = np.rint(places).astype(np.int64)
     posterior = Posterior(features[rows], groups, values[rows], warps)
     # Noise near its lower bound has no gradient, and would stay there when the results turn rough.

@@ -1,125 +1,137 @@
-// Fills the menus, wires the controls and draws everything once.
+// Works out what the reader's view shows, and has every panel draw it.
+
+import { drawParallel } from "./charts/parallel.js";
+import { columnNamed, data, isFeasible, listedRows, objectives, rowOfId, withRole } from "./core/data.js";
+import { byId, fillMenu, keepingFocus } from "./core/dom.js";
+import { frontWithin, pick, within } from "./core/pick.js";
+import { change, recall, startView, view } from "./core/view.js";
+import { resume, watchForChanges } from "./core/watch.js";
+import { drawChoice, drawWeights } from "./panels/choice.js";
+import { drawCurves, startCurves } from "./panels/curves.js";
+import { drawFidelities, startFidelities } from "./panels/fidelities.js";
+import { drawFilters, editLimit, startFilters } from "./panels/filters.js";
+import { drawHandover, startHandover } from "./panels/handover.js";
+import { drawModels, drawWhatIf, startModels } from "./panels/models.js";
+import { drawShortlist, fitShortlistToPaper, startShortlist } from "./panels/shortlist.js";
+import { drawTable, printedTables } from "./panels/table.js";
+import { drawActivity, drawProgress, drawScatter, startTradeOff } from "./panels/trade_off.js";
 
 const ROOMY_AXES = 14;
-const PRINT_WIDTH = 620; // pixels between the margins of an A4 or letter page
-const limitColumns = withRole("objective", "constraint", "variable", "number").filter((column) => !column.choices);
-const scopes = [
-  ["the front", ["front"]],
-  ["all feasible designs", ["front", "dominated"]],
-  ["all results", ["front", "dominated", "infeasible"]],
-]
-  .map(([label, kinds]) => ({ label, rows: allRows.filter((row) => kinds.includes(data.kinds[row])) }))
-  .filter(({ rows }, i, all) => rows.length > (all[i - 1]?.rows.length ?? 0));
+const SCOPES = [
+  ["the front", frontWithin(listedRows, new Map())],
+  ["all feasible designs", listedRows.filter(isFeasible)],
+  ["all results", listedRows],
+].filter(([, rows], i, all) => rows.length > (all[i - 1]?.[1].length ?? 0));
+const outputColumns = objectives.length
+  ? objectives
+  : withRole("constraint", "number").filter((column) => column.takes_limit);
+let slowDrawing = 0;
 
-function showKept() {
-  const kept = keptRows();
-  const choice = recommended(kept);
-  if (state.followsChoice) state.selected = choice ?? state.selected;
-  drawChoice(kept, choice);
-  drawLimits();
-  drawConstraintLines();
-  drawTable(kept);
-  drawCurves();
-  remember();
-  return drawScatter(kept);
+function shownNow() {
+  const [name, scope] = SCOPES[byId("scope").selectedIndex];
+  const front = objectives.length ? frontWithin(listedRows, view.limits) : [];
+  const kept = name === "the front" ? front : within(scope, view.limits);
+  const choice = pick(view.limits, view.weights);
+  const promoted = new Set(front.filter((row) => data.kinds[row] !== "front"));
+  // With nothing to pick from, the first design stands in. After a refusal, none does.
+  const selected =
+    rowOfId.get(view.selected) ?? choice.row ?? (choice.refusal === "nothing" ? kept[0] : null) ?? null;
+  return { scope, kept, choice, promoted, selected };
 }
 
-// After the filters or weights have changed, the new choice is selected.
-function showSteered() {
-  state.followsChoice = true;
-  showKept();
-  drawParallel();
+function axisColumns() {
+  const ticked = ["constraint", "variable"].filter((role) => byId(`axes-${role}`).checked);
+  return [...new Set([...outputColumns, ...withRole(...ticked)])];
 }
 
-function showScope() {
-  state.scope = chosenFrom("scope", scopes).rows;
-  state.listed = ROWS_AT_A_TIME;
-  return Promise.all([showKept(), drawParallel()]);
+function drawSlowly(shown) {
+  keepingFocus(() =>
+    [drawModels, drawWhatIf, drawProgress, drawActivity, drawFidelities].forEach((panel) => panel(shown)),
+  );
+  document.body.dataset.drawn = "true";
 }
 
-function setLimit(column, range) {
-  if (range) state.limits.set(column, [range]);
-  else state.limits.delete(column);
-  showSteered();
+// The models' predictions take longest, so the rest is painted first.
+function draw() {
+  const shown = shownNow();
+  keepingFocus(() => {
+    for (const panel of [
+      drawChoice,
+      drawHandover,
+      drawFilters,
+      drawShortlist,
+      drawTable,
+      drawScatter,
+      drawCurves,
+    ])
+      panel(shown);
+    drawParallel(shown, axisColumns(), columnNamed(byId("colour").value) ?? axisColumns()[0], editLimit);
+  });
+  delete document.body.dataset.drawn;
+  clearTimeout(slowDrawing);
+  slowDrawing = setTimeout(drawSlowly, 30, shown);
 }
 
-function applyTypedLimit(event) {
-  event.preventDefault();
-  const typed = (id, otherwise) => (byId(id).value === "" ? otherwise : byId(id).valueAsNumber);
-  const range = [typed("limit-from", -Infinity), typed("limit-to", Infinity)].sort((a, b) => a - b);
-  setLimit(chosenFrom("limit-column", limitColumns), range.some(Number.isFinite) ? range : null);
-}
-
-function select(row) {
-  [state.selected, state.followsChoice] = [row, false];
-  drawParallel();
-  showKept();
-}
-
-function fillControls() {
-  const labels = (list) => list.map(({ label }) => label);
+function startExploring() {
+  byId("explore").hidden = byId("charts").hidden = false;
   // A front of one design, as one objective gives, is nothing to explore.
-  fillMenu("scope", labels(scopes), Math.max(0, scopes.findIndex(({ rows }) => rows.length > 1)));
-  fillMenu("colour", labels(objectives));
-  fillMenu("limit-column", labels(limitColumns));
-  fillMenu("scatter-x", labels(scatterColumns), objectives.length > 1 ? 0 : scatterColumns.length - 1);
-  fillMenu("scatter-y", labels(scatterColumns), objectives.length > 1 ? 1 : 0);
-  fillMenu("progress-of", labels(data.progress));
-  fillMenu("model-of", data.models.outputs.map(({ name }) => labelOf(name)));
-  let axes = objectives.length;
+  fillMenu(
+    "scope",
+    SCOPES.map(([name]) => [name, name]),
+    Math.max(
+      0,
+      SCOPES.findIndex(([, rows]) => rows.length > 1),
+    ),
+  );
+  fillMenu(
+    "colour",
+    outputColumns.map(({ name, label }) => [name, label]),
+  );
+  let axes = outputColumns.length;
   for (const role of ["constraint", "variable"]) {
-    const count = withRole(role).length;
-    const needed = axes < 2 || (role === "constraint" && !data.kinds.includes("front"));
+    const count = withRole(role).filter((column) => !outputColumns.includes(column)).length;
+    const isNeeded = axes < 2 || (role === "constraint" && !data.kinds.includes("front"));
     const box = byId(`axes-${role}`);
     box.parentElement.hidden = count === 0;
-    box.checked = needed || axes + count <= ROOMY_AXES;
-    box.onchange = drawParallel;
+    box.checked = isNeeded || axes + count <= ROOMY_AXES;
     if (box.checked) axes += count;
   }
 }
 
-// A browser lays a page out for print without telling the charts.
-function layOutFor(width) {
-  state.printWidth = width;
-  byId("printed-designs").replaceChildren(...(width ? printedTables(keptRows()) : []));
-  drawParallel();
-  for (const id of ["scatter", "progress", "fit"]) if (byId(id).data) Plotly.relayout(id, { width, autosize: !width });
+function followAddress() {
+  const kept = recall();
+  drawWeights();
+  draw();
+  drawSlowly(shownNow());
+  resume(kept);
 }
 
-async function start() {
-  byId("search-note").textContent = data.search.note;
-  byId("activity").hidden = data.search.evaluations.length === 0;
-  byId("search").ontoggle = () => byId("search").open && drawActivity();
-  byId("progress-section").hidden = data.progress.length === 0;
-  byId("models-note").textContent = data.models.note;
-  byId("models").hidden = allRows.length === 0;
-  byId("models-body").hidden = data.models.outputs.length === 0;
-  if (data.watch) watchForChanges();
-  if (allRows.length) {
-    byId("explore").hidden = byId("charts").hidden = false;
-    fillControls();
-    const scrolled = recall();
-    drawHeader();
-    drawWeights();
-    byId("model-of").onchange = drawModels;
-    byId("copy-lines").onclick = copyConstraintLines;
-    for (const id of MENUS) byId(id).addEventListener("change", () => remember());
-    window.onbeforeprint = () => layOutFor(PRINT_WIDTH);
-    window.onafterprint = () => layOutFor(null);
-    byId("scope").onchange = showScope;
-    byId("colour").onchange = window.onresize = drawParallel;
-    byId("limit-form").onsubmit = applyTypedLimit;
-    byId("download").onclick = download;
-    byId("progress-of").onchange = drawProgress;
-    for (const id of ["scatter-x", "scatter-y", "scatter-log"]) byId(id).onchange = showKept;
-    byId("more").onclick = () => {
-      state.listed += 5 * ROWS_AT_A_TIME;
-      drawTable(keptRows());
-    };
-    await Promise.all([showScope(), data.progress.length && drawProgress(), drawModels()]);
-    if (scrolled) scrollTo(0, scrolled);
-  }
-  document.body.dataset.drawn = "true";
+function start() {
+  for (const panel of [
+    startExploring,
+    startFilters,
+    startHandover,
+    startShortlist,
+    startTradeOff,
+    startCurves,
+    startModels,
+    startFidelities,
+  ])
+    panel();
+  startView(draw);
+  for (const control of document.querySelectorAll("[data-kept]"))
+    control.onchange = control.ontoggle = () => change();
+  let width = innerWidth;
+  window.onresize = () => width !== (width = innerWidth) && draw(); // A phone's address bar changes only the height.
+  window.onhashchange = followAddress;
+  window.onbeforeprint = () => {
+    byId("printed-designs").replaceChildren(...printedTables(shownNow()));
+    fitShortlistToPaper();
+  };
+  window.onafterprint = () => document.body.classList.remove("only-shortlist");
+  followAddress();
 }
 
-start();
+if (listedRows.length) start();
+else document.body.dataset.drawn = "true";
+if (data.watch) watchForChanges();

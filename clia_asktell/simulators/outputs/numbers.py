@@ -24,6 +24,8 @@ def read_number(token: str, decimal: str = ".") -> float:
         hint = " (Fortran prints stars when a number overflows its field)"
     elif parse_number(token, decimal=other, printed=True) is not None:
         hint = f' (if {other!r} is its decimal mark, set decimal = "{other}" under [simulator])'
+    elif re.fullmatch(r"[-+]?\d{1,3}([.,' ]\d{3})+([.,]\d+)?", token):
+        hint = " (have the simulator print it without separators between thousands)"
     raise RunError(f"{quote(token)} is not a finite number{hint}")
 
 

@@ -142,6 +142,8 @@ class TableChoice:
         tables = [it.table for it in islice(self._first_blocks(), _MOST_SEEN)]
         lacking = (name for name in self.hints.names if not any(it.has(name) for it in tables))
         name = next(lacking, self.hints.names[0])
+        if not any(map(str.strip, self.pieces())):
+            return "it is empty"
         if self.after and not any(map(phrase(self.after).search, self.pieces())):
             return f"the text {self.after!r} is not in it"
         where = f" after {self.after!r}" if self.after else ""

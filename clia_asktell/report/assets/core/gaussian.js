@@ -1,5 +1,7 @@
 // Predictions of a model that Python has fitted: see analysis/regression.py for the method.
 
+import { data } from "./data.js";
+
 function correlation(a, b, lengths) {
   let squares = 0;
   for (let i = 0; i < a.length; i++) squares += ((a[i] - b[i]) / lengths[i]) ** 2;
@@ -23,7 +25,10 @@ const sumOfSquares = (values) => values.reduce((sum, value) => sum + value * val
 function cholesky(points, { lengths, noise }) {
   const factor = [];
   for (const [i, point] of points.entries()) {
-    const row = forwardSolve(factor, Float64Array.from(points.slice(0, i), (other) => correlation(point, other, lengths)));
+    const row = forwardSolve(
+      factor,
+      Float64Array.from(points.slice(0, i), (other) => correlation(point, other, lengths)),
+    );
     factor.push(Float64Array.of(...row, Math.sqrt(Math.max(1 + noise - sumOfSquares(row), noise))));
   }
   return factor;
@@ -44,12 +49,16 @@ function intervalFactor({ uncertainties: [usual, far], factors: [least, most] },
 }
 
 // The lower end of the 90% interval, the prediction and the upper end.
-function predictInterval(model, features) {
+export function predictInterval(model, features) {
   model.points ??= model.rows.map((row) => data.models.points[row]);
   model.cholesky ??= cholesky(model.points, model);
-  const correlations = Float64Array.from(model.points, (point) => correlation(features, point, model.lengths));
+  const correlations = Float64Array.from(model.points, (point) =>
+    correlation(features, point, model.lengths),
+  );
   const mean = correlations.reduce((sum, value, i) => sum + value * model.weights[i], model.mean);
-  const uncertainty = Math.sqrt(Math.max(1 - sumOfSquares(forwardSolve(model.cholesky, correlations)), 0) + model.noise);
+  const uncertainty = Math.sqrt(
+    Math.max(1 - sumOfSquares(forwardSolve(model.cholesky, correlations)), 0) + model.noise,
+  );
   const reach = model.amplitude * uncertainty * intervalFactor(model.calibration, uncertainty);
   return [-1, 0, 1].map((side) => inUserUnits(model, mean + side * reach));
 }
