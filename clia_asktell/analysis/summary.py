@@ -13,7 +13,7 @@ from clia_asktell.engine.left_out import left_out_text
 from clia_asktell.engine.optimizer import Optimizer, ledger_of
 from clia_asktell.engine.status import RunStatus, from_known_keys, status_fields
 from clia_asktell.errors import CliaError
-from clia_asktell.text.wording import counted
+from clia_asktell.text.wording import counted, duration
 
 MOST_FAILURE_GROUPS = 50
 # With more objectives and results than these, sorting out the front takes seconds.
@@ -28,6 +28,26 @@ class Best:
     value: float
     unit: str
     id: int
+
+
+@dataclass(frozen=True)
+class TimeSpent:
+    """The time that the stored results took in one step at one fidelity. Either may be ""."""
+
+    step: str
+    fidelity: str
+    runs: int
+    reused: int
+    seconds: float
+
+    def __str__(self) -> str:
+        where = [f"step {self.step}"] * bool(self.step) + [f"fidelity {self.fidelity}"] * bool(
+            self.fidelity
+        )
+        spent = duration(self.seconds) if self.seconds >= 10 else f"{self.seconds:.2g} s"
+        reused = f", and {self.reused:,} reused it" if self.reused else ""
+        designs = counted(self.runs, "design")
+        return f"Time in {' at '.join(where) or 'the simulator'}: {spent} for {designs}{reused}."
 
 
 @dataclass(frozen=True)
@@ -78,6 +98,7 @@ class Summary(RunStatus):
     left_out: dict[str, int] = field(default_factory=dict)
     repeats: int = 0  # results that are pooled with an earlier one of the same design
     fidelities: list[Level] = field(default_factory=list)
+    times: list[TimeSpent] = field(default_factory=list)
 
     def sentences(self) -> list[str]:
         """The budget, the results and the trend in plain words."""
@@ -95,7 +116,7 @@ class Summary(RunStatus):
         if self.repeats:
             repeats = counted(self.repeats, "repeat")
             lines.append(f"With {repeats} among the results, each design counts by its mean.")
-        lines += map(str, self.fidelities)
+        lines += map(str, (*self.fidelities, *self.times))
         return [*lines, str(self.trend)] if self.trend and self.succeeded else lines
 
     def _results(self) -> str:
@@ -127,6 +148,7 @@ class Summary(RunStatus):
             "best": [from_known_keys(Best, best) for best in data["best"]],
             "failures": [from_known_keys(FailureGroup, group) for group in data["failures"]],
             "fidelities": [from_known_keys(Level, it) for it in data.get("fidelities", ())],
+            "times": [from_known_keys(TimeSpent, it) for it in data.get("times", ())],
         }
         return from_known_keys(cls, {**data, **parts})
 
@@ -155,6 +177,7 @@ def summarise(optimizer: Optimizer) -> Summary:
         left_out=results.left_out,
         repeats=int(results.repeats.sum()) - len(results),
         fidelities=_levels(ledger_of(optimizer)) if problem.fidelities else [],
+        times=_times(ledger_of(optimizer)),
     )
 
 
@@ -177,3 +200,22 @@ def _levels(ledger: Ledger) -> list[Level]:
         for it in reversed(coarse)
     ]
     return [*levels, Level(ledger.problem.fidelity_at(0) or "", runs[0], runs[0])]
+
+
+def _times(ledger: Ledger) -> list[TimeSpent]:
+    groups: dict[tuple[int, str], list[float]] = {}
+    timed = ledger.details.columns["seconds"]
+    levels = ledger.level[ledger.rows(np.array(list(timed), np.int64))].tolist()
+    for level, steps in zip(levels, timed.values(), strict=True):
+        for step, seconds in steps.items():
+            groups.setdefault((level, step), []).append(seconds)
+    return [
+        TimeSpent(
+            step,
+            ledger.problem.fidelity_at(level) or "",
+            len(it) - it.count(0),
+            it.count(0),
+            sum(it),
+        )
+        for (level, step), it in sorted(groups.items(), key=lambda group: -group[0][0])
+    ]

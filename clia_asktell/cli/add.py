@@ -38,6 +38,7 @@ def command(
     file = load_study_file(study_file)
     ids = [pair[3:] for pair in pairs if pair.startswith("id=")]
     given = read_pairs(file.problem, tuple(pair for pair in pairs if not pair.startswith("id=")))
+    level = {"fidelity": given.pop("fidelity")} if file.levels and "fidelity" in given else {}
     values = {name: value for name, value in given.items() if name in file.problem.variables}
     outputs = {name: value for name, value in given.items() if name not in values}
     if ids:
@@ -47,5 +48,15 @@ def command(
             values = stored.designs(int(ids[0]))[0].values
     show_messages()
     click.echo(
-        add(file, values, outputs or None, say, connect, keys, repeat=repeat, partial=partial)
+        add(
+            file,
+            values,
+            outputs or None,
+            say,
+            connect,
+            keys,
+            repeat=repeat,
+            partial=partial,
+            **level,
+        )
     )

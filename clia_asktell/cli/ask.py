@@ -11,6 +11,7 @@ from clia_asktell.errors import InputError
 from clia_asktell.problem.pairs import read_pairs
 from clia_asktell.problem.problem import Problem
 from clia_asktell.project.study_file import load_study_file
+from clia_asktell.sheets.columns import outputs_to_read
 
 
 @click.command()
@@ -55,7 +56,9 @@ def _columns(problem: Problem, batch: Batch) -> dict[str, list[object]]:
     for (name, variable), x in zip(problem.variables.items(), batch.x.T, strict=True):
         columns[name] = list(map(variable.value_of, x.tolist()))
     columns |= {name: [*cells] for name, cells in problem.candidate_columns(batch.x).items()}
-    return columns | {name: [None] * len(batch) for name in problem.output_names}
+    columns |= {"fidelity": [*batch.fidelities]} if problem.fidelities else {}
+    outputs = outputs_to_read(problem, [*problem.output_names, *problem.outputs])
+    return columns | {name: [None] * len(batch) for name in outputs}
 
 
 def _standing(study: Optimizer, issued: int, wanted: int, is_fixed: bool) -> str:

@@ -25,6 +25,7 @@ def command(study_file: Path, pairs: tuple[str, ...], no_run: bool) -> None:
     \b
       clia check beam.toml
       clia check beam.toml thickness=2.5 alloy=steel
+      clia check beam.toml fidelity=coarse
     """
     file = load_study_file(study_file)
     found = check(file, read_pairs(file.problem, pairs), say, simulate=not no_run)

@@ -162,6 +162,7 @@ class Optimizer:
         folder: Any = None,
         partial: Any = False,
         infeasible: Any = None,
+        seconds: Any = None,
     ) -> Receipt: ...
     @overload
     def tell(
@@ -173,6 +174,7 @@ class Optimizer:
         folder: Any = None,
         partial: Any = False,
         infeasible: Any = None,
+        seconds: Any = None,
     ) -> list[Receipt]: ...
     def tell(
         self,
@@ -183,6 +185,7 @@ class Optimizer:
         folder: Any = None,
         partial: Any = False,
         infeasible: Any = None,
+        seconds: Any = None,
     ) -> Receipt | list[Receipt]:
         """Store the result of one id, or of several. If one is refused, none is stored.
 
@@ -198,6 +201,7 @@ class Optimizer:
             partial: Whether an output that is left out, None or NaN was just not measured. The
                 models use the others. The design joins the front once the rest is told, for which
                 the missing outputs are enough. It may be a list with one flag for each id.
+            seconds: How long the run took, or each of its steps by name. The status adds them up.
             infeasible: Why the design was given up, as when a first step shows it to be too heavy.
                 It is then infeasible and not failed, whichever outputs it has. The models use
                 those, and learn to avoid such designs. It may be a list with a text or None for
@@ -216,7 +220,12 @@ class Optimizer:
             InputError: `x` is a dict that is not a design of this problem.
         """
         ledger = self._state.ledger
-        options = {"partial": partial, "folder": folder, "infeasible": infeasible}
+        options = {
+            "partial": partial,
+            "folder": folder,
+            "infeasible": infeasible,
+            "seconds": seconds,
+        }
         options |= {"earlier": ledger.earlier, "sweeps": ledger.sweeps()}
         receipts = self._store(arguments.read_results(self._problem, ids, outputs, x, **options))
         return receipts[0] if arguments.is_one_id(ids) else receipts
@@ -250,6 +259,7 @@ class Optimizer:
         repeat: bool = False,
         partial: bool = False,
         infeasible: str | None = None,
+        seconds: float | Mapping[str, float] | None = None,
         fidelity: str | None = None,
     ) -> int:
         """Add a result from elsewhere, or a design to try next.
@@ -266,6 +276,7 @@ class Optimizer:
                 outputs, this runs a design again, at the cost of one of the budget.
             partial: Whether outputs may be missing, as for `tell`.
             infeasible: Why the design was given up, as for `tell`.
+            seconds: How long it took, as for `tell`.
             fidelity: The level that it ran at, or is to run at. None is the last.
 
         Returns:
@@ -277,7 +288,12 @@ class Optimizer:
             ResultError: An output is missing or is not a number.
         """
         x = self._problem.row_of(values)
-        options = {"folder": folder, "partial": partial, "infeasible": infeasible}
+        options = {
+            "folder": folder,
+            "partial": partial,
+            "infeasible": infeasible,
+            "seconds": seconds,
+        }
         return self._add(
             x, outputs, is_new=bool(repeat), level=self._problem.level_of(fidelity), **options
         )

@@ -124,7 +124,11 @@ def correction(ledger: Ledger, results: Mapping[int, Result]) -> events.Correcte
             "extras": extras,
             "curves": dict(sorted(curves.items())),
         }
-        parts |= {"infeasible": result.infeasible, "folder": result.folder}
+        parts |= {
+            "infeasible": result.infeasible,
+            "folder": result.folder,
+            "seconds": result.seconds,
+        }
         for name, part in parts.items():
             if part:
                 details.columns[name][design_id] = part

@@ -11,6 +11,7 @@ problem names are stored as rows of an array, and the other fields in `Details`,
 nothing for a result that has none of them.
 """
 
+import math
 import os
 import reprlib
 from collections.abc import Callable, Iterable, Mapping
@@ -20,6 +21,8 @@ from typing import Annotated, Any, NamedTuple, Self, get_args, get_origin
 from clia_asktell.arrays import Floats
 from clia_asktell.engine.extras import kept_text
 from clia_asktell.errors import ResultError
+
+_MOST_STEPS = 100  # and the longest name of one
 
 
 class _Storage(NamedTuple):
@@ -43,6 +46,21 @@ def _read_reason(reason: object) -> str | None:
     return "no reason given" if reason is True else kept_text(reason) if reason else None
 
 
+def _read_seconds(seconds: object) -> dict[str, float] | None:
+    if seconds is None:
+        return None
+    steps: Mapping[Any, Any] = seconds if isinstance(seconds, Mapping) else {"": seconds}
+    is_valid = (
+        isinstance(k, str) and isinstance(it, int | float) and 0 <= it < math.inf
+        for k, it in steps.items()
+    )
+    if len(steps) > _MOST_STEPS or not all(is_valid):
+        raise ResultError(
+            f"seconds must be a number, or one for each step by name; got {reprlib.repr(seconds)}."
+        )
+    return {step[:_MOST_STEPS]: float(it) for step, it in steps.items()} or None
+
+
 @dataclass(frozen=True)
 class Result:
     """What one run of a simulator gave.
@@ -54,6 +72,7 @@ class Result:
         folder: Where it was run.
         curves: Each curve as two rows, its axis and its values, once the result has been told.
         infeasible: Why the design was given up before it had all of its outputs, or None.
+        seconds: How long each step of its run took. A step that was reused took 0.
         trace: Where Python code raised. It is shown if the run stops, and is not stored.
         partial: Whether outputs that it lacks are yet to be told, and so do not fail it.
     """
@@ -65,6 +84,9 @@ class Result:
     trace: str = ""
     curves: Annotated[dict[str, Floats] | None, _Storage("curves", later=True)] = None
     infeasible: Annotated[str | None, _Storage("infeasible", _read_reason, later=True)] = None
+    seconds: Annotated[dict[str, float] | None, _Storage("seconds", _read_seconds, later=True)] = (
+        None
+    )
     partial: bool = False
 
 

@@ -8,7 +8,8 @@ from clia_asktell.text.numbers import parse_number
 
 
 def read_pairs(problem: Problem, pairs: tuple[str, ...]) -> dict[str, Value]:
-    names = [*problem.variables, *problem.output_names]
+    names = [*problem.variables, *problem.output_names, *problem.outputs]
+    names += ["fidelity"] * bool(problem.fidelities)
     given: dict[str, Value] = {}
     for pair in pairs:
         typed, equals, text = (part.strip() for part in pair.partition("="))
@@ -21,6 +22,7 @@ def read_pairs(problem: Problem, pairs: tuple[str, ...]) -> dict[str, Value]:
             raise InputError(f"{name} is given twice.")
         variable = problem.variables.get(name)
         value = variable.parse(text) if variable else parse_number(text, finite=False)
+        value = text if name == "fidelity" and problem.fidelities else value
         if value is None:
             raise InputError(f"{name}={text} is not a number: write it as 2.5 or 1e-3.")
         given[name] = value

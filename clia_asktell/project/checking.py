@@ -5,24 +5,31 @@ from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from clia_asktell.analysis.phrases import limit_text
 from clia_asktell.analysis.trial_design import trial_design
 from clia_asktell.engine.batch import Candidate
-from clia_asktell.errors import CliaError
+from clia_asktell.errors import CliaError, InputError
 from clia_asktell.problem.constraints import meets
+from clia_asktell.problem.curves import span_text
 from clia_asktell.problem.problem import Problem
 from clia_asktell.problem.variables import Value
-from clia_asktell.project.provenance import told_outputs, with_provenance
+from clia_asktell.project.provenance import recall
 from clia_asktell.project.running import launcher_for
 from clia_asktell.project.study_file import Say, StudyFile
 from clia_asktell.running.circuit_breaker import Job
+from clia_asktell.running.evaluation import read_result
 from clia_asktell.running.signals import stop_signals
-from clia_asktell.running.task_runner import TaskRunner
+from clia_asktell.running.task_runner import TaskRunner, result_of
 from clia_asktell.simulators.launch.batch_queue import BatchQueue
 from clia_asktell.simulators.launch.schedulers import SchedulerError
-from clia_asktell.simulators.runs.attempts import settle
+from clia_asktell.simulators.outputs.reader import Reading
+from clia_asktell.simulators.outputs.rule import Curve
+from clia_asktell.simulators.runs import records
+from clia_asktell.simulators.runs.attempts import numbers_in, settle
 from clia_asktell.simulators.runs.judging import Run
+from clia_asktell.simulators.runs.records import Ending, Place
 from clia_asktell.simulators.simulator import Simulator
 from clia_asktell.study.store import holds_data
 from clia_asktell.text.tables import aligned
@@ -49,7 +56,7 @@ class Check:
 
     text: str
     values: dict[str, Value]
-    outputs: dict[str, Value] = field(default_factory=dict)
+    outputs: dict[str, Any] = field(default_factory=dict)
     folder: Path | None = None
     error: str | None = None
 
@@ -59,13 +66,16 @@ class Check:
 
 def check(file: StudyFile, given: Mapping[str, Value], say: Say, *, simulate: bool = True) -> Check:
     problem = file.problem
-    values = trial_design(problem, dict(given))
+    given = dict(given)
+    level = problem.level_of(given.pop("fidelity", None) if problem.fidelities else None)
+    values = trial_design(problem, given)
+    design = Candidate(0, values, problem.row_of(values), fidelity=problem.fidelity_at(level))
     simulator = file.make_simulator(say) if file.simulator else None
     if holds_data(file.store_path):
         with file.open(read_only=True) as study:
             file.preview(study)  # Raises if the results would change their meaning.
             if simulator:
-                simulator.optional = told_outputs(with_provenance(study, simulator), simulator)
+                recall(study, simulator)
     lines = [
         f"{file.path}: {counted(len(problem.variables), 'variable')}, "
         f"{counted(len(problem.objectives), 'objective')}, "
@@ -75,15 +85,22 @@ def check(file: StudyFile, given: Mapping[str, Value], say: Say, *, simulate: bo
         say("It has no [simulator] table, so there is nothing to run.")
     if simulator is None or not simulate:
         return Check(lines[0], values)
-    run = simulate_once(simulator, Candidate(0, values, problem.row_of(values)), say)
-    lines += _section("Design", aligned([[k, _value(problem, k, v)] for k, v in values.items()]))
+    run = simulate_once(simulator, design, say)
+    shown = values | ({"fidelity": design.fidelity} if design.fidelity else {})
+    lines += _section("Design", aligned([[k, _value(problem, k, v)] for k, v in shown.items()]))
     for point, part in run.parts.items():
         lines += ["", printable(f"At the point {point}:")] if point else []
-        lines += _about_run(simulator, point, part)
+        lines += _about_run(simulator, point, design, part)
         if part.error:
             break
     else:
-        lines += [] if "" in run.parts else _readings("Over all points", problem, run)
+        lines += [] if "" in run.parts else _readings("Over all points", problem, run.readings)
+    if not run.error:
+        formulas, run.error = _formulas(simulator, design, run)
+        lines += _readings("Worked out", problem, formulas)
+        run.readings |= formulas
+    if run.infeasible:
+        say(f"This design is infeasible: {run.infeasible}. Give other values to try that step.")
     for warning in run.warnings[:1]:
         say(f"Warning: {warning}")
     advice = _WHERE_OUTPUTS_ARE if run.fault in ("outputs", "missing") else ""
@@ -110,32 +127,55 @@ def simulate_once(simulator: Simulator, design: Candidate, say: Say) -> Run:
     return run
 
 
-def _about_run(simulator: Simulator, point: str, run: Run) -> Iterator[str]:
+def _formulas(
+    simulator: Simulator, design: Candidate, run: Run
+) -> tuple[dict[str, Reading], str | None]:
+    """What the study would work out from the run's outputs, and why it would count it as failed."""
+    problem, result = simulator.problem, result_of(run, simulator)
+    try:
+        told = read_result(result, problem, design)
+    except InputError as error:
+        return {}, str(error)
+    numbers = dict(zip(problem.output_names, told.outputs[0].tolist(), strict=True))
+    known = numbers_in(numbers | (told.details[design.id].extras or {}))
+    new = (name for name in problem.formulas if name in known and name not in run.readings)
+    readings = {name: Reading(known[name], f"= {one_line(problem.formulas[name])}") for name in new}
+    return readings, told.details[design.id].error
+
+
+def _about_run(simulator: Simulator, point: str, design: Candidate, run: Run) -> Iterator[str]:
     derived = [name for name in simulator.spec.derived if name in run.values]
     yield from _section("Derived", aligned([[it, quantity(run.values[it])] for it in derived]))
     if not run.values:
         return
-    for template in simulator.step.templates.files:
-        filled = _numbered(template.filled_lines(run.values))
-        yield from _section(f"Filled in {template.target}", filled)
-    if not simulator.step.templates.files:
-        lines = simulator.parameters_text(point, 0, run.values).splitlines()
+    if not any(step.templates.files for step in simulator.steps.values()):
+        lines = simulator.parameters_text(point, design, run.values).splitlines()
         written = _numbered(dict(enumerate(lines, start=1)))
         yield from _section(f"Wrote {simulator.spec.parameters_file}", written)
-    seconds = f"{run.seconds:.2f}".removesuffix(".00")  # A batch job counts whole seconds.
-    command = shlex.join(simulator.step.arguments(run.values))
-    yield from _section(f"Ran for {seconds} s in {run.folder}", [f"  {command}"])
-    yield from _readings("Read", simulator.problem, run)
+    for name, step in simulator.steps.items():
+        if not (ending := records.read(Place(run.folder, name), Ending)):
+            break
+        for template in step.templates.files:
+            filled = _numbered(template.filled_lines(run.values))
+            yield from _section(f"Filled in {template.target}", filled)
+        seconds = f"{ending.seconds:.2f}".removesuffix(".00")  # A batch job counts whole seconds.
+        what = f"Reused {name}" if ending.reused else f"Ran {name} for {seconds} s"
+        title = " ".join(what.split()) + f" in {run.folder}"
+        yield from _section(title, [f"  {shlex.join(step.arguments(run.values))}"])
+    yield from _readings("Read", simulator.problem, run.readings)
     if run.error:
         files = sorted(path.name for path in run.folder.glob("[!.]*"))
         yield from _section("The folder holds", [f"  {one_line(', '.join(files), 600)}"])
 
 
-def _readings(title: str, problem: Problem, run: Run) -> list[str]:
-    rows = [
-        [name, _value(problem, name, read.value), _role(problem, name, read.value), read.source]
-        for name, read in run.readings.items()
-    ]
+def _readings(title: str, problem: Problem, readings: Mapping[str, Reading]) -> list[str]:
+    def about(name: str, value: Value | Curve) -> list[str]:
+        if not isinstance(value, Curve):
+            return [_value(problem, name, value), _role(problem, name, value)]
+        axis = "" if value.axis is None else f", along an axis {span_text(value.axis)}"
+        return [span_text(value.values), f"curve{axis}"]
+
+    rows = [[name, *about(name, it.value), it.source] for name, it in readings.items()]
     return _section(title, aligned(rows))
 
 

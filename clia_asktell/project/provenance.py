@@ -7,6 +7,7 @@ the folder. An output that is stored with another value than the folder gave was
 from collections.abc import Collection, Iterator
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field, replace
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +18,7 @@ from clia_asktell.simulators import dakota
 from clia_asktell.simulators.errors import RunError
 from clia_asktell.simulators.outputs.output_file import OutputFile
 from clia_asktell.simulators.runs import records
-from clia_asktell.simulators.runs.attempts import inputs_in, numbers_in, points_in
+from clia_asktell.simulators.runs.attempts import checksums, numbers_in, points_in
 from clia_asktell.simulators.runs.folders import latest_folder
 from clia_asktell.simulators.runs.judging import (
     Run,
@@ -27,12 +28,14 @@ from clia_asktell.simulators.runs.judging import (
     lost_log,
     stored_ending,
 )
+from clia_asktell.simulators.runs.point_runs import inputs_in
 from clia_asktell.simulators.runs.records import Place, Provenance
 from clia_asktell.simulators.simulator import Simulator
 from clia_asktell.study.study import Study
 from clia_asktell.text.wording import counted, one_line
 
 _NOTE = "provenance"
+UNITS_NOTE = "outputs", "units"
 _VERSION = 2
 _UNKNOWN_RULE = "unknown"
 _SAMPLED = 3  # Of results that have no record, so many are read to see whether all need to be.
@@ -40,12 +43,19 @@ _SAMPLED = 3  # Of results that have no record, so many are read to see whether 
 
 @dataclass(frozen=True)
 class StoredRun:
-    """A result that this study has run. `outputs` has those that are known, extras included."""
+    """A result that this study has run.
+
+    Attributes:
+        outputs: Those that are known, with the extras, and with a checksum for each curve.
+        computed: The formulas that the study works out from the others. None is told or read.
+    """
 
     design: Candidate
     folder: Path
     error: str | None
     outputs: dict[str, Any]
+    infeasible: str | None = None
+    computed: frozenset[str] = frozenset()
     made: Provenance = field(default_factory=lambda: Provenance({}), compare=False)
 
     @property
@@ -57,27 +67,34 @@ class StoredRun:
         """Whether the whole result was told by hand, in place of the run's."""
         if self.made.outputs is None or self.error is not None:
             return (self.made.outputs is None) != (self.error is not None)
-        return bool(self.told) and self.told == numbers_in(self.outputs)
+        return (
+            bool(self.told) and self.told.keys() == numbers_in(self.outputs).keys() - self.computed
+        )
 
     @property
     def told(self) -> dict[str, float]:
         read = {name.casefold(): value for name, value in (self.made.outputs or {}).items()}
-        return {k: it for k, it in numbers_in(self.outputs).items() if read.get(k.casefold()) != it}
+        numbers = ((k, it) for k, it in numbers_in(self.outputs).items() if k not in self.computed)
+        return {name: it for name, it in numbers if read.get(name.casefold()) != it}
 
     def changed_rules(self, simulator: Simulator) -> list[str]:
         """The outputs that are read differently now. "" stands for what fails a run."""
         then, told = self.made.rules, self.told
+        rules, read = simulator.reading_rules, self.made.outputs or {}
+        changed = [
+            it for it in rules if then.get(it, rules[it]) != rules[it] and it not in self.computed
+        ]
         # One that came along as an extra was read by its name alone.
-        extras = {it for it in simulator.spec.outputs if it in self.outputs and it not in then}
-        changed = (it for it, rule in simulator.reading_rules.items() if then.get(it, rule) != rule)
-        found = [name for name in (*changed, *sorted(extras)) if name not in told]
+        extras = [
+            it for it in simulator.spec.outputs if it in read and it in rules.keys() - then.keys()
+        ]
+        found = [name for name in (*changed, *extras) if name not in told]
         return [] if self.is_overruled else found
 
     def changed_inputs(self, simulator: Simulator) -> list[str]:
         if self.error or not self.made.inputs or self.is_overruled:
             return []
-        inputs = self.made.inputs
-        found = (simulator.changes(inputs.get(it), it, self.design) for it in simulator.points)
+        found = (simulator.changes(self.made.inputs, it, self.design) for it in simulator.points)
         return list(dict.fromkeys(what for changes in found for what in changes))
 
     def run_folders(self, simulator: Simulator) -> dict[str, Path]:
@@ -94,12 +111,14 @@ class StoredRun:
         """Judge its folder by today's rules. Only the outputs that are required can fail it."""
         runs, optional = {}, simulator.reading_rules.keys() - required
         for point, folder in self.run_folders(simulator).items():
-            ending = stored_ending(folder, self.error, simulator.spec)
+            ending = {"": stored_ending(folder, self.error, simulator.spec)}
             run = judge(simulator, folder, point, self.design, optional=optional, assumed=ending)
             runs[point] = run
         design = combined(simulator, self.folder, runs)
         if design.fault == "unfinished":
-            design.error = self.error
+            # Its record may be gone, or today's only_if may ask for a step that it skipped.
+            design.error = self.error or f"the step {design.step} has not been run"
+            design.fault = "unfinished" if self.error else "missing"
         elif not design.error and (log := lost_log(runs.values(), self.error)):
             design.error, design.fault = f"{log} is missing", "missing"
         return design
@@ -118,7 +137,10 @@ def stored_runs(study: Study, ids: Collection[int] = ()) -> Iterator[StoredRun]:
         if design.attempt or holds(folder := runs_folder / folder.name, design):
             outputs = zip(ledger.problem.output_names, ledger.outputs[row].tolist(), strict=True)
             known = (details.extras or {}) | numbers_in(dict(outputs))
-            yield StoredRun(design, folder, details.error, known)
+            known |= checksums(details.curves or {})
+            inputs = ledger.problem.calculator.inputs
+            computed = frozenset(name for name in inputs if inputs[name] <= known.keys())
+            yield StoredRun(design, folder, details.error, known, details.infeasible, computed)
 
 
 def _recorded(study: Study, simulator: Simulator, run: StoredRun) -> Provenance | None:
@@ -134,7 +156,8 @@ def _recorded(study: Study, simulator: Simulator, run: StoredRun) -> Provenance 
             return replace(made, outputs=numbers | made.outputs)
         return made
     if (found := records.read(Place(run.folder), Provenance)) and not found.inputs:
-        inputs = inputs_in(run.run_folders(simulator))  # Version 1 had only the rules there.
+        folders = run.run_folders(simulator).items()  # Version 1 had only the rules there.
+        inputs = {key: it for at, folder in folders for key, it in inputs_in(at, folder).items()}
         return Provenance(found.rules, inputs, None if run.error else numbers)
     return found
 
@@ -155,12 +178,17 @@ def note_new_result(study: Study, design_id: int, folder: Path) -> None:
 def as_of_today(simulator: Simulator, run: StoredRun) -> Provenance:
     inputs = {}
     with suppress(RunError):
-        inputs = {point: simulator.inputs_for(point, run.design) for point in simulator.points}
+        for point, (name, step) in product(simulator.points, simulator.steps.items()):
+            key = records.task_key(point, name)
+            inputs[key] = simulator.inputs_for(point, name, run.design)
+            if (then := run.made.inputs.get(key)) and then.skipped_by:
+                inputs[key] = replace(then, skipped_by=step.only_if or then.skipped_by)
     return replace(run.made, rules=simulator.reading_rules, inputs=inputs)
 
 
 def with_provenance(study: Study, simulator: Simulator) -> list[StoredRun]:
     """A result that has no record counts as up to date, unless its folder reads differently."""
+    simulator.units.update(study.note(*UNITS_NOTE) or {})
     runs = [(run, _recorded(study, simulator, run)) for run in stored_runs(study)]
     unknown = [run for run, made in runs if not made and not run.error and run.folder.is_dir()]
     sample = unknown[:: max(1, len(unknown) // _SAMPLED)]
@@ -187,15 +215,27 @@ def told_of(study: Study, simulator: Simulator, design_id: int) -> dict[str, flo
     """The outputs of one result that were told by hand."""
     for run in stored_runs(study, [design_id]):
         if made := _recorded(study, simulator, run):
-            return replace(run, made=made).told
+            told = replace(run, made=made).told
+            return {name: it for name, it in told.items() if name not in study.problem.curves}
     return {}
 
 
-def told_outputs(runs: Collection[StoredRun], simulator: Simulator) -> set[str]:
-    """Those without a rule that no run has ever given, such as a quoted price."""
-    read = {name.casefold() for run in runs for name in run.made.outputs or ()}
+def recall(study: Study, simulator: Simulator) -> list[StoredRun]:
+    """The results with their provenance. The simulator learns what they say about reading runs."""
+    runs = with_provenance(study, simulator)
+    good = [run for run in runs if not run.error and not run.infeasible]
+    if good and study.note(*UNITS_NOTE) is None:  # Release 0.2.0 did not note units.
+        good[0].reread(simulator)
+    # An output without a rule that no run has ever given is told by hand, like a quoted price.
+    read = {name.casefold() for run in good for name in run.made.outputs or ()}
     unlisted = set(simulator.problem.simulated_names) - set(simulator.spec.outputs)
-    return {name for name in unlisted if read and name.casefold() not in read}
+    simulator.optional = {name for name in unlisted if read and name.casefold() not in read}
+    return runs
+
+
+def note_units(study: Study, simulator: Simulator) -> None:
+    if simulator.units != study.note(*UNITS_NOTE):
+        study.set_note(*UNITS_NOTE, simulator.units)
 
 
 @dataclass

@@ -5,6 +5,7 @@ which the study file's problem is applied and the results are corrected. Each ou
 itself: one that was told by hand stays, and so does one that its folder can no longer give.
 """
 
+import re
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -12,21 +13,24 @@ from typing import Any
 from clia_asktell.engine.optimizer import correct, ledger_of
 from clia_asktell.engine.result import Result
 from clia_asktell.errors import CliaError
+from clia_asktell.problem.problem import Problem
+from clia_asktell.problem.variables import Value
 from clia_asktell.project.provenance import (
     StoredRun,
     as_of_today,
     note_new_result,
     note_provenance,
+    note_units,
     outdated,
+    recall,
     stored_runs,
-    told_outputs,
-    with_provenance,
 )
 from clia_asktell.project.queue_state import jobs_out
 from clia_asktell.project.study_file import Say, StudyFile
 from clia_asktell.running.evaluation import store_result
 from clia_asktell.running.task_runner import result_of
-from clia_asktell.simulators.runs.attempts import Attempt, numbers_in, record_provenance, settle
+from clia_asktell.simulators.runs.attempts import Attempt, numbers_of, record_provenance, settle
+from clia_asktell.simulators.runs.folders import design_name
 from clia_asktell.simulators.runs.judging import Run
 from clia_asktell.simulators.runs.records import Provenance
 from clia_asktell.simulators.simulator import Simulator
@@ -45,19 +49,20 @@ class _Reread:
     stored: StoredRun
     run: Run
     kept_because: str | None
+    numbers: dict[str, float]  # of the run, with a checksum for each curve
 
     @classmethod
     def of(cls, stored: StoredRun, simulator: Simulator) -> "_Reread":
         changed = stored.changed_rules(simulator)
         needed = simulator.reading_rules.keys() - simulator.optional - stored.told.keys()
-        had = {*stored.outputs, *(name.rpartition("@")[0] for name in stored.outputs)}
+        had = {*stored.outputs, *(re.split("@|_at_", name)[0] for name in stored.outputs)}
         run = stored.reread(simulator, needed if stored.error else had.intersection(changed))
         kept = run.error if run.fault == "missing" else None
         if stored.is_overruled:
             kept = "its result was told by hand after the run"
         elif run.fault in ("log", "outputs") and not (stored.error or changed):
             kept = run.error  # Today's rules gave the good result, so the folder is at fault.
-        return cls(stored, run, kept)
+        return cls(stored, run, kept, numbers_of(run, simulator.problem))
 
     @property
     def newly_fails(self) -> bool:
@@ -76,25 +81,39 @@ class _Reread:
     @property
     def differences(self) -> dict[str, tuple[Any, Any]]:
         """The old and the new value of each output that changes. None is no old value."""
-        old = self.stored.outputs
-        return {k: (old.get(k), new) for k, new in self.read.items() if old.get(k) != new}
+        old, now = (
+            self.stored.outputs,
+            self.read | {k: it for k, it in self.numbers.items() if k in self.read},
+        )
+        return {
+            name: (old.get(name), new)
+            if isinstance(self.read[name], Value)
+            else ("a curve" if name in old else None, "a new curve")
+            for name, new in now.items()
+            if not isinstance(new, Value) or old.get(name) != new
+        }
 
     @property
     def changes(self) -> bool:
         return self.newly_fails or self.newly_succeeds or bool(self.differences)
 
-    def result(self) -> Result:
+    def result(self, stored: Result, problem: Problem) -> Result:
         """What was told is kept even in a failure, as a later correction may undo that."""
-        if self.run.error:
-            return Result(self.stored.told, self.run.error)
-        return Result(self.stored.outputs | self.read)
+        known = self.stored.told if self.run.error else self.stored.outputs
+        outputs = {k: it for k, it in known.items() if k not in problem.curves} | self.read
+        curves = {k: it for k, it in (stored.curves or {}).items() if k in known}
+        infeasible = None if self.run.error else self.run.infeasible
+        return replace(
+            stored, outputs=outputs, curves=curves, error=self.run.error, infeasible=infeasible
+        )
 
     def provenance(self, simulator: Simulator, *, accept: bool) -> Provenance:
         made = as_of_today(simulator, self.stored) if accept else self.stored.made
         if self.kept_because:
             is_settled = self.stored.error and not self.stored.is_overruled
             return replace(made, rules=simulator.reading_rules) if is_settled else made
-        outputs = None if self.run.error else (made.outputs or {}) | numbers_in(self.read)
+        read = {name: it for name, it in self.numbers.items() if name in self.read}
+        outputs = None if self.run.error else (made.outputs or {}) | read
         return replace(made, rules=simulator.reading_rules, outputs=outputs)
 
 
@@ -129,8 +148,7 @@ def reread(file: StudyFile, say: Say, *, dry_run: bool, accept: bool) -> Rereadi
     simulator, is_running = file.make_simulator(), bool(inbox.current_run(file.store_path))
     with file.open(read_only=True) as study:
         file.preview(study, may_lack=True)
-        runs = with_provenance(study, simulator)
-        simulator.optional = told_outputs(runs, simulator)
+        runs = recall(study, simulator)
         rereads = [_Reread.of(run, simulator) for run in runs]
         # A run that is going collects its own.
         found = {} if is_running else _finished_but_pending(study, simulator)
@@ -160,7 +178,7 @@ def _finished_but_pending(study: Study, simulator: Simulator) -> dict[int, Run]:
     """While no design had ever worked, failures were not stored. Their folders may be good."""
     out, found = {job.design for job in jobs_out(study)}, {}
     for design in (it for it in study.pending if it.id not in out):
-        (attempt := Attempt(simulator, design)).resume()
+        (attempt := Attempt(simulator, design, design_name(design.id))).resume()
         if run := attempt.result():
             found[design.id] = run
     return found
@@ -172,12 +190,16 @@ def _apply(
     # A run that is going may have replaced a result since it was read.
     now = {run.id: run for run in stored_runs(study)}
     current = [it for it in rereads if now.get(it.stored.id) == it.stored]
-    correct(study, {it.stored.id: it.result() for it in current if it.changes})
+    details, changed = ledger_of(study).details, [it for it in current if it.changes]
+    correct(
+        study, {it.stored.id: it.result(details[it.stored.id], study.problem) for it in changed}
+    )
+    note_units(study, simulator)
     for it in current:
         note_provenance(study, it.stored, it.provenance(simulator, accept=accept))
     for design in study.designs(list(found)):
         record_provenance(simulator, run := found[design.id])
-        store_result(study, design, result_of(run))
+        store_result(study, design, result_of(run, simulator))
         note_new_result(study, design.id, run.folder)
 
 
@@ -186,7 +208,9 @@ def _say_exceptions(rereads: list[_Reread], without_folder: int, say: Say) -> No
         if it.kept_because:
             where = "" if str(it.stored.folder) in it.kept_because else f" ({it.stored.folder})"
             say(f"Design {it.stored.id} stays as it is: {_reason(it.kept_because)}{where}")
-        for name, why in () if it.kept_because or it.run.error else it.run.skipped.items():
+        for name, why in (
+            () if it.kept_because or it.run.error or it.run.infeasible else it.run.skipped.items()
+        ):
             if name not in it.stored.told:
                 has = "keeps its" if name in it.stored.outputs else "has no"
                 say(f"Design {it.stored.id} {has} {name}: {_reason(why)}")
@@ -203,7 +227,7 @@ def _say_what_is_left(study: Study, file: StudyFile, simulator: Simulator, say: 
         )
     for warning in replace(left, misread=[], failed=[]).warnings(name):
         say(warning)
-    if partial := ledger_of(study).counts.partial:
+    if partial := study.counts.partial:
         say(
             f"Off the front, as an output is missing: {counted(partial, 'result')}. To give it by "
             f"hand: clia tell {name} FILE --partial"

@@ -5,16 +5,29 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, create_model, model_validator
+import numpy as np
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    create_model,
+    model_validator,
+)
 
 from clia_asktell.algorithm.settings import Settings
+from clia_asktell.arrays import Floats
 from clia_asktell.problem.constraints import AtLeast, AtMost, Between, Constraint
+from clia_asktell.problem.curves import MAX_POINTS
 from clia_asktell.problem.numbers import finite, whole
 from clia_asktell.problem.objectives import Goal, Target
-from clia_asktell.problem.problem import Problem, rebuilt
+from clia_asktell.problem.problem import Problem, changed, rebuilt
 from clia_asktell.problem.variables import KINDS, Value, Variable
 from clia_asktell.sheets.candidates import read_candidates
+from clia_asktell.sheets.measured import read_measured
 from clia_asktell.sheets.options import SheetOptions
+from clia_asktell.simulators.outputs.problem_formulas import with_formulas
 from clia_asktell.simulators.spec import SimulatorSpec
 
 _Number = Annotated[float, BeforeValidator(lambda value: finite(value, "it"))]
@@ -120,6 +133,51 @@ class SheetsTable(_Table):
         return SheetOptions(**self.model_dump())
 
 
+class AxisTable(_Table):
+    """The axis of a curve. Without `points`, each run gives its own."""
+
+    min: _Number | None = None
+    max: _Number | None = None
+    points: Annotated[int, Field(ge=2, le=MAX_POINTS)] | None = None
+    log: bool = False
+
+    def built(self) -> Floats | None:
+        if not self.model_fields_set:
+            return None
+        if self.min is None or self.max is None or self.points is None:
+            raise ValueError("for a curve's axis, give min, max and points, a list, or {}")
+        if self.log and min(self.min, self.max) <= 0:
+            raise ValueError("an axis with log = true must lie above 0")
+        spaced: Floats = (np.geomspace if self.log else np.linspace)(
+            self.min, self.max, self.points
+        )
+        return spaced
+
+
+class DataTable(_Table):
+    """Two columns of a file of measurements. The units are those to convert to."""
+
+    file: str
+    axis: str
+    column: str
+    after: str | None = None
+    decimal: Literal[".", ","] | None = None
+    axis_unit: str | None = None
+    unit: str | None = None
+
+    def built(self, folder: Path) -> tuple[Floats, Floats]:
+        where, units = (folder / self.file, self.axis, self.column), (self.axis_unit, self.unit)
+        return read_measured(*where, after=self.after, decimal=self.decimal, units=units)
+
+
+def _valid_levels(levels: dict[str, dict[str, Any]]) -> dict[str, dict[str, Any]]:
+    every = {"cost", *(key for keys in levels.values() for key in keys)}
+    for name, keys in levels.items():
+        if missing := every - keys.keys():
+            raise ValueError(f"give {min(missing)} for {name!r} too: all levels set the same keys")
+    return levels
+
+
 class StudyTable(_Table):
     budget: _Count
     seed: int | None = None
@@ -131,15 +189,29 @@ class StudyTable(_Table):
     variables: dict[str, VariableTable]
     objectives: dict[str, ObjectiveTable]
     constraints: dict[str, ConstraintTable] = {}
+    outputs: list[str] = []
+    curves: dict[str, AxisTable | list[_Number]] = {}
+    data: dict[str, DataTable | list[_Number] | _Number] = {}
+    formulas: dict[str, str] = {}
+    fidelities: Annotated[
+        dict[str, dict[str, int | float | str]], AfterValidator(_valid_levels)
+    ] = {}
     simulator: SimulatorSpec | None = None
     sheets: SheetsTable = SheetsTable()
 
     @property
     def sheet_files(self) -> list[str]:
-        return [] if self.candidates is None else [self.candidates]
+        data = (it.file for it in self.data.values() if isinstance(it, DataTable))
+        return [*filter(None, [self.candidates]), *data]
+
+    @property
+    def levels(self) -> dict[str, dict[str, Value]]:
+        """The constants of each fidelity."""
+        levels = self.fidelities.items()
+        return {name: {k: it for k, it in keys.items() if k != "cost"} for name, keys in levels}
 
     def problem(self, folder: Path) -> Problem:
-        """`folder` is where the sheet of candidates is looked for."""
+        """`folder` is where the sheets of candidates and data are looked for."""
         problem = Problem(
             {name: table.built() for name, table in self.variables.items()},
             {name: table.built() for name, table in self.objectives.items()},
@@ -147,7 +219,24 @@ class StudyTable(_Table):
             self.rules,
             self._units(),
             baseline=self.baseline,
+            fidelities={name: keys["cost"] for name, keys in self.fidelities.items()},  # type: ignore[misc]
         )
+        parts = {
+            "outputs": self.outputs,
+            "curves": {
+                k: it.built() if isinstance(it, AxisTable) else it for k, it in self.curves.items()
+            },
+            "data": {
+                k: it.built(folder) if isinstance(it, DataTable) else it
+                for k, it in self.data.items()
+            },
+            "formulas": self.formulas,
+        }
+        if self.simulator:
+            by_level = ["fidelity", *next(iter(self.levels.values()))] if self.levels else []
+            problem = with_formulas(problem, self.simulator, parts, by_level)
+        elif any(parts.values()):
+            problem = changed(problem, **parts)
         if self.candidates is None:
             return problem
         problem.candidates = read_candidates(folder / self.candidates, problem)

@@ -12,6 +12,7 @@ from clia_asktell.engine.optimizer import ledger_of
 from clia_asktell.engine.result import Result
 from clia_asktell.errors import InputError
 from clia_asktell.problem.problem import Problem
+from clia_asktell.project.provenance import recall
 from clia_asktell.project.queue_state import jobs_out
 from clia_asktell.project.status import PATIENCE_SECONDS
 from clia_asktell.project.study_file import Say, StudyFile
@@ -34,6 +35,7 @@ from clia_asktell.simulators.launch.local import (
 from clia_asktell.simulators.runs.attempts import settle
 from clia_asktell.simulators.simulator import Simulator
 from clia_asktell.study.lock import current_writer
+from clia_asktell.study.store import holds_data
 from clia_asktell.study.study import Study
 from clia_asktell.text.wording import counted, one_line, quantity
 
@@ -144,7 +146,13 @@ def work(
 ) -> int:
     """Returns how many designs it has delivered. `options` are those of `work_on`."""
     spec = file.make_simulator(say).spec
-    simulator = Simulator(spec.model_copy(update={"queue": None}), file.problem, file.path)
+    simulator = Simulator(
+        spec.model_copy(update={"queue": None}), file.problem, file.path, file.levels
+    )
+    if holds_data(file.store_path):
+        with file.open(read_only=True) as study:
+            recall(study, simulator)
+    known_units = dict(simulator.units)
     presence = None if connect else _running_server(file)
     address = connect or (presence.address if presence else DEFAULT_ADDRESS)
     make_room(
@@ -158,6 +166,12 @@ def work(
         if outcome.folder:
             settle(simulator, Path(outcome.folder), succeeded=outcome.error is None)
         delivered.append(candidate.id)
+        for output in simulator.units.keys() - known_units.keys():
+            known_units[output] = unit = simulator.units[output]
+            say(
+                f"Warning: this worker gives {output} in {unit}, the first unit that it has read. "
+                f'Another may have read another: declare unit = "{unit}" in the study file.'
+            )
         say(_described(file.problem, candidate, outcome))
 
     def work_as(number: int) -> None:

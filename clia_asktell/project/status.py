@@ -40,6 +40,7 @@ class RunningDesign:
     age_seconds: float
     folder: str
     reason: str = ""
+    step: str = ""
 
 
 @dataclass(frozen=True)
@@ -122,7 +123,9 @@ def _refresh(jobs: list[BatchJob], queue: QueueSpec, study_folder: Path) -> None
 def _as_job(job: BatchJob, runs: Path) -> RunningDesign:
     state, reason = job.standing(place := job.place(runs))
     age = time.time() - job.created
-    return RunningDesign(job.design, job.id or job.name, state, age, str(place.folder), reason)
+    return RunningDesign(
+        job.design, job.id or job.name, state, age, str(place.folder), reason, job.step
+    )
 
 
 def _local_runs(study: Study, runs: Path) -> list[RunningDesign]:
@@ -131,7 +134,12 @@ def _local_runs(study: Study, runs: Path) -> list[RunningDesign]:
     if inbox.current_run(study.path):  # Probes run too, and designs that are no longer pending.
         folders |= {it for it in runs.glob("*") if not records.is_stored(it)}
     folders |= {it.parent for folder in folders for it in folder.glob(f"*/{records.RECORDS}")}
-    return list(filter(None, (_local(study, Place(folder)) for folder in sorted(folders))))
+    return list(filter(None, (_local(study, _latest_task(it)) for it in sorted(folders))))
+
+
+def _latest_task(folder: Path) -> Place:
+    places = [Place(folder, step) for step in records.steps_in(folder)]
+    return next((place for place in reversed(places) if place.has_begun), places[0])
 
 
 def _local(study: Study, place: Place) -> RunningDesign | None:
@@ -146,7 +154,11 @@ def _local(study: Study, place: Place) -> RunningDesign | None:
         return None
     is_earlier = ending and start.id not in study.pending.ids
     age = time.time() - start.time
-    return None if is_earlier else RunningDesign(start.id, None, state, age, str(place.folder))
+    return (
+        None
+        if is_earlier
+        else RunningDesign(start.id, None, state, age, str(place.folder), step=place.step)
+    )
 
 
 def _best(summary: Summary) -> list[str]:
@@ -186,6 +198,7 @@ def _running(activity: Activity) -> list[str]:
     for it in activity.running:
         job, folder = one_line(it.job or "local", 40), printable(it.folder)
         state = f"{it.state} ({it.reason})" if it.reason else it.state
+        state = f"{it.step}: {state}" if it.step else state
         rows.append([str(it.id), job, state, duration(it.age_seconds), folder])
     return aligned(rows) if activity.running else []
 

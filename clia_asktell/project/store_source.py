@@ -37,7 +37,7 @@ _SECONDS_PER_FILE = 0.005  # Looks at 200 files a second at most, to spare a sha
 
 def take_stock(study: Study, file: StudyFile, simulator: Simulator, say: Say) -> None:
     """Before runs with this simulator: note how the results were made, and warn of older ones."""
-    runs = provenance.with_provenance(study, simulator)
+    runs = provenance.recall(study, simulator)
     with study.transaction():
         for run in runs:
             provenance.note_provenance(study, run, run.made)
@@ -47,7 +47,6 @@ def take_stock(study: Study, file: StudyFile, simulator: Simulator, say: Say) ->
     left = provenance.outdated(study, simulator, [it for it in runs if it.id not in (wanted or ())])
     for warning in left.warnings(file.word) + provenance.reordered_responses(runs, simulator):
         say(warning)
-    simulator.optional = provenance.told_outputs(runs, simulator)
     if told := ", ".join(sorted(simulator.optional)):
         say(f"No run has given {told} so far. Results without it are partial until it is told.")
 
@@ -150,6 +149,7 @@ class StoreSource(OptimizerSource):
         if is_rerun:
             self._reruns.remove(candidate.id)
             study.set_note(*RERUN_NOTE, self._reruns or None)
+        provenance.note_units(study, self._runner.simulator)
         if not is_rerun:
             store_result(study, candidate, result)
         elif result.error:

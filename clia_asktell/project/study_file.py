@@ -12,6 +12,7 @@ from pydantic import ValidationError
 
 from clia_asktell.algorithm.settings import Settings
 from clia_asktell.errors import InputError
+from clia_asktell.problem.variables import Value
 from clia_asktell.project.messages import about_keys, about_syntax
 from clia_asktell.project.provenance import outdated, stored_runs
 from clia_asktell.project.schema import StudyTable
@@ -41,6 +42,7 @@ class StudyFile(Plan):
     sheets: SheetOptions
     sources: tuple[Path, ...]  # the file itself, and the sheets that it names
     digest: str
+    levels: dict[str, dict[str, Value]]  # the constants of each fidelity
 
     @property
     def store_path(self) -> Path:
@@ -88,7 +90,7 @@ class StudyFile(Plan):
                 f'{self.path} has no [simulator] table with a command = "...". Add one, as '
                 "`clia init` shows, or simulate elsewhere with `clia ask` and `clia tell`."
             )
-        simulator = Simulator(self.simulator, self.problem, self.path)
+        simulator = Simulator(self.simulator, self.problem, self.path, self.levels)
         if say:
             for warning in simulator.check():
                 say(f"Warning: {warning}")
@@ -125,6 +127,7 @@ def load_study_file(path: Path) -> StudyFile:
             sheets=table.sheets.options(),
             sources=(path, *(path.parent / name for name in table.sheet_files)),
             digest=digest_of(data),
+            levels=table.levels,
         )
         file.new_optimizer()  # for what only it checks, such as impossible rules
     except ValidationError as error:

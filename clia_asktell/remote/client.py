@@ -158,6 +158,7 @@ class Client:
         folder: Any = None,
         partial: Any = False,
         infeasible: Any = None,
+        seconds: Any = None,
     ) -> Receipt: ...
     @overload
     def tell(
@@ -169,6 +170,7 @@ class Client:
         folder: Any = None,
         partial: Any = False,
         infeasible: Any = None,
+        seconds: Any = None,
     ) -> list[Receipt]: ...
     def tell(
         self,
@@ -179,6 +181,7 @@ class Client:
         folder: Any = None,
         partial: Any = False,
         infeasible: Any = None,
+        seconds: Any = None,
     ) -> Receipt | list[Receipt]:
         """Send the result of one id, or of several. When it returns, the server has stored them.
 
@@ -189,6 +192,7 @@ class Client:
             folder: Where each design was run.
             partial: Whether outputs may be missing, as for `Optimizer.tell`.
             infeasible: Why the design was given up, as for `Optimizer.tell`.
+            seconds: How long it took, as for `Optimizer.tell`.
 
         Returns:
             "stored", "duplicate" or "superseded", or a list with one of these for each id.
@@ -199,7 +203,9 @@ class Client:
             ResultError: An output is missing or is not a number, or a shape is wrong.
             InputError: The message is over the protocol's limits.
         """
-        told = self._read(ids, outputs, x, folder=folder, partial=partial, infeasible=infeasible)
+        told = self._read(
+            ids, outputs, x, folder=folder, partial=partial, infeasible=infeasible, seconds=seconds
+        )
         results, flags = self._identified(told), np.broadcast_to(partial, len(told.ids)).tolist()
         for row, result in enumerate(results):
             result |= those_set(partial=flags[row] and not told.details[result["id"]].error)
@@ -239,6 +245,7 @@ class Client:
         repeat: bool = False,
         partial: bool = False,
         infeasible: str | None = None,
+        seconds: float | Mapping[str, float] | None = None,
         fidelity: str | None = None,
     ) -> int:
         """Add a result from elsewhere, or a design to try next.
@@ -250,6 +257,7 @@ class Client:
             repeat: Whether to add it under a new id even if it is there already.
             partial: Whether outputs may be missing, as for `Optimizer.tell`.
             infeasible: Why the design was given up, as for `Optimizer.tell`.
+            seconds: How long it took, as for `Optimizer.tell`.
             fidelity: The level that it ran at, or is to run at. None is the last.
 
         Returns:
@@ -266,7 +274,9 @@ class Client:
         if repeat:  # The server then knows the request again, if it has to be sent twice.
             request |= {"repeat": True, "request": uuid4().hex}
         if outputs is not None:
-            told = self._read(0, outputs, folder=folder, partial=partial, infeasible=infeasible)
+            told = self._read(
+                0, outputs, folder=folder, partial=partial, infeasible=infeasible, seconds=seconds
+            )
             request["outputs"] = _outputs_by_name(problem, told, 0)
             is_partial = bool(partial) and not told.details[0].error
             request |= those_set(partial=is_partial, **options_of(told.details[0]))

@@ -86,7 +86,9 @@ def add(optimizer: Optimizer, metadata: Metadata, request: requests.Add) -> int:
         return int(earlier)
     with metadata.transaction():
         options = those_set(folder=request.folder, repeat=request.repeat, partial=request.partial)
-        options |= those_set(infeasible=request.infeasible, fidelity=request.fidelity)
+        options |= those_set(
+            infeasible=request.infeasible, seconds=request.seconds, fidelity=request.fidelity
+        )
         design_id = optimizer.add(request.values, request.outputs, **options)
         if key:
             metadata.set_note(_REPEAT, key, design_id)

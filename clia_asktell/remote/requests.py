@@ -80,6 +80,7 @@ class Add(Request):
     repeat: bool = False
     partial: bool = False
     infeasible: str | None = None
+    seconds: float | dict[str, float] | None = None
 
 
 class Budget(Request):
@@ -99,6 +100,7 @@ class ResultRow(_Strict):
     fidelity: Name | None = None
     partial: bool = False
     infeasible: str | None = None
+    seconds: float | dict[str, float] | None = None
 
 
 OPERATIONS: dict[str, type[Request]] = {

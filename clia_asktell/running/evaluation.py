@@ -8,6 +8,7 @@ from typing import Any, Protocol
 
 from clia_asktell.engine.arguments import Earlier, read_results
 from clia_asktell.engine.batch import Candidate
+from clia_asktell.engine.events import Told
 from clia_asktell.engine.optimizer import Optimizer
 from clia_asktell.engine.result import Result, options_of
 from clia_asktell.errors import ConflictError, InputError
@@ -37,19 +38,24 @@ def call(simulate: Callable[..., Any], candidate: Candidate) -> Result:
         return Result(error=describe_exception(error), trace="".join(frames))
 
 
+def read_result(result: Result, problem: Problem, candidate: Candidate) -> Told:
+    """The result as it would be stored. Raises InputError."""
+    return read_results(
+        problem,
+        candidate.id,
+        result.outputs,
+        earlier=lambda _: Earlier(candidate.x),
+        partial=result.partial,
+        infeasible=result.infeasible,
+    )
+
+
 def checked(result: Result, problem: Problem, candidate: Candidate) -> Result:
     """The result, marked as failed if an output is missing or is not a finite number."""
     if result.error is not None:
         return result
     try:
-        told = read_results(
-            problem,
-            candidate.id,
-            result.outputs,
-            earlier=lambda _: Earlier(candidate.x),
-            partial=result.partial,
-            infeasible=result.infeasible,
-        )
+        told = read_result(result, problem, candidate)
     except InputError as error:
         return replace(result, outputs=None, error=str(error))
     return replace(result, error=told.details[candidate.id].error)

@@ -24,6 +24,11 @@ class Runner:
         """Whether anything is running that can be waited for."""
         raise NotImplementedError
 
+    @property
+    def is_waiting(self) -> bool:
+        """Whether it has work that can start when another process has done its part."""
+        return False
+
     def room(self) -> int:
         """How many more designs it could start now."""
         raise NotImplementedError
@@ -74,7 +79,7 @@ class Loop:
                 source.save()
                 if control.cancelling:
                     return self._cancel()
-                if runner.is_busy and not once:
+                if (runner.is_busy or (runner.is_waiting and not control.stopping)) and not once:
                     runner.look(wait=True)
                 elif once or control.stopping or not source.wait():
                     return
@@ -101,7 +106,7 @@ class Loop:
             return True
         if breaker.wants_new_designs and source.ask(room):
             return True
-        return not runner.is_busy and source.resolve()
+        return not (runner.is_busy or runner.is_waiting) and source.resolve()
 
     def _collect(self) -> None:
         breaker = self._source.breaker

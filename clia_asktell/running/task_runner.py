@@ -1,6 +1,7 @@
 """Running designs as tasks, so many at a time, on this machine or in a batch queue."""
 
 import math
+import time
 from collections import deque
 from collections.abc import Callable, Collection, Iterator
 from typing import Any
@@ -15,12 +16,23 @@ from clia_asktell.simulators.runs.folders import design_name
 from clia_asktell.simulators.runs.judging import Run
 from clia_asktell.simulators.runs.records import Ending, Place
 from clia_asktell.simulators.runs.tasks import Launcher
+from clia_asktell.simulators.runs.watching import LogWatch
 from clia_asktell.simulators.simulator import Simulator
 
+_WATCH_SECONDS = 0.5, 0.05  # Between looks at the logs: at least, and for each running task.
 
-def result_of(run: Run) -> Result:
-    outputs = None if run.error else run.outputs
-    return Result(outputs, run.error, folder=str(run.folder), partial=bool(run.skipped))
+
+def result_of(run: Run, simulator: Simulator) -> Result:
+    if run.error:
+        return Result(None, run.error, folder=str(run.folder))
+    is_timed = simulator.spec.steps or simulator.problem.fidelities
+    return Result(
+        run.outputs,
+        folder=str(run.folder),
+        partial=bool(run.skipped),
+        infeasible=run.infeasible,
+        seconds=run.seconds if is_timed else None,
+    )
 
 
 class TaskRunner(Runner):
@@ -45,6 +57,8 @@ class TaskRunner(Runner):
         self._owners: dict[Place, Attempt] = {}
         self._finished: deque[tuple[Job, Attempt, Run]] = deque()
         self._unwanted: set[Attempt] = set()
+        self._watches: dict[Place, LogWatch | None] = {}
+        self._next_watch = 0.0
         self._last_error, self._has_warned = "", False
 
     @property
@@ -55,12 +69,16 @@ class TaskRunner(Runner):
     def is_busy(self) -> bool:
         return bool(self._owners)
 
+    @property
+    def is_waiting(self) -> bool:
+        return any(attempt.is_waiting for attempt in self._attempts)
+
     def room(self) -> int:
         free = self.size - len(self._owners)
         if free <= 0 or not self._launcher.is_ready():
             return 0
         wanted = math.ceil(free / len(self.simulator.points))
-        return int(min(wanted, self._most_designs - len(self._attempts)))
+        return int(max(0, min(wanted, min(self._most_designs, self.size) - len(self._attempts))))
 
     def add(self, job: Job) -> None:
         attempt = self._attempt(job)
@@ -73,24 +91,35 @@ class TaskRunner(Runner):
     def start_task(self, save: Callable[[], object]) -> bool:
         if len(self._owners) >= self.size:
             return False
-        attempt = next(
-            (it for it in self._attempts if it.has_task and it not in self._unwanted), None
-        )
-        if not attempt or not self._launcher.is_ready():
-            return False
-        if task := attempt.next_task():
-            self._owners[task.place] = attempt
-            try:
-                self._launcher.start(task, save)
-            except RunError as error:
-                self._take(task.place, Ending("not started", cause=str(error)))
-        else:
-            self._conclude(attempt)
-        return True
+        for attempt in [it for it in self._attempts if it.has_task and it not in self._unwanted]:
+            if not self._launcher.is_ready():
+                return False
+            if task := attempt.next_task():
+                self._owners[task.place] = attempt
+                try:
+                    self._launcher.start(task, save)
+                except RunError as error:
+                    self._take(task.place, Ending("not started", cause=str(error)))
+            if task or self._conclude(attempt) or (attempt.has_task and not attempt.is_waiting):
+                return True
+        return False
 
     def look(self, *, wait: bool) -> None:
+        self._watch_logs()
         for place, ending in self._launcher.ended(wait=wait):
             self._take(place, ending)
+
+    def _watch_logs(self) -> None:
+        if time.monotonic() < self._next_watch:
+            return
+        self._watches = {it: self._watches.get(it, LogWatch(it)) for it in self._owners}
+        for place, watch in self._watches.items():
+            spec = self.simulator.spec.of_step(place.step)
+            if watch and (alarm := watch.alarm(spec)) and not (place / "exit.json").exists():
+                self._launcher.abort(place, f"{alarm}, so it was ended early")
+                self._watches[place] = None
+        least, each = _WATCH_SECONDS
+        self._next_watch = time.monotonic() + max(least, each * len(self._owners))
 
     def results(self) -> Iterator[tuple[Job, Result]]:
         while self._finished:
@@ -102,11 +131,13 @@ class TaskRunner(Runner):
                 why = " the same way." if run.error == self._last_error else f": {run.error}"
                 self._last_error = run.error
                 self._say(f"Run {run.folder.name} failed{why}")
-            yield job, result_of(run)
+            yield job, result_of(run, self.simulator)
 
     def cancel(self) -> list[Job]:
         for place, ending in self._launcher.cancel():
             self._take(place, ending)
+        for attempt in self._attempts:
+            attempt.abandon()
         jobs, self._attempts, self._owners = list(self._attempts.values()), {}, {}
         return jobs
 
@@ -136,8 +167,8 @@ class TaskRunner(Runner):
             self._owners |= dict.fromkeys(attempt.out, attempt)
 
     def _attempt(self, job: Job, name: str | None = None) -> Attempt:
-        name = f"{design_name(job.candidate.id)}-probe" if job.is_probe else name
-        attempt = Attempt(self.simulator, job.candidate, name)
+        name = name or design_name(job.candidate.id) + "-probe" * job.is_probe
+        attempt = Attempt(self.simulator, job.candidate, name, is_probe=job.is_probe)
         self._attempts[attempt] = job
         return attempt
 
@@ -163,5 +194,6 @@ class TaskRunner(Runner):
                     "result is kept, and counts as outdated: `clia status` says what to do."
                 )
         elif attempt in self._unwanted and not attempt.out:
+            attempt.abandon()
             del self._attempts[attempt]
         return run

@@ -26,6 +26,7 @@ class Inputs:
         command: A digest of the command and its environment, as filled in.
         files: One of the copied and linked files, and of scripts that the command names.
             Both are None where they are not known, as in records of version 1.
+        skipped_by: The `only_if` that kept it from running, in which case nothing went in.
     """
 
     templates: str
@@ -33,6 +34,7 @@ class Inputs:
     constants: dict[str, Value]
     command: str | None = None
     files: str | None = None
+    skipped_by: str | None = None
 
     def changes(self, now: "Inputs") -> list[str]:
         """What differs in a task that has these other inputs."""
@@ -46,8 +48,8 @@ class Inputs:
         return ["the constants"] if constants else found
 
 
-def digest(data: object) -> str:
-    return hashlib.sha256(json.dumps(data, sort_keys=True).encode()).hexdigest()[:16]
+def digest(data: object, length: int = 16) -> str:
+    return hashlib.sha256(json.dumps(data, sort_keys=True).encode()).hexdigest()[:length]
 
 
 def text_digest(text: str) -> str:
@@ -65,10 +67,13 @@ def file_digest(data: bytes) -> str:
     return text_digest(data.decode("utf-8", "surrogateescape"))
 
 
-def files_digest(files: Mapping[str, Path]) -> str:
-    """Of their contents. Once a great deal is read, a file counts by its size and its two ends."""
-    digests, left = {}, _MOST_HASHED
-    for name, path in sorted(files.items()):
+def files_digests(groups: Mapping[str, Mapping[str, Path]]) -> dict[str, str]:
+    """One for each group of files. Once much is read, a file counts by its size and ends."""
+    known: dict[Path, str] = {}
+    left = _MOST_HASHED
+    for path in (files[name] for files in groups.values() for name in sorted(files)):
+        if path in known:
+            continue
         with path.open("rb") as file:
             if (size := path.stat().st_size) <= max(left, 2 * _SAMPLE):
                 left, data = left - size, file.read()
@@ -76,5 +81,5 @@ def files_digest(files: Mapping[str, Path]) -> str:
                 data = b"%d\0" % size + file.read(_SAMPLE)
                 file.seek(size - _SAMPLE)
                 data += file.read()
-        digests[name] = file_digest(data)
-    return digest(digests)
+        known[path] = file_digest(data)
+    return {key: digest({k: known[it] for k, it in files.items()}) for key, files in groups.items()}

@@ -15,8 +15,11 @@ from pydantic import (
     model_validator,
 )
 
+from clia_asktell.errors import did_you_mean
+
 Take = Literal["first", "last", "min", "max", "max_abs", "mean", "sum"]
 _MOST_POINTS = 256
+_MOST_STEPS = 50
 _SHELL_OPERATOR = re.compile(r"\|\|?|&&?|.*;|[12&]?>.*|<.*")
 _TYPOGRAPHY = re.compile(r"[\u00a0\u2009\u202f\u3000\u2018\u201c]|(?<!\S)[\u2013\u2014\u2212]")
 _SPACED_PLACEHOLDER = re.compile(r"\{\{\s*([^{}]*?)\s*\}\}")
@@ -129,6 +132,12 @@ def _valid_points(points: dict[str, dict[str, Any]]) -> dict[str, dict[str, Any]
     return points
 
 
+def _valid_step_name(name: str) -> str:
+    if not re.fullmatch(r"[A-Za-z0-9][\w-]{0,39}", name, re.ASCII):
+        raise ValueError(f"{name!r} names the step's logs: use up to 40 letters, digits, _ and -")
+    return name
+
+
 def _known_encoding(name: str) -> str:
     try:
         "".encode(name)
@@ -142,6 +151,10 @@ _TemplatePlace = Annotated[str, AfterValidator(_template_place)]
 _Pattern = Annotated[str, Field(min_length=1), AfterValidator(_valid_pattern)]
 _Rows = Annotated[int, Field(ge=1, le=1_000_000)]
 _Command = Annotated[list[str], BeforeValidator(_as_words)]
+_Options = Annotated[list[str], BeforeValidator(_as_list), AfterValidator(_as_options)]
+_Templates = Annotated[dict[_TemplatePlace, str], BeforeValidator(_as_targets)]
+_Seconds = Annotated[float, Field(gt=0, le=1e8)]
+_ExitCodes = Annotated[list[int], Field(min_length=1)]
 _Names = Annotated[list[Annotated[str, Field(min_length=1)]], BeforeValidator(_as_list)]
 
 
@@ -165,6 +178,7 @@ class OutputSpec(_Table):
     wrap: Annotated[int, Field(ge=1, le=400)] | None = None
     unit: Annotated[str, Field(max_length=40)] | None = None
     axis: Annotated[str, Field(min_length=1)] | None = None
+    step: str | None = None
     point: str | None = None
     over: Literal["worst", "mean", "min", "max", "sum"] | None = None
 
@@ -204,6 +218,10 @@ class OutputSpec(_Table):
             raise ValueError(
                 'at is for tables, and names one column: column = "CD", at = { CL = 0.5 }'
             )
+        if self.formula is not None and self.step:
+            raise ValueError("a formula is worked out as soon as it can be, so it has no step")
+        if self.axis and self.over:
+            raise ValueError("over is for numbers: give it to a formula of this curve")
         if self.point and self.over:
             raise ValueError("give point for one operating point or over for all, not both")
         if self.pattern is not None and re.compile(self.pattern).groups > 1 and not self.has_groups:
@@ -232,7 +250,7 @@ class QueueSpec(_Table):
     """The batch queue in which each design runs as a job."""
 
     scheduler: Literal["slurm", "pbs", "lsf", "gridengine", "sge", "custom"] = "custom"
-    options: Annotated[list[str], BeforeValidator(_as_list), AfterValidator(_as_options)] = []
+    options: _Options = []
     setup: _Names = []
     submit: _Command | None = None
     status: _Command | None = None
@@ -261,11 +279,28 @@ class QueueSpec(_Table):
         return self
 
 
+class StepSpec(_Table):
+    """One program of a chain. What it does not set is as under [simulator]."""
+
+    name: Annotated[str, AfterValidator(_valid_step_name)]
+    command: _Command
+    templates: _Templates = {}
+    environment: dict[str, str | int] = {}
+    stdin: _LocalFile | None = None
+    exit_codes: _ExitCodes | None = None
+    fail_on: _Pattern | None = None
+    timeout: _Seconds | None = None
+    options: _Options = []
+    reuse: bool = False
+    only_if: Annotated[str, Field(pattern=r"\S")] | None = None
+
+
 class SimulatorSpec(_Table):
     """How to run the simulator for one design, and how to read what it found."""
 
-    command: _Command
-    templates: Annotated[dict[_TemplatePlace, str], BeforeValidator(_as_targets)] = {}
+    command: _Command = []
+    steps: Annotated[list[StepSpec], Field(max_length=_MOST_STEPS)] = []
+    templates: _Templates = {}
     copied: _Names = Field(default=[], alias="copy")
     linked: _Names = Field(default=[], alias="link")
     derived: dict[str, str | Lookup] = {}
@@ -278,11 +313,11 @@ class SimulatorSpec(_Table):
     outputs: dict[str, OutputSpec] = {}
     encoding: Annotated[str, AfterValidator(_known_encoding)] | None = None
     decimal: Literal[".", ","] = "."
-    exit_codes: Annotated[list[int], Field(min_length=1)] | None = None
+    exit_codes: _ExitCodes | None = None
     fail_on: _Pattern | None = None
     logs: Annotated[list[_LocalFile], BeforeValidator(_as_list)] | None = None
     points: Annotated[dict[str, dict[str, int | float | str]], AfterValidator(_valid_points)] = {}
-    timeout: Annotated[float, Field(gt=0, le=1e8)] | None = None
+    timeout: _Seconds | None = None
     retries: Annotated[int, Field(ge=0, le=100)] = 1
     discard: Annotated[list[_LocalFile], BeforeValidator(_as_list)] = []
     queue: QueueSpec | None = None
@@ -298,6 +333,40 @@ class SimulatorSpec(_Table):
         if self.verbatim and not self.dakota:
             raise ValueError("verbatim is for Dakota drivers: set dakota too, or remove it")
         return self
+
+    @model_validator(mode="after")
+    def _steps_agree(self) -> Self:
+        names = [step.name for step in self.steps]
+        if not (self.command or self.steps):
+            raise ValueError('give a command, such as command = "solver job.inp", or steps')
+        if self.steps and (self.command or self.templates or self.stdin):
+            raise ValueError("with steps, each has its own command, templates and stdin")
+        if self.steps and self.dakota:
+            raise ValueError("a Dakota driver is one command, so dakota cannot go with steps")
+        if len(set(map(str.casefold, names))) < len(names):
+            raise ValueError("two steps have the same name")
+        for name, where in self.outputs.items():
+            if where.step and where.step not in names:
+                hint = did_you_mean(where.step, names)
+                raise ValueError(f"the output {name} names no step: {where.step!r}.{hint}")
+        for step in self.steps:
+            self.of_step(step.name)._keys_agree()  # type: ignore[operator]
+        return self
+
+    def of_step(self, name: str) -> "SimulatorSpec":
+        """The table as if that step were the only command."""
+        if not (step := next((it for it in self.steps if it.name == name), None)):
+            return self
+        own = {
+            key: getattr(step, key)
+            for key in step.model_fields_set & type(self).model_fields.keys()
+        }
+        own["environment"] = self.environment | step.environment
+        if self.queue:
+            keys = self.queue.model_dump(exclude_unset=True)
+            options = [*self.queue.options, *step.options]
+            own["queue"] = QueueSpec.model_validate(keys | {"options": options})
+        return self.model_copy(update=own)
 
     @property
     def parameters_file(self) -> str:

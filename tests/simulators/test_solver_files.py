@@ -266,9 +266,8 @@ def test_a_curve_is_a_column_with_its_axis(tmp_path):
     (tmp_path / "t.txt").write_text("f  z [kohm]\n1  2\n2  3\nTotal  5\n\ny = 1\n")
     (tmp_path / "t.json").write_text('{"f": [1, 2], "w": [5, 6]}')
     rules = {"z": {"axis": "f", "unit": "ohm"}, "w": {"file": "t.json", "axis": "f"}}
-    curves = reader_of(rules | {"half": {"axis": "f", "column": "z / t"}}).curves(
-        tmp_path, {"t": 2}
-    )
+    read = reader_of(rules | {"half": {"axis": "f", "column": "z / t"}}).read(tmp_path, {"t": 2})
+    curves = {name: it.value for name, it in read if name != "y"}
     assert {name: [*map(list, it)] for name, it in curves.items()} == {
         "z": [[1, 2], [2000, 3000]],
         "w": [[1, 2], [5, 6]],

@@ -26,7 +26,9 @@ class DerivedValues:
         self.constants, self._given = dict(constants or {}), entries
         for name, value in self.constants.items():
             if name in (*self.labels, *problem.output_names, "id"):
-                raise InputError(f"[simulator.points] {name}: that name is taken. Choose another.")
+                raise InputError(
+                    f"{name} is set at each point or fidelity, but that name is taken."
+                )
             self.labels[name] = (value,)
         self._entries: dict[str, Formula | Lookup] = {}
         for name, entry in entries.items():

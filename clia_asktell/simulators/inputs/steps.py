@@ -27,20 +27,33 @@ def places_of(study_folder: Path) -> dict[str, Value]:
 class Step:
     """Its texts are read once. `names` has what their placeholders may name."""
 
-    def __init__(self, spec: SimulatorSpec, study_folder: Path, names: Collection[str]) -> None:
-        self.spec, self._folder = spec, study_folder
+    def __init__(
+        self, whole: SimulatorSpec, name: str, study_folder: Path, names: Collection[str]
+    ) -> None:
+        self.name, self._folder = name, study_folder
+        self.spec = spec = whole.of_step(name)
+        own = next((it for it in whole.steps if it.name == name), None)
+        self.reuse, self.only_if = (own.reuse, own.only_if) if own else (False, None)
+        # That file has every variable, so a step that saw it would never be reused.
+        is_named = any(spec.parameters_file in word for word in spec.command)
+        self.sees_parameters = is_named or not self.reuse
         words = spec.command
         if spec.dakota:
             files = spec.parameters_file, spec.results_file
             words = dakota.command_words(words, *files, verbatim=spec.verbatim)
         for_shell = words_read_by_shell(words)
         self._command = [
-            Template(word, "the command", names, for_shell=position in for_shell)
+            Template(
+                word,
+                f"the command of {name}" if name else "the command",
+                names,
+                for_shell=position in for_shell,
+            )
             for position, word in enumerate(words)
         ]
         self._environment = {
-            name: Template(str(text), f"the environment's {name}", names)
-            for name, text in spec.environment.items()
+            key: Template(str(text), f"the environment's {key}", names)
+            for key, text in spec.environment.items()
         }
         self._options = [
             Template(word, "[simulator.queue] options", names)
@@ -58,6 +71,12 @@ class Step:
 
     def arguments(self, values: Mapping[str, Value]) -> list[str]:
         return [word.fill(values) for word in self._command]
+
+    def words(self, values: Mapping[str, Value]) -> dict[str, object]:
+        """All that the command gets other than files, exactly, and wherever the study is."""
+        values = {**values, **dict.fromkeys(PLACES, "")}
+        environment = {name: text.fill(values) for name, text in self._environment.items()}
+        return {"": self.arguments(values), "<": self.spec.stdin, **environment}
 
     def task(
         self, place: Place, design_id: int, values: Mapping[str, Value], files: list[str]
@@ -87,8 +106,8 @@ class Step:
         """The folders that lead PATH, as Dakota has it."""
         return [str(folder), str(self._folder)] if self.spec.dakota else []
 
-    def check_program(self, source_of: Callable[[str], Path | None]) -> None:
-        """`source_of` says where a file in the run's folder comes from."""
+    def check_program(self, source_of: Callable[[str], Path | None], *, may_be_made: bool) -> None:
+        """`source_of` says where a file in the run's folder comes from, unless a step makes it."""
         given = self._environment.get("PATH")
         if not all(map(_is_constant, filter(None, [self._command[0], given]))):
             return  # It depends on the design.
@@ -99,7 +118,8 @@ class Step:
         own_path = given.fill(places) if given else None
         path = programs.search_path(self._path_first(self._folder), own_path)
         found = programs.find_program(str(source or word), [self._folder], path)
-        if found or not self.spec.queue:  # A cluster's nodes may have what its login node lacks.
+        # A cluster's nodes may have what its login node lacks.
+        if found or not (self.spec.queue or (may_be_made and word.startswith(("./", ".\\")))):
             programs.require_runnable(word, found)
 
     def scripts(self) -> Iterator[tuple[str, Path]]:

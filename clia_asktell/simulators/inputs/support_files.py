@@ -5,7 +5,7 @@ import itertools
 import os
 import re
 import shutil
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from pathlib import Path, PurePosixPath
 
 from clia_asktell.errors import InputError
@@ -108,9 +108,9 @@ class SupportFiles:
             and placeholder.search(decode_output(source.read_bytes(), None))
         ]
 
-    def place(self, folder: Path, stale: Iterable[str] = ()) -> None:
+    def place(self, folder: Path, stale: Iterable[str], templates: Mapping[str, Path]) -> None:
         """`stale` has patterns of files that only the run itself may write."""
-        for name, source in self._template_folders.items():
+        for name, source in templates.items():
             _copy(source, folder / name)
         for name, source in (self._links | self._copies).items():
             target = folder / name
@@ -124,6 +124,20 @@ class SupportFiles:
             if not (folder / name).parent.resolve().is_relative_to(folder.resolve()):
                 raise RunError(f"{name} is in a linked folder, which all runs share. Copy it")
             (folder / name).unlink()
+
+
+def add_folders(
+    folder: Path, sources: Mapping[str, Path], is_output: Callable[[str], bool]
+) -> None:
+    """Copy a later step's template folders, without what a run by hand has left in them."""
+    for name, source in sources.items():
+        for path in files_under(source):
+            if not is_output(
+                place := PurePosixPath(name, *path.relative_to(source).parts).as_posix()
+            ):
+                (folder / place).parent.mkdir(parents=True, exist_ok=True)
+                (folder / place).unlink(missing_ok=True)
+                shutil.copy2(path, folder / place)
 
 
 def _may_be_deck(source: Path) -> bool:

@@ -171,6 +171,7 @@ class TemplateFile(Template):
     def write(self, folder: Path, values: Mapping[str, Value]) -> None:
         path = folder / self.target
         path.parent.mkdir(parents=True, exist_ok=True)
+        path.unlink(missing_ok=True)  # Its copy from a template folder may be write-protected.
         path.write_bytes(self.fill(values).encode(self._encoding, self._errors))
         path.chmod(self._mode & 0o777 | 0o200)  # A script stays executable.
 

@@ -27,9 +27,9 @@ from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import IO
 
 from clia_asktell.errors import InputError
+from clia_asktell.file_lock import try_lock
 from clia_asktell.simulators.launch.job_script import CLAIM, HEARTBEAT, SCRIPT, job_script
 from clia_asktell.simulators.launch.jobs import (
     BatchJob,
@@ -167,6 +167,13 @@ class BatchQueue:
         self.jobs.remove(job)
         return True
 
+    def abort(self, place: Place, cause: str) -> None:
+        job = self.jobs[self.out.index(place)]
+        with suppress(SchedulerError, OSError):  # Then it fails when it ends by itself.
+            self._cancel([job])
+            self._give_up(job)
+            records.write(place, Ending("lost", cause=cause))
+
     def cancel(self) -> Iterator[tuple[Place, Ending | None]]:
         """Raises SchedulerError, and then still follows the jobs."""
         self._next_poll = 0.0
@@ -199,7 +206,7 @@ class BatchQueue:
         """Raises SchedulerError, after which `_poll` finds out whether it was accepted."""
         place, program = job.place(self._runs), Path(command[0]).name
         with (place / _PRINTED).open("wb") as out, (place / _COMPLAINT).open("wb") as complaint:
-            _try_lock(out)
+            try_lock(out)
             try:
                 submitter = subprocess.Popen(
                     command,
@@ -237,7 +244,7 @@ class BatchQueue:
             place, ending = job.place(self._runs), endings[job.name]
             if entry and not has_ended(entry.state):
                 job.misses, job.missing_for = 0, 0.0
-                if ending and job.is_waiting and not ending.confirmed:  # It was requeued.
+                if ending and job.is_waiting and not (ending.confirmed or ending.cause):  # Requeued
                     (place / "exit.json").unlink(missing_ok=True)
                 is_finished = ending and not job.is_waiting
                 job.finished_since = (job.finished_since or time.time()) if is_finished else None
@@ -282,6 +289,8 @@ class BatchQueue:
 
     def _vetted(self, job: BatchJob, place: Place, ending: Ending) -> Ending | None:
         """The job's own record, once the scheduler has had its say and the files have arrived."""
+        if ending.how == "lost":
+            return ending
         delay = self.spec.file_delay
         lingers = job.finished_since and time.time() - job.finished_since >= delay
         # After a signal, the scheduler's next answer says whether it was for lack of memory.
@@ -335,7 +344,7 @@ class BatchQueue:
         printed = job.place(self._runs) / _PRINTED
         try:
             with printed.open("r+b") as file:
-                is_over = _try_lock(file) or time.time() - job.created > PATIENCE_SECONDS
+                is_over = try_lock(file) or time.time() - job.created > PATIENCE_SECONDS
         except FileNotFoundError:
             return False
         except PermissionError:  # It is a colleague's.
@@ -375,17 +384,6 @@ def _text_of(path: Path) -> str:
         return path.read_text("utf-8", errors="replace")
     except OSError:
         return ""
-
-
-def _try_lock(file: IO[bytes]) -> bool:
-    """Take a lock that child processes inherit. Returns False if another process holds it."""
-    import fcntl
-
-    try:
-        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except OSError as error:  # Without such locks, the claim still prevents a second run.
-        return not isinstance(error, BlockingIOError)
-    return True
 
 
 def _user() -> str:

@@ -6,6 +6,7 @@ import os
 import subprocess
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterator
 from concurrent import futures
 from pathlib import Path
@@ -29,7 +30,7 @@ class Processes:
     def __init__(self, size: int) -> None:
         self._threads = futures.ThreadPoolExecutor(size)
         self._lock = threading.Lock()
-        self._lifelines: set[IO[bytes]] = set()
+        self._lifelines: dict[Place, IO[bytes]] = {}
         self.stopped = False
 
     def __enter__(self) -> Self:
@@ -46,11 +47,16 @@ class Processes:
         never.set_result(Ending("stopped"))
         return never
 
+    def end(self, place: Place) -> None:
+        with self._lock:
+            if lifeline := self._lifelines.get(place):
+                _cut(lifeline)
+
     def stop(self) -> None:
         """End every running command, wait until they are gone, and start no more."""
         with self._lock:
             self.stopped = True
-            for lifeline in self._lifelines:
+            for lifeline in self._lifelines.values():
                 _cut(lifeline)
         self._threads.shutdown()
 
@@ -73,12 +79,12 @@ class Processes:
             with contextlib.suppress(OSError):  # A dead supervisor shows in its empty answer.
                 lifeline.write(json.dumps(_order(task)).encode() + b"\n")
                 lifeline.flush()
-            self._lifelines.add(lifeline)
+            self._lifelines[task.place] = lifeline
         with answers:
             answer = answers.read()
         with self._lock:
             _cut(lifeline)
-            self._lifelines.remove(lifeline)
+            del self._lifelines[task.place]
         supervisor.wait()
         return Ending(**json.loads(answer)) if answer else Ending("stopped")
 
@@ -89,6 +95,7 @@ class LocalLauncher:
     def __init__(self, processes: Processes) -> None:
         self._processes = processes
         self._out: dict[Place, futures.Future[Ending]] = {}
+        self._causes: dict[Place, str] = {}
 
     @property
     def out(self) -> list[Place]:
@@ -101,9 +108,20 @@ class LocalLauncher:
         self._out[task.place] = self._processes.submit(task)
 
     def ended(self, *, wait: bool) -> Iterator[tuple[Place, Ending | None]]:
+        time.sleep(_WAKE_SECONDS * (wait and not self._out))
         futures.wait(self._out.values(), _WAKE_SECONDS if wait else 0, futures.FIRST_COMPLETED)
         for place in [place for place, future in self._out.items() if future.done()]:
-            yield place, self._out.pop(place).result()
+            ending, cause = self._out.pop(place).result(), self._causes.pop(place, None)
+            if cause and ending.how == "stopped":
+                with contextlib.suppress(OSError):
+                    records.write(
+                        place, ending := Ending("lost", seconds=ending.seconds, cause=cause)
+                    )
+            yield place, ending
+
+    def abort(self, place: Place, cause: str) -> None:
+        self._causes[place] = cause
+        self._processes.end(place)
 
     def withdraw(self, place: Place) -> bool:
         return False

@@ -9,7 +9,9 @@ from clia_asktell.problem.problem import Problem
 from clia_asktell.problem.variables import Value
 from clia_asktell.simulators.errors import RunError
 from clia_asktell.simulators.inputs.formulas import Formula
+from clia_asktell.simulators.outputs.problem_formulas import at_point, worst_of
 from clia_asktell.simulators.outputs.reader import Reading
+from clia_asktell.simulators.outputs.rule import Curve
 from clia_asktell.simulators.spec import OutputSpec, SimulatorSpec
 
 _OVER: dict[str, Callable[[Iterable[float]], float]] = {
@@ -20,25 +22,14 @@ _OVER: dict[str, Callable[[Iterable[float]], float]] = {
 }
 
 
-def worst_of(problem: Problem, name: str) -> str | float | None:
-    """What is worst: "min", "max", being far from a number, or None if nothing says."""
-    if (goal := problem.objectives.get(name)) is not None:
-        if isinstance(goal, str):
-            return "max" if goal == "min" else "min"
-        return float(goal.value)
-    if (limit := problem.constraints.get(name)) is None:
-        return None
-    if math.isfinite(limit.lower) and math.isfinite(limit.upper):
-        return limit.lower / 2 + limit.upper / 2
-    return "max" if math.isfinite(limit.upper) else "min"
-
-
 class Combiner:
     """Also works out the formulas, as they may use several points."""
 
     def __init__(self, spec: SimulatorSpec, problem: Problem, formulas: dict[str, Formula]) -> None:
-        self._problem, self._formulas = problem, formulas
-        self._outputs = {name: OutputSpec() for name in problem.output_names} | spec.outputs
+        self._problem, self.formulas = problem, formulas
+        self._outputs = {
+            name: OutputSpec() for name in (*problem.output_names, *problem.outputs)
+        } | spec.outputs
         # Formulas over outputs that are already combined are worked out once, at the end.
         self._last: list[str] = []
         for name, where in self._outputs.items():
@@ -66,7 +57,7 @@ class Combiner:
     def combine(
         self,
         inputs: Mapping[str, Mapping[str, Value]],
-        read: Mapping[str, Mapping[str, Value]],
+        read: Mapping[str, Mapping[str, Value | Curve]],
         skipped: Iterable[str] = (),
     ) -> dict[str, Reading]:
         """The outputs, and as extras such as `drag@cruise` the values that they come from.
@@ -74,30 +65,36 @@ class Combiner:
         Those that some point has `skipped` are left out, with the formulas that use them.
         """
         lacking = set(skipped)
-        for name, formula in self._formulas.items():
+        for name, formula in self.formulas.items():
             lacking |= {name} if formula.used & lacking else set()
-        at = {point: dict(outputs) for point, outputs in read.items()}
-        for name, formula in self._formulas.items():
+        at = {
+            point: {name: it for name, it in outputs.items() if not isinstance(it, Curve)}
+            for point, outputs in read.items()
+        }
+        for name, formula in self.formulas.items():
             if name not in (*self._last, *lacking):
                 only = self._outputs[name].point
                 for point in [only] if only else at:
                     at[point][name] = formula({**inputs[point], **self._seen_from(point, at)})
         readings: dict[str, Reading] = {}
-        for name in self._outputs:
+        for name in (name for name in self._outputs if any(name in it for it in at.values())):
             if name not in (*self._last, *lacking) and (reading := self._combined(name, at)):
                 readings[name] = reading
         for name in (name for name in self._last if name not in lacking):
             known = {
                 used: readings[used].value if used in readings else _common(used, name, inputs, at)
-                for used in self._formulas[name].used
+                for used in self.formulas[name].used
             }
-            readings[name] = Reading(
-                self._formulas[name](known), f"= {self._outputs[name].formula}"
-            )
+            readings[name] = Reading(self.formulas[name](known), f"= {self._outputs[name].formula}")
         for point, outputs in at.items():
-            for name, value in outputs.items():
-                if not self._outputs.get(name, OutputSpec()).point:
-                    readings[f"{name}@{point}"] = Reading(value, f"at {point}")
+            for name, value in {**read[point], **outputs}.items():
+                reading, is_curve = Reading(value, f"at {point}"), isinstance(value, Curve)
+                if self._outputs.get(name, OutputSpec()).point:
+                    readings |= {name: reading} if is_curve else {}
+                elif at_point(name, point) in self._problem.simulated_names:
+                    readings[at_point(name, point)] = reading
+                else:
+                    readings[f"{name}@{point}"] = reading
         return readings
 
     def _seen_from(self, point: str, at: Mapping[str, Mapping[str, Value]]) -> dict[str, Value]:

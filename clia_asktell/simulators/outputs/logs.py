@@ -9,7 +9,7 @@ from clia_asktell.simulators.errors import RunError, quote
 from clia_asktell.simulators.outputs.encoding import decode_output, encoding_of
 from clia_asktell.simulators.outputs.file_patterns import matching_files
 from clia_asktell.simulators.outputs.output_file import OutputFile
-from clia_asktell.simulators.runs.records import STDERR, STDOUT
+from clia_asktell.simulators.runs.records import STDERR, STDOUT, Place
 from clia_asktell.simulators.spec import SimulatorSpec
 
 _TAIL_BYTES = 16_384  # The cause of a failure is near the end of a log.
@@ -42,7 +42,9 @@ def _last_lines(path: Path, declared: str | None) -> list[str]:
 def own_logs(folder: Path, patterns: Sequence[str] | None, written_after: str) -> list[str]:
     """The listed logs, or else those with a usual name that did not come with the templates."""
     names = (name for it in patterns or _USUAL_LOGS for name in matching_files(folder, it))
-    times = {name: _modified(folder / name) for name in names if name not in (STDERR, STDOUT)}
+    times = {
+        name: _modified(folder / name) for name in names if not name.endswith((STDERR, STDOUT))
+    }
     since = _modified(folder / written_after) if patterns is None else 0.0
     found = [name for name in times if times[name] >= since and patterns != []]
     return sorted(found, key=times.__getitem__, reverse=True)
@@ -55,9 +57,10 @@ def _modified(path: Path) -> float:
         return 0.0
 
 
-def last_words(folder: Path, encoding: str | None, own: Sequence[str] = ()) -> str:
+def last_words(place: Place, encoding: str | None, own: Sequence[str] = ()) -> str:
     """The lines that most likely say what went wrong: the last ones, and any that sound alarmed."""
-    errors, output = (_last_lines(folder / name, encoding) for name in (STDERR, STDOUT))
+    folder = place.folder
+    output, errors = (_last_lines(folder / name, encoding) for name in place.logs)
     alarming = [line for line in output + errors if _ALARMING.search(line)]
     last = (errors or output)[-_LINES:]
     said = [*(a for a in alarming[:_LINES] if a not in last), *last]
@@ -80,12 +83,12 @@ def _grave_lines(lines: list[str]) -> list[str]:
     return lines[first : first + _LINES]
 
 
-def search(folder: Path, spec: SimulatorSpec, own: Sequence[str]) -> list[str]:
+def search(place: Place, spec: SimulatorSpec, own: Sequence[str]) -> list[str]:
     """Raise RunError if `fail_on` matches. For a log that is not listed, return a warning."""
     assert spec.fail_on is not None
-    refuse_if_said(spec.fail_on, folder, spec.encoding)
+    refuse_if_said(spec.fail_on, place.folder, spec.encoding, place.logs[::-1])
     try:
-        refuse_if_said(spec.fail_on, folder, spec.encoding, own)
+        refuse_if_said(spec.fail_on, place.folder, spec.encoding, own)
     except RunError as error:
         if spec.logs is not None:
             raise

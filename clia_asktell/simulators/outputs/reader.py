@@ -1,7 +1,7 @@
 """Reading a finished run's outputs from its folder, as the [simulator] table describes them."""
 
 import contextlib
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -14,12 +14,12 @@ from clia_asktell.simulators.digests import digest
 from clia_asktell.simulators.errors import RunError, as_run_error
 from clia_asktell.simulators.inputs.formulas import Formula
 from clia_asktell.simulators.outputs.columns import names_in
-from clia_asktell.simulators.outputs.file_patterns import is_pattern
 from clia_asktell.simulators.outputs.numbers import Quantities
+from clia_asktell.simulators.outputs.problem_formulas import at_point
 from clia_asktell.simulators.outputs.rule import Curve, RunFiles
-from clia_asktell.simulators.runs.records import STDOUT
+from clia_asktell.simulators.runs.records import STDERR, STDOUT, Place
 from clia_asktell.simulators.spec import OutputSpec, SimulatorSpec
-from clia_asktell.text.wording import one_line
+from clia_asktell.text.wording import counted, one_line
 
 _MOST_EXTRAS = 200  # Each becomes a column of the export.
 _LONGEST_EXTRA = 1000  # Letters. Every extra is kept in memory and in each checkpoint.
@@ -29,7 +29,7 @@ _LONGEST_EXTRA = 1000  # Letters. Every extra is kept in memory and in each chec
 class Reading:
     """An output's value, and where it came from."""
 
-    value: Value
+    value: Value | Curve
     source: str
 
 
@@ -37,6 +37,11 @@ class OutputReader:
     """Reads every output of the problem, and any others that the table or a JSON file offers.
 
     At an operating point it reads only what is taken there, and leaves the formulas to the caller.
+    Formulas of curves and data are always left to the problem.
+
+    Args:
+        steps: Those of the run. An output that names none of them is read after the last.
+        units: The first unit that was ever read for each output that declares none. It adds to it.
     """
 
     def __init__(
@@ -45,12 +50,15 @@ class OutputReader:
         problem: Problem,
         numeric_names: Iterable[str],
         point: str | None = None,
+        steps: Sequence[str] = ("",),
+        units: dict[str, str] | None = None,
     ) -> None:
-        self._spec, self._point, self._units = spec, point, problem.units
-        # Given an output with no declared unit and the unit just read, gives the first ever read.
-        self.first_unit: Callable[[str, str], str] = dict[str, str]().setdefault
+        self._spec, self._point, self._units, self._steps = spec, point, problem.units, steps
+        self.first_unit = ({} if units is None else units).setdefault
         self._taken = {name.casefold() for name in (*RESERVED, *problem.variables)}
-        needed = {name.casefold(): name for name in problem.output_names}
+        needed = {
+            name.casefold(): name for name in (*problem.output_names, *problem.simulated_names)
+        }
         for name in spec.outputs:
             if name.casefold() in self._taken or name in spec.derived:
                 raise InputError(f"[simulator.outputs] {name}: that name is taken. Choose another.")
@@ -58,10 +66,14 @@ class OutputReader:
                 raise InputError(
                     f"[simulator.outputs] {name}: write it as {needed[name.casefold()]!r}."
                 )
-        self._taken |= set(needed)
-        unlisted = [name for name in problem.output_names if name not in spec.outputs]
+        self._taken |= {*needed, *map(str.casefold, problem.formulas)}
+        wanted = _to_read(spec, problem)
+        self._curves = {k for k, it in spec.outputs.items() if it.axis} | {
+            name for name, known_as in wanted.items() if known_as in problem.curves
+        }
+        unlisted = [name for name in wanted if name not in spec.outputs]
         if spec.dakota:  # An entry that only chooses among the points is still the driver's.
-            unlisted = [it for it in problem.output_names if _is_bare(spec.outputs.get(it))]
+            unlisted = [it for it in wanted if _is_bare(spec.outputs.get(it))]
         self._from_driver = unlisted if spec.dakota else []
         self._from_files = {name: OutputSpec() for name in unlisted if not spec.dakota}
         self._from_files |= {
@@ -70,21 +82,34 @@ class OutputReader:
             if not where.formula and n not in self._from_driver
         }
         self.formulas: dict[str, Formula] = {}
-        names = [*numeric_names, *self._from_driver, *self._from_files]
-        labels = {name: it.labels for name, it in problem.variables.items()}
+        self.number_names = [*numeric_names, *self._from_driver]
+        self.number_names += [name for name in self._from_files if name not in self._curves]
+        self._labels = labels = {name: it.labels for name, it in problem.variables.items()}
+        self.names_in_formulas = {k for it in problem.calculator.variables.values() for k in it}
         for name, where in spec.outputs.items():
-            if where.formula:
+            used = names_in(where.formula or "") - {"pi", *labels, *self.number_names}
+            known_as = (name, *(at_point(name, it) for it in spec.points))
+            if where.formula and not (used and any(it in problem.formulas for it in known_as)):
                 label = f"[simulator.outputs] {name}"
-                self.formulas[name] = Formula(
-                    where.formula, [*names, *self.formulas], label, labels
-                )
+                self.formulas[name] = Formula(where.formula, self.number_names, label, labels)
+                self.number_names = [*self.number_names, name]
+                self.names_in_formulas |= self.formulas[name].used
         self._from_files = {
             n: it for n, it in self._from_files.items() if it.point in (None, point)
         }
+        self.names_in_formulas |= {it for where in self._from_files.values() for it in _used(where)}
 
     @property
     def names(self) -> set[str]:
         return {*self._from_driver, *self._from_files, *self._spec.outputs}
+
+    def read_after(self, step: str) -> list[str]:
+        """The outputs that are read from files when this step has ended."""
+        own = [name for name, where in self._from_files.items() if self._step_of(where) == step]
+        return [*self._from_driver, *own]
+
+    def _step_of(self, where: OutputSpec) -> str:
+        return where.step if where.step and where.step in self._steps else self._steps[-1]
 
     def rules(self, derived: Callable[[Iterable[str]], object]) -> dict[str, str]:
         """A digest of how each output is read. `derived` gives the definitions behind names."""
@@ -114,23 +139,14 @@ class OutputReader:
 
     def _file_of(self, where: OutputSpec) -> str:
         by_pattern = where.pattern is not None and (self._spec.dakota or not self._spec.results)
-        return where.file or (STDOUT if by_pattern else self._spec.results_file)
+        name = where.file or (STDOUT if by_pattern else self._spec.results_file)
+        logs = Place(Path(), self._step_of(where)).logs
+        return dict(zip((STDOUT, STDERR), logs, strict=True)).get(name, name)
 
-    @property
-    def names_in_formulas(self) -> set[str]:
-        in_columns = {name for where in self._from_files.values() for name in _used(where)}
-        return in_columns | {name for formula in self.formulas.values() for name in formula.used}
-
-    @property
-    def patterns(self) -> set[str]:
-        """The names with wildcards, each of which must match a file that the run writes."""
-        return set(filter(is_pattern, map(self._file_of, self._from_files.values())))
-
-    @property
-    def files(self) -> set[str]:
-        """The files that a run must write."""
-        names = {self._file_of(where) for where in self._from_files.values()} - self.patterns
-        return names | ({self._spec.results_file} if self._from_driver else set())
+    def files(self, step: str) -> set[str]:
+        """The files that a step must write. One with wildcards must match at least one."""
+        rules = (self._from_files.get(name, OutputSpec()) for name in self.read_after(step))
+        return set(map(self._file_of, rules))
 
     def read(
         self,
@@ -138,16 +154,19 @@ class OutputReader:
         values: Mapping[str, Value],
         optional: Collection[str] = (),
         skipped: dict[str, str] | None = None,
+        step: str = "",
     ) -> Iterator[tuple[str, Reading]]:
-        """Each output in turn, until one cannot be read. If it is optional, `skipped` gets why."""
-        files = RunFiles(folder, self._spec.encoding)
-        results, known = self._spec.results_file, dict(values)
+        """Each output in turn, until one cannot be read. If it is optional, `skipped` gets why.
+
+        `values` has the design's own, and the numbers that earlier steps have given.
+        """
+        files, is_last = RunFiles(folder, self._spec.encoding), step == self._steps[-1]
+        results, known = self._file_of(OutputSpec()), dict(values)
         driven = self._driven(files)
-        for name in (
-            *self._from_driver,
-            *(name for name, where in self._from_files.items() if where.axis is None),
-            *(() if self._point else self.formulas),
-        ):
+        formulas = [] if self._point else [it for it in self.formulas if it not in known]
+        for name in (*self.read_after(step), *formulas):
+            if name in formulas and not (is_last or known.keys() >= self.formulas[name].used):
+                continue
             try:
                 reading = driven.get(name) or self._reading(name, files, values, known)
             except RunError as error:
@@ -155,11 +174,41 @@ class OutputReader:
                     raise
                 skipped[name] = str(error)
                 continue
-            known[name] = reading.value
+            if not isinstance(reading.value, Curve):
+                known[name] = reading.value
             yield name, reading
-        if results in self.files and results.lower().endswith(".json") and not self._from_driver:
+        is_json = results in self.files(step) and results.lower().endswith(".json")
+        if is_json and is_last and not self._from_driver:
             with contextlib.suppress(RunError):
                 yield from self._extras(files.json(results), results).items()
+
+    def condition(self, step: str, text: str) -> Callable[[Mapping[str, Value]], bool]:
+        """The test of a step's `only_if`. It may name what is known before that step."""
+        later = {
+            name for it in self._steps[self._steps.index(step) :] for name in self.read_after(it)
+        }
+        for name, formula in self.formulas.items():
+            later |= {name} if formula.used & later else set()
+        label = f"[[simulator.steps]] {step}, only_if"
+        if early := names_in(text) & {
+            *later,
+            *self._curves,
+            *self._spec.outputs.keys() - self.number_names,
+        }:
+            raise InputError(
+                f"{label}: {min(early)} is no number that is known by then. Give that output the "
+                'key step = "AN EARLIER STEP", and no axis.'
+            )
+        test = Formula(text, self.number_names, label, self._labels)
+
+        def holds(values: Mapping[str, Value]) -> bool:
+            known = dict(values)
+            for name, formula in self.formulas.items():
+                if name not in (*known, *later) and known.keys() >= formula.used:
+                    known[name] = formula(known)
+            return bool(test(known))
+
+        return holds
 
     def _driven(self, files: RunFiles) -> dict[str, Reading]:
         """A Dakota driver's numbers. They follow the order that it was given for that run."""
@@ -185,20 +234,14 @@ class OutputReader:
         found = files.named(file)  # A missing file is reported as such, not as an output.
         read = self._quantities(name, where)
         with as_run_error(f"{name} in {file}"):
-            number, how = files.number(found, name, where, values, read)
+            value: float | Curve
+            if name in self._curves:
+                value = files.curve(found, name, where, values, read)
+                how = counted(len(value.values), "point")
+            else:
+                value, how = files.number(found, name, where, values, read)
         converted = f", converted to {read.wanted}" * read.was_converted
-        return Reading(number, f"{one_line(', '.join(found))}: {how}{converted}")
-
-    def curves(self, folder: Path, values: Mapping[str, Value]) -> dict[str, Curve]:
-        """The outputs that have an axis."""
-        files, curves = RunFiles(folder, self._spec.encoding), {}
-        for name, where in self._from_files.items():
-            if where.axis is not None:
-                found = files.named(file := self._file_of(where))
-                with as_run_error(f"{name} in {file}"):
-                    read = self._quantities(name, where)
-                    curves[name] = files.curve(found, name, where, values, read)
-        return curves
+        return Reading(value, f"{one_line(', '.join(found))}: {how}{converted}")
 
     def _quantities(self, name: str, where: OutputSpec) -> Quantities:
         wanted = self._units.get(name) or None if where.unit is None else where.unit
@@ -220,6 +263,18 @@ class OutputReader:
                 taken.add(name.casefold())
                 extras[name] = Reading(value, f"{file}: an extra")
         return extras
+
+
+def _to_read(spec: SimulatorSpec, problem: Problem) -> dict[str, str]:
+    """What the problem needs of each run, with the name that it has there."""
+    own = [*spec.outputs, *problem.simulated_names]
+    plain = {at_point(name, point): name for name in own for point in spec.points}
+    suffixes = tuple(at_point("", point) for point in spec.points)
+    for curve in (it for it in problem.curves if it.endswith(suffixes) and it not in spec.outputs):
+        plain.setdefault(
+            curve, next(curve.removesuffix(it) for it in suffixes if curve.endswith(it))
+        )
+    return {plain.get(name, name): name for name in problem.simulated_names}
 
 
 def _is_bare(where: OutputSpec | None) -> bool:

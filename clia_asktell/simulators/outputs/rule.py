@@ -37,8 +37,13 @@ _Token = TypeVar("_Token", str, float)
 class Curve(NamedTuple):
     """A column and its axis, in the order of the file's rows."""
 
-    axis: Floats
+    axis: Floats | None
     values: Floats
+
+    @property
+    def told(self) -> Floats | tuple[Floats, Floats]:
+        """As `tell` takes it."""
+        return self.values if self.axis is None else (self.axis, self.values)
 
 
 class RunFiles:
@@ -89,8 +94,13 @@ class RunFiles:
         known: Mapping[str, Value],
         read: Quantities,
     ) -> Curve:
-        assert where.axis is not None
-        if self._is_json(self.open(files[0])) and not where.pattern:
+        is_json = self._is_json(self.open(files[0])) and not where.pattern
+        if where.axis is None:  # The problem has its axis.
+            if not is_json:
+                raise RunError('it is a curve: name the column of its axis, as in axis = "time"')
+            tokens = self._tokens(list(map(self.open, files)), name, where, read)
+            return Curve(None, np.array([read(token) for token in tokens]))
+        if is_json:
             read.decimal = "."
             axis, values = (
                 [number(token) for file in files for token in from_json(self.json(file), key)]

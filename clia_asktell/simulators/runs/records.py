@@ -51,6 +51,12 @@ class Place:
         prefix = f"{self.step}." if self.step else ""
         return prefix + STDOUT, prefix + STDERR
 
+    @property
+    def has_begun(self) -> bool:
+        """Whether a launcher may have started it."""
+        paths = self.folder / self.logs[0], self / "job.sh", self / _FILES[Ending]
+        return any(path.exists() for path in paths)
+
 
 @dataclass(frozen=True)
 class Start:
@@ -59,12 +65,14 @@ class Start:
     Attributes:
         files: The names and patterns of the files to be read.
         points: For a folder that holds a run folder for each operating point, their names.
+        steps: For a run in steps, their names. Each has records of its own.
     """
 
     id: int
     values: dict[str, Value]
     files: list[str] = field(default_factory=list)
     points: list[str] = field(default_factory=list)
+    steps: list[str] = field(default_factory=list)
     time: float = field(default_factory=time.time)
     host: str = field(default_factory=socket.gethostname)
     pid: int = field(default_factory=os.getpid)
@@ -78,6 +86,7 @@ class Ending:
         sizes: How large each file to be read was then.
         cause: What the launcher knows of why it went wrong.
         confirmed: Whether the job's node has heard from the scheduler that all was well.
+        reused: Whether its files were copied from another task with the same inputs.
     """
 
     how: Literal["exited", "timed out", "stopped", "not started", "lost"]
@@ -86,6 +95,7 @@ class Ending:
     sizes: dict[str, int] = field(default_factory=dict)
     cause: str = ""
     confirmed: bool = False
+    reused: bool = False
 
     @property
     def signal(self) -> int:
@@ -114,7 +124,7 @@ class Provenance:
 
     Attributes:
         rules: A digest of the rule for each output, and under "" of those that fail a run.
-        inputs: What went into each task.
+        inputs: What went into each task, by `task_key`.
         outputs: The numbers that the folder gave, or None for a failure.
         runs: The name of the run folder at each operating point.
     """
@@ -125,10 +135,26 @@ class Provenance:
     runs: dict[str, str] = field(default_factory=dict)
 
 
+@dataclass(frozen=True)
+class Listing:
+    """A stamp or a digest of each file that a step has left."""
+
+    files: dict[str, str]
+
+
+@dataclass(frozen=True)
+class Reusable:
+    """The digest under which a step's files are shared, and one of each file that it found."""
+
+    key: str
+    before: dict[str, str]
+
+
 _FILES = {Start: "run.json", Inputs: "inputs.json", Ending: "exit.json", Provenance: "rules.json"}
+_FILES |= {Listing: "files.json", Reusable: "reuse.json"}
 
 
-def write(place: Place, record: Start | Inputs | Ending | Provenance) -> None:
+def write(place: Place, record: Start | Inputs | Ending | Provenance | Listing | Reusable) -> None:
     path = place / _FILES[type(record)]
     path.parent.mkdir(parents=True, exist_ok=True)
     draft = path.with_suffix(".draft")
@@ -168,6 +194,15 @@ def _upgraded(place: Place, kind: type, data: dict[str, Any]) -> dict[str, Any]:
         is_timed_out = data["code"] == 124 and (place / "job.sh").exists()
         return data | {"how": "timed out" if is_timed_out else "exited", "sizes": sizes}
     return {"rules": data["outputs"]} if kind is Provenance else data
+
+
+def task_key(point: str, step: str) -> str:
+    return f"{point}/{step}" if step else point
+
+
+def steps_in(folder: Path) -> list[str]:
+    start = read(Place(folder), Start)
+    return start.steps if start and start.steps else [""]
 
 
 def visible_size(path: Path) -> int:

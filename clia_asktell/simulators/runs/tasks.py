@@ -48,5 +48,8 @@ class Launcher(Protocol):
     def withdraw(self, place: Place) -> bool:
         """Drop a task that is no longer needed. Returns False if it has begun, and goes on."""
 
+    def abort(self, place: Place, cause: str) -> None:
+        """End a task that is bound to fail. It is then reported as lost, for that cause."""
+
     def cancel(self) -> Iterator[tuple[Place, Ending | None]]:
         """Report the tasks that are over already, and end the others."""
