@@ -22,7 +22,12 @@ plugins:
         python:
           options:
             docstring_style: google
-            filters: ["!^_"]
+            # Members that only the package itself uses. Those that were released keep working.
+            filters:
+              - "!^_"
+              - "!^(checked|at_levels|encode|decode|value_of|unbounded_number_of|magnitudes)$"
+              - "!^(nearest|neighbours|parse|parse_label|describe|succeeding|pooling_text|of)$"
+              - "!^(objective_values|minimised|excess|fidelity_at|level_of|note|reopen|probe)$"
             merge_init_into_class: true
             separate_signature: true
             show_root_toc_entry: false
@@ -44,6 +49,7 @@ nav:
       - docs/couple-your-simulator.md
       - docs/operating-points.md
       - docs/curves.md
+      - docs/steps.md
       - docs/change-a-study.md
       - docs/cluster.md
       - docs/spreadsheets.md
@@ -57,6 +63,8 @@ nav:
   - Examples:
       - examples/calculix/README.md
       - examples/ngspice/README.md
+      - examples/nec2c/README.md
+      - examples/gmsh/README.md
       - examples/formulation/README.md
       - examples/openfoam/README.md
       - adapters/README.md

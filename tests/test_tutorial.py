@@ -8,6 +8,8 @@ from pathlib import Path
 import pytest
 from support.simulators import shell
 
+from clia_asktell import Project, pick
+
 ROOT = Path(__file__).parents[1]
 PAGE = (ROOT / "docs" / "tutorial.md").read_text("utf-8")
 # Beam theory's lightest boom within 1 mm is steel, 160 x 120 x 2 mm, or a few mm narrower.
@@ -37,7 +39,23 @@ def test_the_steps_lead_from_a_deck_to_a_chosen_design(tmp_path):
     assert (folder / "boom.html").exists()
     rows = csv.DictReader((folder / "front.csv").read_text().splitlines())
     front = {row["id"]: row for row in rows}
-    middle, stiff = (front[shell(pick, folder).split()[1]] for pick in (balanced, limited))
+    middle, stiff = (front[shell(it, folder).split()[1]] for it in (balanced, limited))
     assert float(stiff["deflection"]) <= 1 < float(middle["deflection"])
     assert float(stiff["frequency"]) >= 60
     assert float(middle["mass"]) < float(stiff["mass"]) < 1.3 * LIGHTEST_KG
+
+
+@pytest.mark.skipif(not shutil.which("ccx"), reason="CalculiX is not installed")
+def test_a_notebook_gets_the_same_front_as_the_command(tmp_path):
+    for name in ("command", "notebook"):
+        shutil.copytree(ROOT / "examples" / "calculix", tmp_path / name / "examples" / "calculix")
+        folder = Path(shell(f"{blocks('sh')[0]}pwd", tmp_path / name).strip())
+        (folder / "boom.toml").write_text(blocks("toml")[0].replace("budget = 60", "budget = 16"))
+    other = tmp_path / "command" / folder.name
+    shell("clia run boom.toml", other)
+    with Project.load(folder / "boom.toml") as project:
+        assert project.check(height=100).values["height"] == 100
+        project.run()
+        front, wanted = project.front(), Project.load(other / "boom.toml").front()
+        assert (front.values, front.outputs.tolist()) == (wanted.values, wanted.outputs.tolist())
+        assert str(pick(project)).split()[:2] == shell("clia pick boom.toml", other).split()[:2]

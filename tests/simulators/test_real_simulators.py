@@ -9,6 +9,7 @@ import pytest
 from support.service import ServerProcess, wait_until
 from support.simulators import clia, counts, exported, results, simulate, simulator_of, started
 
+from clia_asktell import Project, pick
 from clia_asktell.project.study_file import load_study_file
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
@@ -119,3 +120,39 @@ def test_the_boom_runs_through_a_server_and_two_workers(example):
     shares = [int(re.search(r"ran (\d+) design", log)[1]) for log in logs]
     assert min(shares) > 0 and sum(shares) == BUDGET
     assert_finished_with_a_front(study)
+
+
+def project_of(name, program, folder, budget):
+    if not shutil.which(program):
+        pytest.skip(f"{program} is not installed")
+    study = shutil.copytree((EXAMPLES / name).parent, folder / "example") / Path(name).name
+    study.write_text(re.sub(r"(?m)^budget = \d+", f"budget = {budget}", study.read_text()))
+    return Project.load(study)
+
+
+def test_the_antenna_is_matched_over_its_band_from_one_run_a_design(tmp_path):
+    project = project_of("nec2c/yagi.toml", "nec2c", tmp_path, 20)
+    history = project.run(workers=2).history
+    band = (history.axes["gain"] >= 144) & (history.axes["gain"] <= 148)
+    assert history.objectives[:, 0].tolist() == history.curves["gain"][:, band].min(axis=1).tolist()
+    assert all(row["behind"] + row["ahead"] <= 1000 for row in history)
+    assert 7 < pick(project).outputs["least_gain"] < 9.5  # as three elements give
+
+
+def test_the_loudspeakers_parts_are_found_from_its_impedance(tmp_path):
+    project = project_of("ngspice/speaker.toml", "ngspice", tmp_path, 25)
+    project.run()
+    truth = {"r_coil": 5.6, "l_coil": 0.55, "r_loss": 32, "l_spring": 28, "c_mass": 390}
+    assert pick(project).values == pytest.approx(truth, rel=0.04)
+
+
+def test_the_bracket_agrees_with_beam_theory_at_both_levels_and_shares_its_mesh(tmp_path):
+    project = project_of("gmsh/bracket.toml", "gmsh", tmp_path, 2)
+    beam = {"root": 40, "tip": 40, "share": 0.2, "stretch": 1, "thickness": 5}
+    force, length, inertia = 2000, 200, 5 * 40**3 / 12
+    bending = force * (length**3 / 3 + 5 * length**2 / 2) / (210e3 * inertia)
+    shear = 1.2 * force * length / (210e3 / 2.6 * 5 * 40)
+    for fidelity in ("coarse", "fine"):
+        check = project.check(**beam, fidelity=fidelity)
+        assert check.outputs["deflection"] == pytest.approx(bending + shear, rel=0.03)
+        assert check.text.count("Reused mesh") == 1
