@@ -3,7 +3,10 @@
 import json
 import re
 import signal
+import subprocess
+import sys
 from collections import Counter
+from pathlib import Path
 
 import pytest
 from support.queues import AT_ONCE, StandIn, once, run_at_once, run_here
@@ -314,3 +317,17 @@ def test_a_job_that_has_diverged_is_cancelled(tmp_path, monkeypatch):
     assert "Collected 0" in once(study)
     log.write_text("it diverged\n")
     assert "so it was ended early" in once(study) and queue.count("cancelled") == 1
+
+
+def test_a_short_soak_repeats_no_finished_step():
+    soak = [
+        sys.executable,
+        "-m",
+        "benchmarks.queue_soak",
+        "--scheduler=local",
+        "--steps",
+        "--kills=3",
+    ]
+    run = subprocess.run(soak, cwd=Path(__file__).parents[2], capture_output=True, text=True)
+    assert run.returncode == 0, run.stderr
+    assert json.loads(run.stdout)["kills_by_kind"] == {"at_random": 3}
