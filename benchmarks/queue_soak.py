@@ -9,8 +9,8 @@ at a submission, which is a small part of the time, and every other one of those
 command too, as a crash of the login node would. Halfway, Slurm's controller is stopped and started
 again while a run is going. The budget grows with each start, so that there is always work.
 
-With --steps, each design is a mesh that others reuse and then a solve. With --scheduler local, they
-run on this machine, where a kill interrupts them: then only a step that had finished must not repeat.
+With --steps, each design is a mesh that others reuse and then a solve. With --scheduler local
+they run on this machine, where a kill interrupts them, and only finished steps must not repeat.
 """
 
 import argparse
@@ -59,7 +59,7 @@ name = "solve"
 QUEUE = '[simulator.queue]\nscheduler = "{}"\npoll = 2\n'
 # Each writes slowly and in two parts, so that a read or a copy that came early would show.
 SCRIPTS = {
-    "mesh.sh": "echo mesh:$1:$PWD >> ../../simulated; printf 2 > mesh; sleep 0.3; echo $1 >> mesh\n",
+    "mesh.sh": "echo mesh:$1:$PWD >> ../../simulated; printf 2 > mesh; sleep .3; echo $1 >>mesh\n",
     "solve.sh": """\
 echo solve:$1:$PWD >> ../../simulated
 echo "f = $2"; printf 'g = 1'; sleep $2; echo $1$(cat mesh 2> /dev/null)

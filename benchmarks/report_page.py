@@ -21,7 +21,11 @@ from support.browser import PROGRAMS, browser  # noqa: E402
 
 WRITING = """
 import time, numpy as np
-from clia_asktell import AtMost, Optimizer, Problem, Real, write_report
+from clia_asktell import AtMost
+from clia_asktell import Optimizer
+from clia_asktell import Problem
+from clia_asktell import Real
+from clia_asktell import write_report
 variables = {f"x{i}": Real(0, 1) for i in range(10)}
 problem = Problem(variables, {f"f{i}": "min" for i in range(4)}, {"g": AtMost(3)})
 optimizer, rng = Optimizer(problem, 600, seed=1), np.random.default_rng(0)

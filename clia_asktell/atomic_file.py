@@ -6,6 +6,8 @@ import secrets
 import shutil
 from pathlib import Path
 
+from clia_asktell.system.streams import why_not_written
+
 FilePath = str | os.PathLike[str]
 
 
@@ -25,7 +27,7 @@ def write_atomically(path: FilePath, data: bytes, *, mode: int = 0o666) -> None:
             os.fsync(file.fileno())
         draft.replace(target)
     except OSError as error:
-        raise OSError(error.errno, error.strerror, os.fspath(path)) from None
+        raise OSError(error.errno, why_not_written(error), os.fspath(path)) from None
     finally:
         with contextlib.suppress(OSError):
             draft.unlink()

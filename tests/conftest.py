@@ -17,6 +17,9 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
+# `.ci/environments` runs those under Wine.
+collect_ignore = [] if os.name == "nt" else ["windows"]
+
 
 @pytest.fixture(autouse=True, scope="session")
 def signals_reach_children():

@@ -64,7 +64,7 @@ def _split(names: list[str], text: str) -> tuple[str, str, str]:
     ]
     if not splits:
         raise InputError(
-            f"The limit {text!r} has no <=, >= or =. Quote it for the shell, like 'mass<=3'."
+            f'The limit {text!r} has no <=, >= or =. Quote it for the shell, like "mass<=3".'
         )
     for split in splits:
         if split[0] in names:

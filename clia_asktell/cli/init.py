@@ -1,12 +1,12 @@
 """clia init: a commented study, and a small simulator for it."""
 
-import shlex
 from pathlib import Path
 
 import click
 
 from clia_asktell.atomic_file import write_atomically
 from clia_asktell.errors import InputError
+from clia_asktell.text.wording import shell_word
 
 _STUDY = """\
 # Try one design with `clia check`, then optimize with `clia run`. Run again to resume.
@@ -103,7 +103,7 @@ def command(path: Path) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
     write_atomically(simulator, _SIMULATOR.encode())
     write_atomically(path, _STUDY.encode())
-    name = shlex.quote(str(path))
+    name = shell_word(str(path))
     click.echo(
         f"Wrote {path} and {simulator}. Next:\n  clia check {name}\n  clia run {name}", err=True
     )

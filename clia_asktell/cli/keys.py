@@ -1,11 +1,11 @@
 """clia keys"""
 
-import shlex
 from pathlib import Path
 
 import click
 
 from clia_asktell.remote.keys import DEFAULT_CLIENT, make_keys
+from clia_asktell.text.wording import shell_word
 
 
 @click.command()
@@ -26,7 +26,7 @@ def command(folder: Path, client: str) -> None:
     path = make_keys(folder, client)
     click.echo(path)
     click.echo(
-        f"Serve with:  clia serve STUDY --bind 'tcp://*:5555' --keys {shlex.quote(str(folder))}\n"
+        f'Serve with:  clia serve STUDY --bind "tcp://*:5555" --keys {shell_word(str(folder))}\n'
         f"Copy {path} to the workers' machines, keeping it private (scp -p), and there run:\n"
         f"             clia work STUDY --connect tcp://HOST:5555 --keys {path.name}",
         err=True,

@@ -8,6 +8,7 @@ import sys
 import click
 
 from clia_asktell.errors import CliaError
+from clia_asktell.system.streams import keep_every_character
 from clia_asktell.text.wording import printable_lines
 
 # Summaries stand here so that `clia --help` imports no command.
@@ -81,7 +82,7 @@ def _prepare_output() -> None:
         sys.stdout = io.TextIOWrapper(
             io.BufferedWriter(file), sys.stdout.encoding, line_buffering=True
         )
-    sys.stdout.reconfigure(errors="backslashreplace")  # A Windows pipe lacks most signs for units.
+    keep_every_character()
 
 
 def _drop_unwritten_output() -> None:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 
-from clia_asktell.running.limits import MOST_WORKERS
+from clia_asktell.system.limits import MOST_WORKERS
 from clia_asktell.text.wording import say
 
 workers_option = click.option(

@@ -25,7 +25,7 @@ from clia_asktell.project.study_file import open_for_reading
     "--limit",
     "limits",
     multiple=True,
-    metavar="'NAME<=VALUE'",
+    metavar='"NAME<=VALUE"',
     help="Keep any output or variable <=, >=, <, > or = a value. Quote it for the shell.",
 )
 @click.option("--json", "as_json", is_flag=True, help="Print JSON, with exact numbers.")
@@ -37,7 +37,7 @@ def command(
     The choice is balanced, whatever the units, until weights and limits move it:
 
     \b
-      clia pick beam.toml --weight mass=3 --limit 'cost<=120' --limit alloy=steel
+      clia pick beam.toml --weight mass=3 --limit "cost<=120" --limit alloy=steel
     """
     with open_for_reading(study_file) as study:
         kept = read_limits(results_of(study), limits) if limits else None

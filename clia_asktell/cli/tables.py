@@ -9,6 +9,7 @@ import click
 from clia_asktell.atomic_file import write_atomically
 from clia_asktell.errors import import_extra
 from clia_asktell.sheets.workbook import workbook_bytes
+from clia_asktell.system.streams import csv_bytes
 from clia_asktell.text.csv_writer import csv_text, rows_of
 from clia_asktell.text.wording import printable_lines
 
@@ -41,8 +42,8 @@ def write_table(columns: Mapping[str, Sequence[object]], path: Path | None) -> N
     if path is None:
         text = csv_text(rows_of(columns))
         text = printable_lines(text) if sys.stdout.isatty() else text
-        click.echo(text.encode(), nl=False)  # as bytes: UTF-8 in any locale
+        click.echo(text.encode() if sys.stdout.isatty() else csv_bytes(text), nl=False)
     elif path.suffix.lower() == ".xlsx":
         write_atomically(path, workbook_bytes(rows_of(columns)))
     else:
-        write_atomically(path, csv_text(rows_of(columns)).encode())
+        write_atomically(path, csv_bytes(csv_text(rows_of(columns))))

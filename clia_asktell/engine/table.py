@@ -21,6 +21,7 @@ from clia_asktell.problem.curves import Curve, stacked
 from clia_asktell.problem.names import RESERVED
 from clia_asktell.problem.problem import Problem, detached
 from clia_asktell.problem.variables import Value
+from clia_asktell.system.streams import csv_bytes
 from clia_asktell.text import tables
 from clia_asktell.text.csv_writer import csv_text, rows_of
 from clia_asktell.text.wording import counted, with_unit
@@ -307,7 +308,7 @@ class Table:
         if target is None:
             return text
         if isinstance(target, str | os.PathLike):
-            write_atomically(target, text.encode())
+            write_atomically(target, csv_bytes(text))
         else:
             # By lines: an unbuffered stream drops the rest of a write that a full disk cuts short.
             for line in text.splitlines(keepends=True):

@@ -1,6 +1,5 @@
 """Trying out a study file on one design, and showing what was filled in and what was read."""
 
-import shlex
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -33,7 +32,7 @@ from clia_asktell.simulators.runs.records import Ending, Place
 from clia_asktell.simulators.simulator import Simulator
 from clia_asktell.study.store import holds_data
 from clia_asktell.text.tables import aligned
-from clia_asktell.text.wording import counted, one_line, printable, quantity
+from clia_asktell.text.wording import counted, one_line, printable, quantity, shell_word
 
 _LINES_SHOWN = 40
 _LONGEST_LINE = 160
@@ -161,7 +160,9 @@ def _about_run(simulator: Simulator, point: str, design: Candidate, run: Run) ->
         seconds = f"{ending.seconds:.2f}".removesuffix(".00")  # A batch job counts whole seconds.
         what = f"Reused {name}" if ending.reused else f"Ran {name} for {seconds} s"
         title = " ".join(what.split()) + f" in {run.folder}"
-        yield from _section(title, [f"  {shlex.join(step.arguments(run.values))}"])
+        yield from _section(
+            title, [f"  {' '.join(map(shell_word, step.command_in(run.folder, run.values)))}"]
+        )
     yield from _readings("Read", simulator.problem, run.readings)
     if run.error:
         files = sorted(path.name for path in run.folder.glob("[!.]*"))

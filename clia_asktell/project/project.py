@@ -16,10 +16,10 @@ from clia_asktell.problem.variables import Value
 from clia_asktell.project import checking, rereading, running, serving, status, telling
 from clia_asktell.project.study_file import StudyFile, load_study_file, open_for_reading
 from clia_asktell.remote.address import DEFAULT_ADDRESS
-from clia_asktell.running.limits import MOST_WORKERS
 from clia_asktell.sheets.options import SheetOptions
 from clia_asktell.study.store import holds_data
 from clia_asktell.study.study import Study
+from clia_asktell.system.limits import MOST_WORKERS
 from clia_asktell.text import wording
 
 

@@ -16,7 +16,6 @@ from clia_asktell.project.store_source import FileControl, StoreSource, take_sto
 from clia_asktell.project.study_file import STORE_SUFFIX, Say, StudyFile, load_study_file
 from clia_asktell.running.circuit_breaker import SimulatorError
 from clia_asktell.running.control import StudyControl
-from clia_asktell.running.limits import make_room
 from clia_asktell.running.loop import Loop
 from clia_asktell.running.progress import Progress
 from clia_asktell.running.signals import stop_signals
@@ -37,6 +36,7 @@ from clia_asktell.study import inbox
 from clia_asktell.study.lock import check_writable, current_writer
 from clia_asktell.study.store import holds_data
 from clia_asktell.study.study import Study, open_study
+from clia_asktell.system.limits import make_room
 from clia_asktell.text.wording import counted, one_line, shell_word
 
 _PAUSE_SECONDS = 0.1

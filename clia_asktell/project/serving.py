@@ -22,7 +22,6 @@ from clia_asktell.remote.client import Client
 from clia_asktell.remote.presence import Presence, find_server
 from clia_asktell.remote.status import Status
 from clia_asktell.remote.worker import work_on
-from clia_asktell.running.limits import make_room
 from clia_asktell.running.progress import Progress
 from clia_asktell.running.signals import stop_signals
 from clia_asktell.running.task_runner import TaskRunner
@@ -37,6 +36,7 @@ from clia_asktell.simulators.simulator import Simulator
 from clia_asktell.study.lock import current_writer
 from clia_asktell.study.store import holds_data
 from clia_asktell.study.study import Study
+from clia_asktell.system.limits import make_room
 from clia_asktell.text.wording import counted, one_line, quantity
 
 _SIGNAL_CHECK_SECONDS = 0.5  # On Windows, Ctrl-C does not interrupt a wait.

@@ -1,6 +1,7 @@
 """The study file: a problem, a budget and a simulator in TOML, with its results beside it."""
 
 import logging
+import re
 import tomllib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -31,6 +32,7 @@ from clia_asktell.text.wording import printable_lines, shell_word
 logger = logging.getLogger(__name__)
 
 STORE_SUFFIX = ".clia"
+_ESCAPED_PATH = re.compile(r"""(?m)^[^'#\n]*?"(?:[^"'\n]*?\W)??([A-Za-z]:\\[bfnrt]\w[^"\s]*)""")
 Say = Callable[[str], object]  # hears each message for the user
 
 
@@ -171,6 +173,11 @@ def _outdated_results(file: StudyFile, study: Study) -> list[str]:
 
 
 def _parsed(text: str, path: Path) -> dict[str, Any]:
+    if path_text := _ESCAPED_PATH.search(text):  # TOML would read its \t as a tab, and say nothing.
+        raise InputError(
+            f"{path}: in double quotes, {path_text[1]} is not the path that it looks like. "
+            "Put text with a backslash in 'single quotes'."
+        )
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:

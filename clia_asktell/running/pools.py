@@ -19,8 +19,8 @@ from clia_asktell.engine.result import Result
 from clia_asktell.errors import InputError
 from clia_asktell.running.circuit_breaker import Job, SimulatorError
 from clia_asktell.running.evaluation import Evaluate, describe_exception
-from clia_asktell.running.limits import make_room
 from clia_asktell.running.loop import Runner
+from clia_asktell.system.limits import make_room
 
 logger = logging.getLogger(__name__)
 

@@ -1,6 +1,5 @@
 """The [simulator] table of a study file: what can be checked without the problem or the disk."""
 
-import os
 import re
 import shlex
 from pathlib import PurePosixPath, PureWindowsPath
@@ -16,6 +15,7 @@ from pydantic import (
 )
 
 from clia_asktell.errors import did_you_mean
+from clia_asktell.system.quoting import IS_WINDOWS, split_words
 
 Take = Literal["first", "last", "min", "max", "max_abs", "mean", "sum"]
 _MOST_POINTS = 256
@@ -31,10 +31,11 @@ _NOT_ONE_JOB = {
 }
 
 
-def split_command(line: str, *, windows: bool = os.name == "nt") -> list[str]:
+def split_command(line: str, *, windows: bool = IS_WINDOWS) -> list[str]:
     """Split a command as a shell would, and refuse what only a shell could carry out."""
     line = _SPACED_PLACEHOLDER.sub(r"{{\1}}", line)
-    unquoted = re.sub(r"""'[^']*'|"(?:\\.|[^"\\])*"|\\.|\{\{[^{}]*\}\}""", "_", line)
+    escaped = r'"[^"]*"' if windows else r'"(?:\\.|[^"\\])*"|\\.'
+    unquoted = re.sub(rf"'[^']*'|{escaped}|\{{\{{[^{{}}]*\}}\}}", "_", line)
     if pasted := _TYPOGRAPHY.search(unquoted):
         raise ValueError(
             f"the command holds {pasted[0]!a}, a special space, dash or quote as word processors "
@@ -47,12 +48,7 @@ def split_command(line: str, *, windows: bool = os.name == "nt") -> list[str]:
                 "kept in stdout.log, and the key stdin feeds it a file. For several steps, "
                 "run a script"
             )
-    words = shlex.shlex(line, posix=True)
-    words.whitespace_split = True
-    words.commenters = ""
-    if windows:
-        words.escape = ""  # A backslash there separates folders.
-    return list(words)
+    return split_words(line, windows=windows)
 
 
 def _as_words(command: object) -> object:

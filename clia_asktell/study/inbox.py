@@ -175,7 +175,13 @@ def _execute(path: Path, statement: str, *values: object) -> list[Any]:
                 address(path, "rw"), timeout=BUSY_SECONDS, isolation_level=None, uri=True
             )
         ) as sql:
-            return sql.execute(statement, values).fetchall()
+            # The run keeps its journal open, and Windows then lets no commit delete that.
+            sql.execute("PRAGMA journal_mode = PERSIST")
+            rows = sql.execute(statement, values).fetchall()
+            if not statement.startswith("SELECT"):
+                with suppress(sqlite3.Error):
+                    sql.execute("PRAGMA journal_mode = DELETE")
+            return rows
     except sqlite3.Error as error:
         raise StudyError(
             f"Cannot write to {path} ({error}). Only those who may write it can change or stop "

@@ -9,7 +9,6 @@ its own folder. So the writer also holds flock() on a second file, which its for
 That file also holds the writer's `Claim`, for hosts that do not see each other's locks.
 """
 
-import errno
 import os
 import socket
 import sqlite3
@@ -22,17 +21,14 @@ from typing import BinaryIO
 
 from clia_asktell.study.claim import Claim, writer_elsewhere
 from clia_asktell.study.errors import StudyError, StudyLockedError
+from clia_asktell.system.locks import after_fork, try_lock, why_no_locks
 
 # Long enough to outlast another process's glance at the lock, and still "at once" to a person.
 _PATIENCE_SECONDS = 0.25
 _UNKNOWN_WRITER = "another process"
-_NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP)
 _flocked: "weakref.WeakSet[BinaryIO]" = weakref.WeakSet()
 
-if sys.platform != "win32":
-    import fcntl
-
-    os.register_at_fork(after_in_child=lambda: [file.close() for file in list(_flocked)])
+after_fork(lambda: [file.close() for file in list(_flocked)])
 
 
 class WriterLock:
@@ -106,20 +102,12 @@ def check_writable(path: Path) -> None:
 
 def check_locking(path: Path) -> None:
     """Refuse a file system that has no locks. SQLite would only say that the file is busy."""
-    if sys.platform == "win32":
-        return
     probed = next((it for it in (_flock_path(path), path) if os.access(it, os.R_OK)), None)
-    try:
-        if probed:
-            with probed.open("rb") as file:
-                fcntl.lockf(file, fcntl.LOCK_SH | fcntl.LOCK_NB, 1)
-    except OSError as error:
-        if error.errno in _NO_LOCKS:
-            raise StudyError(
-                f"The file system of {path} has no file locks ({error.strerror}), and a study "
-                "needs them. Keep it on another file system, or ask for NFS's lock service or "
-                "Lustre's flock option."
-            ) from None
+    if probed and (why := why_no_locks(probed)):
+        raise StudyError(
+            f"The file system of {path} has no file locks ({why}), and a study needs them. Keep "
+            "it on another file system, or ask for NFS's lock service or Lustre's flock option."
+        )
 
 
 def check_lock_is_shared(path: Path) -> None:
@@ -177,24 +165,17 @@ def _flock_path(path: Path) -> Path:
 
 
 def _flock(path: Path, patience: float) -> BinaryIO | None:
-    """The flocked file, or None where there is no flock(). Raises BlockingIOError if it is held."""
-    if sys.platform == "win32" or not os.access(_flock_path(path), os.W_OK):
+    """The locked file, or None if we may not write it. Raises BlockingIOError if it is held."""
+    if not os.access(_flock_path(path), os.W_OK):
         return None
     file, deadline = _flock_path(path).open("r+b", buffering=0), time.monotonic() + patience
     _flocked.add(file)
-    while True:
-        try:
-            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            return file
-        except OSError as error:
-            is_held = isinstance(error, BlockingIOError)
-            if is_held and time.monotonic() < deadline:
-                time.sleep(patience / 10)
-                continue
+    while not try_lock(file):
+        if time.monotonic() > deadline:
             file.close()
-            if is_held:
-                raise
-            return None
+            raise BlockingIOError
+        time.sleep(patience / 10)
+    return file
 
 
 def _locked(path: Path, connection: sqlite3.Connection) -> StudyLockedError:

@@ -1,7 +1,8 @@
 """Counts, quantities, durations and users' text as messages and reports word them."""
 
-import shlex
 import sys
+
+from clia_asktell.system.quoting import quoted
 
 _LONGEST_QUOTE = 120  # About one line of a terminal.
 
@@ -40,7 +41,7 @@ def printable_lines(text: str) -> str:
 
 def shell_word(text: str) -> str:
     """The text as the value of a flag in a message, ready to be pasted."""
-    return shlex.quote(printable(text))
+    return quoted(printable(text))
 
 
 def duration(seconds: float) -> str:

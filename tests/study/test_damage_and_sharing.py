@@ -132,7 +132,8 @@ def test_too_little_memory_is_named(tmp_path, count, bounds):
 
 AS_COLLEAGUE = """
 import os
-from clia_asktell import Study, StudyError
+from clia_asktell import Study
+from clia_asktell import StudyError
 os.chdir(sys.argv[1])
 if os.getuid() == 0:  # who may write anywhere
     os.setuid(65534)
@@ -166,7 +167,8 @@ def test_files_follow_the_umask_and_what_is_read_only_is_named(umask, mode):
 
 
 SECOND_WRITER = """
-from clia_asktell import Study, StudyLockedError
+from clia_asktell import Study
+from clia_asktell import StudyLockedError
 try:
     Study.open(sys.argv[1])
 except StudyLockedError as error:

@@ -108,7 +108,8 @@ def test_kills_lose_no_acknowledged_result_and_leave_no_lock(path, surrogate):
 
 FULL_DISK = """
 import resource, signal
-from clia_asktell import Study, StudyError
+from clia_asktell import Study
+from clia_asktell import StudyError
 signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
 study = Study.open(sys.argv[1])
 usual = resource.getrlimit(resource.RLIMIT_FSIZE)

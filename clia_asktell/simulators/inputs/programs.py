@@ -2,11 +2,11 @@
 
 import os
 import re
-import shutil
 from collections.abc import Sequence
 from pathlib import Path
 
 from clia_asktell.errors import InputError
+from clia_asktell.system.programs import executable_in, why_not_runnable
 
 _FILE_NAME = re.compile(r"(?<![\w/\\.-])\w[\w/-]*\.\w+(?![\w:])")
 _SOURCE_FILE = re.compile(r"\S+\.(?:f\d*|for|c|cc|cpp|h)\b", re.IGNORECASE)  # where it crashed
@@ -14,14 +14,14 @@ _SOURCE_FILE = re.compile(r"\S+\.(?:f\d*|for|c|cc|cpp|h)\b", re.IGNORECASE)  # w
 
 def find_program(word: str, folders: Sequence[Path], search_path: str) -> str | None:
     """A bare name is looked up on PATH first. Any name may be a file in one of the folders."""
-    if Path(word).name == word and (found := shutil.which(word, path=search_path)):
-        return str(Path(found).absolute())
+    on_path = search_path.split(os.pathsep) if Path(word).name == word else []
+    if found := executable_in(word, filter(None, on_path)):
+        return found
     for folder in folders:
-        path = folder / word
-        if found := shutil.which(path.name, path=str(path.parent)):  # Adds .exe on Windows.
+        if found := executable_in(word, [folder]):
             return found
-        if path.is_file():
-            return str(path)
+        if (folder / word).is_file():
+            return str(folder / word)
     return None
 
 
@@ -37,15 +37,8 @@ def require_runnable(word: str, found: str | None) -> None:
             f"The program {word!r} is neither on PATH nor beside the study file. "
             "Install it, or give its full path in the command."
         )
-    if not os.access(found, os.X_OK):
-        raise InputError(
-            f"{found} is not executable. Run chmod +x on it, or name its interpreter first."
-        )
-    if os.name == "posix" and os.access(found, os.R_OK):
-        with Path(found).open("rb") as program:
-            first_line = program.readline(300)
-        if first_line.startswith(b"#!") and first_line.endswith(b"\r\n"):
-            raise InputError(f"{found} has Windows line ends, so it cannot run. Save it with LF.")
+    if why := why_not_runnable(found):
+        raise InputError(f"{found} {why}.")
 
 
 def left_behind(arguments: Sequence[str], said: str, study_folder: Path, folder: Path) -> str:

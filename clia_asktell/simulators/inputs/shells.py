@@ -5,12 +5,13 @@ import shlex
 from collections.abc import Sequence
 from pathlib import PureWindowsPath
 
+from clia_asktell.system.quoting import BATCH_SUFFIXES, is_batch_file
+
 _POSIX_SHELLS = {"sh", "bash", "dash", "ash", "ksh", "zsh", "csh", "tcsh", "fish"}
 _REPARSE_EVERYTHING = {"cmd", "powershell", "pwsh", "ssh", "wsl"}
-_BATCH_SUFFIXES = {".bat", ".cmd"}  # Windows hands these to cmd.exe, arguments and all.
-_SCRIPT_SUFFIXES = {".sh", ".bash", ".ksh", ".zsh", ".csh", ".ps1", *_BATCH_SUFFIXES}
-_HARMLESS = re.compile(r"[\w.+/:@=-]*|[A-Za-z]:[\w.\\-]*")
-_HARMLESS_IN_QUOTES = re.compile(r"[\w.+/:@=,()#~ -]*|[A-Za-z]:[\w.\\()~ -]*")
+_SCRIPT_SUFFIXES = {".sh", ".bash", ".ksh", ".zsh", ".csh", ".ps1", *BATCH_SUFFIXES}
+_HARMLESS = re.compile(r"[\w.+/:@=-]*|(?:[A-Za-z]:|\\\\)[\w.\\-]*")
+_HARMLESS_IN_QUOTES = re.compile(r"[\w.+/:@=,()#~ -]*|(?:[A-Za-z]:|\\\\)[\w.\\(),~ -]*")
 
 
 def words_read_by_shell(command: Sequence[str]) -> set[int]:
@@ -19,7 +20,7 @@ def words_read_by_shell(command: Sequence[str]) -> set[int]:
     for position, word in enumerate(command):
         program, later = PureWindowsPath(word.lower()), range(position + 1, len(command))
         name = program.name.removesuffix(".exe")
-        if name in _REPARSE_EVERYTHING or program.suffix in _BATCH_SUFFIXES:
+        if name in _REPARSE_EVERYTHING or is_batch_file(word):
             found.update(later)
         elif name in _POSIX_SHELLS:
             flags = [i for i in later if re.fullmatch(r"-[a-zA-Z]*c[a-zA-Z]*", command[i])]

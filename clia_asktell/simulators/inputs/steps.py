@@ -16,6 +16,8 @@ from clia_asktell.simulators.inputs.templates import Template
 from clia_asktell.simulators.runs.records import Place
 from clia_asktell.simulators.runs.tasks import Task
 from clia_asktell.simulators.spec import SimulatorSpec
+from clia_asktell.system.programs import executable_in
+from clia_asktell.system.quoting import is_batch_file, variable_name
 
 PLACES = ("study_dir", "python")  # Digests leave these out, so that the study can move.
 
@@ -41,18 +43,17 @@ class Step:
         if spec.dakota:
             files = spec.parameters_file, spec.results_file
             words = dakota.command_words(words, *files, verbatim=spec.verbatim)
-        for_shell = words_read_by_shell(words)
+        label, for_shell = (
+            f"the command of {name}" if name else "the command",
+            words_read_by_shell(words),
+        )
+        in_quotes = is_batch_file(words[0])
         self._command = [
-            Template(
-                word,
-                f"the command of {name}" if name else "the command",
-                names,
-                for_shell=position in for_shell,
-            )
+            Template(word, label, names, for_shell=position in for_shell, in_quotes=in_quotes)
             for position, word in enumerate(words)
         ]
         self._environment = {
-            key: Template(str(text), f"the environment's {key}", names)
+            variable_name(key): Template(str(text), f"the environment's {key}", names)
             for key, text in spec.environment.items()
         }
         self._options = [
@@ -85,22 +86,28 @@ class Step:
         spec, folder = self.spec, place.folder
         for template in self.templates.files:
             template.write(folder, values)
-        word, *arguments = self.arguments(values)
         environment = {name: text.fill(values) for name, text in self._environment.items()}
         if spec.dakota:
             environment["DAKOTA_PARAMETERS_FILE"] = spec.parameters_file
             environment["DAKOTA_RESULTS_FILE"] = spec.results_file
-        first = self._path_first(folder)
-        path = programs.search_path(first, environment.get("PATH"))
-        program = programs.find_program(word, [folder, self._folder], path) or word
-        # A job gets a file of the study by its full path. Any other name is left to its node.
-        if spec.queue and Path(program) not in (folder / word, self._folder / word):
-            program = word
         options = [word.fill(values) for word in self._options]
-        command = [program, *arguments]
+        command, first = self.command_in(folder, values), self._path_first(folder)
         return Task(
             place, design_id, command, environment, first, spec.stdin, spec.timeout, files, options
         )
+
+    def command_in(self, folder: Path, values: Mapping[str, Value]) -> list[str]:
+        """The arguments, with the very program that is run in this folder."""
+        word, *arguments = self.arguments(values)
+        given = self._environment.get("PATH")
+        path = programs.search_path(self._path_first(folder), given.fill(values) if given else None)
+        # A template that is a program is never run unfilled, wherever PATH leads.
+        own = executable_in(word, [folder])
+        is_deck = own and any(folder / deck.target == Path(own) for deck in self.templates.files)
+        program = (is_deck and own) or programs.find_program(word, [folder, self._folder], path)
+        # A job gets a file of the study by its full path. Any other name is left to its node.
+        is_ours = Path(program or "") in (folder / word, self._folder / word)
+        return [program if program and (is_ours or not self.spec.queue) else word, *arguments]
 
     def _path_first(self, folder: Path) -> list[str]:
         """The folders that lead PATH, as Dakota has it."""

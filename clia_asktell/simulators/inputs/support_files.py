@@ -152,7 +152,7 @@ def _linked(source: Path, target: Path) -> bool:
         target.symlink_to(source, target_is_directory=source.is_dir())
     except OSError:  # Windows without developer mode, and some network disks
         return False
-    return True
+    return target.exists()
 
 
 def _copy(source: Path, target: Path) -> None:

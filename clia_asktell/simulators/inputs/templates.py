@@ -39,8 +39,15 @@ class Template:
     """A text with placeholders. `label` says in messages where the text comes from."""
 
     def __init__(
-        self, text: str, label: str, names: Collection[str], *, for_shell: bool = False
+        self,
+        text: str,
+        label: str,
+        names: Collection[str],
+        *,
+        for_shell: bool = False,
+        in_quotes: bool = False,
     ) -> None:
+        self._opening = '"' * in_quotes  # for a word that will reach its shell in quotes
         self.label, self._text, self._for_shell = label, text, for_shell
         self._escapes: list[Field] = []
         self.fields: list[Field] = []
@@ -112,7 +119,7 @@ class Template:
     def _check(self, text: str, field: Field) -> None:
         if self._for_shell:
             before = self._text[self._text.rfind("\n", 0, field.start) + 1 : field.start]
-            if not stays_text(text.strip(" "), before):
+            if not stays_text(text.strip(" "), self._opening or before):
                 raise ValueError(
                     f"a shell would read {quote(text)} as syntax. Pass it to a script as an "
                     "argument of its own, or through the environment key"

@@ -29,7 +29,6 @@ from dataclasses import replace
 from pathlib import Path
 
 from clia_asktell.errors import InputError
-from clia_asktell.file_lock import try_lock
 from clia_asktell.simulators.launch.job_script import CLAIM, HEARTBEAT, SCRIPT, job_script
 from clia_asktell.simulators.launch.jobs import (
     BatchJob,
@@ -49,6 +48,7 @@ from clia_asktell.simulators.runs import records
 from clia_asktell.simulators.runs.records import Ending, Place, Start
 from clia_asktell.simulators.runs.tasks import Task
 from clia_asktell.simulators.spec import QueueSpec
+from clia_asktell.system.locks import try_lock
 from clia_asktell.text.wording import one_line
 
 _PRINTED, _COMPLAINT = "submit.out", "submit.err"

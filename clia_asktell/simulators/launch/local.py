@@ -3,25 +3,22 @@
 import contextlib
 import json
 import os
-import subprocess
-import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
 from concurrent import futures
-from pathlib import Path
 from typing import IO, Self
 
 from clia_asktell.simulators.inputs import programs
 from clia_asktell.simulators.runs import records
 from clia_asktell.simulators.runs.records import Ending, Place
 from clia_asktell.simulators.runs.tasks import Task
+from clia_asktell.system.quoting import command_line
+from clia_asktell.system.supervisor import start_supervisor
 
 FILES_PER_RUN = 2  # The two pipes to its supervisor, or a file and its copy.
 TASKS_PER_RUN = 5  # Our thread, the supervisor with its two threads, and the command.
 _WAKE_SECONDS = 0.25  # To hear requests, and Ctrl-C on Windows.
-_SUPERVISOR = Path(__file__).with_name("supervisor.py")
-_NEW_PROCESS_GROUP = getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0)  # Windows only
 
 
 class Processes:
@@ -64,14 +61,8 @@ class Processes:
         with self._lock:
             if self.stopped:
                 return Ending("stopped")
-            try:  # In a session of its own, Ctrl-C does not reach it and look like a failed design.
-                supervisor = subprocess.Popen(
-                    [sys.executable, "-P", str(_SUPERVISOR)],
-                    stdin=subprocess.PIPE,
-                    stdout=subprocess.PIPE,
-                    start_new_session=True,
-                    creationflags=_NEW_PROCESS_GROUP,
-                )
+            try:
+                supervisor = start_supervisor()
             except OSError as error:
                 return Ending("not started", cause=str(error))
             lifeline, answers = supervisor.stdin, supervisor.stdout
@@ -137,7 +128,7 @@ def _order(task: Task) -> dict[str, object]:
     folder, (stdout, stderr) = task.place.folder, task.place.logs
     path = programs.search_path(task.path_first, task.environment.get("PATH"))
     return {
-        "arguments": task.arguments,
+        "arguments": command_line(task.arguments, str(folder)),
         "folder": str(folder),
         "environment": {**os.environ, **task.environment, "PATH": path, "PWD": str(folder)},
         "stdin": str(folder / task.stdin) if task.stdin else os.devnull,

@@ -9,7 +9,6 @@ file system shows only in part, is never taken for a result. A command that was 
 
 import json
 import os
-import signal
 import socket
 import time
 from contextlib import suppress
@@ -22,12 +21,12 @@ from pydantic import TypeAdapter
 
 from clia_asktell.problem.variables import Value
 from clia_asktell.simulators.digests import Inputs
+from clia_asktell.system.programs import describe_exit, signal_of
 
 RECORDS = ".clia-run"
 STDOUT = "stdout.log"
 STDERR = "stderr.log"
 VERSION = 2
-SIGNAL_CODES = range(129, 160)  # A shell reports signal N as 128 + N.
 _Record = TypeVar("_Record")
 
 
@@ -99,8 +98,7 @@ class Ending:
 
     @property
     def signal(self) -> int:
-        """The signal that ended the command, or the last program of its script, or else 0."""
-        return self.code - 128 if self.code in SIGNAL_CODES else max(0, -self.code)
+        return signal_of(self.code)
 
     def describe(self, timeout: float | None) -> str:
         if self.how == "timed out":
@@ -109,9 +107,7 @@ class Ending:
             return f"could not start: {self.cause}"
         if self.how == "stopped":
             return "was stopped"
-        if self.signal:
-            return f"was ended by signal {self.signal} ({signal.strsignal(self.signal)})"
-        return f"exited with code {self.code}"
+        return describe_exit(self.code)
 
     def incomplete_files(self, folder: Path) -> list[str]:
         """The files of which less can be seen here than the command wrote."""

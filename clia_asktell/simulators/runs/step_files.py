@@ -16,7 +16,6 @@ from pathlib import Path
 from typing import IO
 
 from clia_asktell.atomic_file import draft_of
-from clia_asktell.file_lock import try_lock
 from clia_asktell.simulators.digests import digest
 from clia_asktell.simulators.runs import records
 from clia_asktell.simulators.runs.records import (
@@ -28,6 +27,7 @@ from clia_asktell.simulators.runs.records import (
     Place,
     Reusable,
 )
+from clia_asktell.system.locks import try_lock
 
 REUSED = "reused"  # The folder of the shared copies.
 _FOLDER, _LINK = "folder", "link"

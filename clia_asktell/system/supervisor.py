@@ -21,6 +21,9 @@ from typing import Any
 GRACE_SECONDS = 5.0  # Between asking and killing: time to hand back a licence.
 _PR_SET_PDEATHSIG = 1
 _PR_SET_CHILD_SUBREAPER = 36
+_EXTENDED_LIMITS = 9
+_KILL_ON_JOB_CLOSE = 0x2000
+_BREAKAWAY_OK = 0x800  # A licence manager may leave the job on purpose.
 
 
 def _set_on_linux(option: int, value: int) -> None:
@@ -31,9 +34,30 @@ def _set_on_linux(option: int, value: int) -> None:
             ctypes.CDLL(None).prctl(option, value, 0, 0, 0)
 
 
+def start_supervisor() -> "subprocess.Popen[bytes]":
+    """In a session of its own, Ctrl-C does not reach it and look like a failed design."""
+    return subprocess.Popen(
+        [sys.executable, "-P", __file__],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        start_new_session=True,
+        creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+    )
+
+
 def _adopt_orphans() -> None:
     """Keep processes that detach themselves among our descendants."""
     _set_on_linux(_PR_SET_CHILD_SUBREAPER, 1)
+    if sys.platform == "win32":  # All that we start joins a job object, which ends when we do.
+        import ctypes
+
+        kernel, handle = ctypes.windll.kernel32, ctypes.c_void_p
+        kernel.CreateJobObjectW.restype = handle
+        job = handle(kernel.CreateJobObjectW(None, None))
+        limits = (ctypes.c_uint32 * (36 if ctypes.sizeof(handle) == 8 else 28))()
+        limits[4] = _KILL_ON_JOB_CLOSE | _BREAKAWAY_OK  # the field LimitFlags
+        kernel.SetInformationJobObject(job, _EXTENDED_LIMITS, limits, ctypes.sizeof(limits))
+        kernel.AssignProcessToJobObject(job, handle(-1))  # which stands for this process
 
 
 def _end_with_supervisor() -> None:
@@ -48,7 +72,7 @@ def _start(job: dict[str, Any]) -> "subprocess.Popen[bytes]":
         open(job["stderr"], "wb") as stderr,  # noqa: PTH123
     ):
 
-        def start(arguments: list[str]) -> "subprocess.Popen[bytes]":
+        def start(arguments: list[str] | str) -> "subprocess.Popen[bytes]":
             return subprocess.Popen(
                 arguments,
                 cwd=job["folder"],
@@ -86,6 +110,9 @@ def _kill_group(child: "subprocess.Popen[bytes]") -> None:
 
 
 def _end_tree(child: "subprocess.Popen[bytes]") -> None:
+    if sys.platform == "win32":  # It has no way to ask first. The job object ends the others.
+        child.kill()
+        return
     import psutil
 
     # Parents first, or a script would run on to its next step.
@@ -182,6 +209,7 @@ def main() -> None:
         _record(job, endings[0])
     with contextlib.suppress(OSError):
         os.write(1, json.dumps(endings[0]).encode())
+    os._exit(0)  # On Windows, a thread that is reading would hold up an orderly exit.
 
 
 if __name__ == "__main__":
