@@ -1,14 +1,16 @@
-"""What was written against release 0.1.0 keeps working. Additions pass, and breaks fail.
+"""What was written against a release keeps working. Additions pass, and breaks fail.
 
-The files that these tests read were made by that release. Never regenerate them.
+The files that these tests read were made by those releases. Never regenerate them.
 """
 
+import ast
 import importlib.metadata
 import json
 import pickle
 from pathlib import Path
 
 import numpy as np
+import pytest
 from support.interface import facts
 from support.service import desk_for
 
@@ -17,10 +19,18 @@ import clia_asktell
 DATA = Path(__file__).parent / "data"
 
 
-def test_names_signatures_flags_and_keys_are_all_still_there():
-    released = set((DATA / "interface-0.1.0.txt").read_text("utf-8").splitlines())
+def is_kept(fact, today):
+    """What a caller had to give may have become optional."""
+    subject, needs, names = fact.partition(" needs ")
+    now = (it.partition(needs)[2] for it in today if needs and it.startswith(subject + needs))
+    return fact in today or any({*ast.literal_eval(it)} <= {*ast.literal_eval(names)} for it in now)
+
+
+@pytest.mark.parametrize("release", ["0.1.0", "0.2.0"])
+def test_names_signatures_flags_and_keys_are_all_still_there(release):
+    released, today = (DATA / f"interface-{release}.txt").read_text("utf-8").splitlines(), facts()
     assert "attribute Optimizer.ask" in released
-    assert sorted(released - facts()) == []
+    assert [fact for fact in released if not is_kept(fact, today)] == []
 
 
 def as_released(reply, released):

@@ -20,7 +20,7 @@ from clia_asktell.project.schema import StudyTable
 from clia_asktell.sheets.options import SheetOptions
 from clia_asktell.simulators.simulator import Simulator
 from clia_asktell.simulators.spec import SimulatorSpec
-from clia_asktell.study.beside import FILE_NOTE, MAX_FILE_BYTES, digest_of
+from clia_asktell.study.beside import FILE_NOTE, MAX_FILE_BYTES, digest_of, is_behind_its_file
 from clia_asktell.study.errors import StudyError
 from clia_asktell.study.inbox import borrow
 from clia_asktell.study.resume import Plan
@@ -156,7 +156,9 @@ def open_for_reading(path: Path) -> Study:
             "%s has changed since it last ran. This shows the study as it was. %s", path, why
         )
         return study
-    if is_revised:
+    # An unchanged file may give more than an earlier release stored of it, such as its formulas.
+    digest = study.note(*FILE_NOTE)
+    if is_revised and (digest or is_behind_its_file(study.path, digest, study.changed_at)):
         logger.warning("%s has changed since it last ran. Results are judged as it is now.", path)
     for warning in _outdated_results(file, study):
         logger.warning("%s", printable_lines(warning))
