@@ -3,6 +3,9 @@
     python -m benchmarks.queue_soak > benchmarks/results/queue_soak.json
     python -m benchmarks.queue_soak --scheduler gridengine --kills 20 \\
         > benchmarks/results/queue_soak_gridengine.json
+    python -m benchmarks.queue_soak --steps --kills 50 > benchmarks/results/queue_soak_steps.json
+    python -m benchmarks.queue_soak --steps --kills 50 --scheduler local \\
+        > benchmarks/results/queue_soak_steps_local.json
 
 Each kill is a SIGKILL. Half come at a random time after the run has started. The others are aimed
 at a submission, which is a small part of the time, and every other one of those kills the submit

@@ -28,6 +28,7 @@ from clia_asktell import Candidate, Study
 from clia_asktell.cli.main import main as clia
 from clia_asktell.engine.result import Result
 from clia_asktell.remote.worker import work_on
+from clia_asktell.running.pools import Pool, PoolRunner
 
 WORKERS = 4
 LEASE_SECONDS = 1
@@ -70,7 +71,8 @@ def run_worker(folder: Path, address: str, reached: c_long, limit: c_long) -> No
 
     log_to(folder)
     noise = random.SystemRandom()
-    work_on(simulate, address, on_outcome=lambda *told: write_down("acknowledged", *told))
+    runner = PoolRunner(Pool(), simulate)
+    work_on(runner, address, on_outcome=lambda *told: write_down("acknowledged", *told))
 
 
 def log_to(folder: Path) -> None:

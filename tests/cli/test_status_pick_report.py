@@ -199,4 +199,4 @@ def test_the_commands_of_the_guide_work_on_the_amplifier(tmp_path, monkeypatch):
     for line in lines:
         result = CliRunner().invoke(main, shlex.split(line), catch_exceptions=False)
         assert result.exit_code == 0, result.stderr
-    assert len(ids_in(tmp_path / "for-review.html")) == 40
+    assert len(ids_in(tmp_path / "amplifier.html")) == 40

@@ -193,7 +193,8 @@ def test_a_fork_does_not_keep_the_lock(tmp_path):
         os._exit(0)
     try:
         study.close()
-        Study.open(study.path).close()
+        with Study.open(study.path) as reopened:
+            assert len(reopened.ask(1)) == 1
     finally:
         os.write(release, b".")
         os.waitpid(child, 0)

@@ -35,10 +35,14 @@ def test_no_layout_gives_a_wrong_number():
 
 
 def test_a_damaged_table_is_read_or_refused():
+    read = 0
     for seed in range(500):
         rng = random.Random(seed)
+        text = damaged(random_table(rng).text, rng)
         with suppress(ReadError):
-            column(damaged(random_table(rng).text, rng), "time")
+            assert len(column(text, "time")) <= len(text.split()), seed
+            read += 1
+    assert 0 < read < 500
 
 
 @pytest.mark.parametrize(
