@@ -26,7 +26,7 @@ plugins:
             filters:
               - "!^_"
               - "!^(checked|at_levels|encode|decode|value_of|unbounded_number_of|magnitudes)$"
-              - "!^(nearest|neighbours|parse|parse_label|describe|succeeding|pooling_text|of)$"
+              - "!^(nearest|neighbours|parse|parse_label|describe|scatter|moved|built_number_of|succeeding|pooling_text|of)$"
               - "!^(objective_values|minimised|excess|fidelity_at|level_of|note|reopen|probe)$"
             merge_init_into_class: true
             separate_signature: true
@@ -50,6 +50,7 @@ nav:
       - docs/operating-points.md
       - docs/curves.md
       - docs/steps.md
+      - docs/tolerances.md
       - docs/change-a-study.md
       - docs/cluster.md
       - docs/spreadsheets.md

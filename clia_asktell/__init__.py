@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from clia_asktell.analysis.explain import Explanation, explain
     from clia_asktell.analysis.pick import Pick, TradeOff, pick
     from clia_asktell.analysis.predict import Prediction, predict
+    from clia_asktell.analysis.yields import Yield, estimate_yield
     from clia_asktell.interop.pymoo import from_pymoo
     from clia_asktell.project.project import Project
     from clia_asktell.remote.client import Client
@@ -50,6 +51,7 @@ _LAZY = {
     "analysis.explain": ["Explanation", "explain"],
     "analysis.predict": ["Prediction", "predict"],
     "analysis.pick": ["Pick", "TradeOff", "pick"],
+    "analysis.yields": ["Yield", "estimate_yield"],
     "interop.pymoo": ["from_pymoo"],
     "project.project": ["Project"],
     "remote.client": ["Client"],
@@ -105,6 +107,8 @@ __all__ = [
     "UnknownIdError",
     "UnreachableError",
     "WorkerStatus",
+    "Yield",
+    "estimate_yield",
     "explain",
     "from_pymoo",
     "optimize",

@@ -26,3 +26,11 @@ def table_column(table: Table, name: str) -> Floats:
 
 def _is_number(value: object) -> bool:
     return type(value) in (int, float)
+
+
+def modelled_names(table: Table) -> tuple[str, ...]:
+    """The outputs to explain. A study without objectives is about all that it has measured."""
+    problem = table.problem
+    if problem.objectives:
+        return problem.output_names
+    return tuple(name for name in column_names(table) if name not in problem.variables)

@@ -13,6 +13,7 @@ import numpy as np
 from scipy.stats import qmc
 
 from clia_asktell.algorithm.surrogate.threads import one_blas_thread
+from clia_asktell.analysis.columns import modelled_names
 from clia_asktell.analysis.pick import runs_of
 from clia_asktell.analysis.predict import POOR_FIT
 from clia_asktell.analysis.regression import OutputFit, Regression
@@ -89,7 +90,7 @@ def explain(source: Optimizer | Table | Stored) -> Explanation:
         InputError: If `source` is none of those.
     """
     results = runs_of(source)
-    names = results.problem.output_names
+    names = modelled_names(results)
     try:
         return explanation_of(Regression(results), names)
     except CliaError as error:

@@ -1,6 +1,7 @@
 """A problem's names and limits as summaries, picks and reports word them."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,7 +15,14 @@ def labelled(problem: Problem, name: str) -> str:
     return with_unit(name, problem.units.get(name))
 
 
+def share_text(share: float) -> str:
+    return f"{share:.1%}"
+
+
 def limit_text(limit: Constraint, unit: str = "") -> str:
+    if limit.probability:
+        plain = limit_text(replace(limit, probability=None), unit)
+        return f"{plain} in {100 * limit.probability:g}% of parts"
     if isinstance(limit, AtMost):
         return f"at most {quantity(limit.upper, unit)}"
     if isinstance(limit, AtLeast):
@@ -31,3 +39,11 @@ def design_texts(problem: Problem, values: Mapping[str, Value]) -> list[tuple[st
         value = quantity(values[name], problem.units.get(name, ""))
         texts.append((name, "not used" if is_inactive else value))
     return texts
+
+
+def estimates_text(problem: Problem) -> str:
+    """A sentence for wherever designs are judged by a probability, or ''."""
+    if not problem.probabilities:
+        return ""
+    names = one_line(", ".join(problem.probabilities))
+    return f"How often built parts keep the limit on {names} is estimated by models."

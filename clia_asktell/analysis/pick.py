@@ -15,10 +15,10 @@ from clia_asktell.algorithm.dominance import nondominated
 from clia_asktell.analysis.baseline import baseline_result, gain_text
 from clia_asktell.analysis.columns import column_names, table_column
 from clia_asktell.analysis.fit import Fit, fit_of
-from clia_asktell.analysis.phrases import design_texts, limit_text
+from clia_asktell.analysis.phrases import design_texts, estimates_text, limit_text, share_text
 from clia_asktell.arrays import Floats, Mask
 from clia_asktell.engine.left_out import left_out_text
-from clia_asktell.engine.optimizer import Optimizer
+from clia_asktell.engine.optimizer import NO_OBJECTIVES, Optimizer
 from clia_asktell.engine.stored import Stored, current
 from clia_asktell.engine.table import Table
 from clia_asktell.errors import CliaError, InputError, did_you_mean
@@ -79,6 +79,7 @@ class Pick:
         baseline_note: A sentence on the baseline, or '' if the problem has none.
         candidate: The other columns of its row in the table of candidates, if there is one.
         fit: The standard errors of its variables, if the one objective is a sum of squares.
+        estimated_yield: For each limit with a probability, the share of built parts within it.
     """
 
     id: int
@@ -96,6 +97,7 @@ class Pick:
     baseline_note: str = ""
     candidate: dict[str, Value | None] = field(default_factory=dict)
     fit: Fit | None = None
+    estimated_yield: dict[str, float] = field(default_factory=dict)
 
     def pooling_text(self) -> str:
         """A sentence on the design's repeats, or '' if it ran once."""
@@ -127,6 +129,8 @@ class Pick:
         """Return every attribute but `problem` as plain data, as `clia pick --json` prints it."""
         data = {name: value for name, value in asdict(self).items() if name != "problem"}
         del data["fit"]
+        if not self.estimated_yield:
+            del data["estimated_yield"]
         data |= {"fit": self.fit.to_dict()} if self.fit else {}
         if self.baseline_id is None:
             for trade in data["gives_up"].values():
@@ -142,11 +146,15 @@ class Pick:
             [name, quantity(self.outputs[name], units.get(name, "")), f"({limit_text(limit)})"]
             for name, limit in limits.items()
         ] + [[one_line(name), one_line(quantity(v), 60), ""] for name, v in self.extras.items()]
+        for row, name in zip(others, limits, strict=False):
+            if name in self.estimated_yield:
+                row[2] += f", estimated to hold in {share_text(self.estimated_yield[name])}"
         if self.fit:
             lines += ["", *self.fit.lines(self.values, units)]
         if others:
             lines += ["", *aligned(others)]
         remarks = [self.baseline_note, self.pooling_text(), left_out_text(self.left_out)]
+        remarks.append(estimates_text(self.problem))
         if remarks := list(filter(None, remarks)):
             lines += ["", *remarks]
         if not self.on_front:
@@ -182,6 +190,8 @@ def pick(
     """
     front = front_of(source := current(source))
     problem = front.problem
+    if not problem.objectives:
+        raise CliaError(f"There is nothing to pick by. {NO_OBJECTIVES}")
     weight_row = _weight_row(problem, _named(weights, "weights", problem.objectives))
     results = results_of(source) if limits or problem.baseline else front
     limits = _named(limits, "limits", column_names(results))
@@ -229,6 +239,7 @@ def pick(
         left_out=front.left_out,
         baseline_id=int(baseline.ids[0]) if baseline else None,
         baseline_note=note,
+        estimated_yield={name: float(it[0]) for name, it in chosen.yields.items()},
         candidate={name: cell for name, [cell] in problem.candidate_columns(chosen.x).items()},
         fit=fit_of(runs_of(source), int(chosen.ids[0])) if squares_of(problem) else None,
     )
@@ -238,6 +249,8 @@ def front_of(source: Optimizer | Table) -> Table:
     if isinstance(source, Optimizer):
         return source.front()
     results = results_of(source)
+    if not results.problem.objectives:
+        return results.take(slice(0))
     rows = np.flatnonzero(results.feasible)
     front = results.take(rows[nondominated(results.costs[rows])])
     return replace(front, _left_out=results.left_out)
@@ -270,6 +283,16 @@ def _why_none(results: Table) -> str:
         )
         if not meets(limit, value)
     ]
+    for name, [share] in () if missed else nearest.yields.items():
+        if nearest.problem.excess(nearest.x, nearest.outputs)[
+            0, [*problem.constraints].index(name)
+        ]:
+            found = (
+                "too few results to estimate"
+                if np.isnan(share)
+                else f"an estimated {share_text(share)} for"
+            )
+            missed.append(f"{found} {name} {limit_text(problem.constraints[name])}")
     other = (
         "a value outside the bounds" if problem.space.outside(nearest.x).any() else "a broken rule"
     )

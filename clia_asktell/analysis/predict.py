@@ -11,6 +11,7 @@ import numpy as np
 
 from clia_asktell.algorithm.surrogate.threads import one_blas_thread
 from clia_asktell.analysis.calibration import COVERAGE
+from clia_asktell.analysis.columns import modelled_names
 from clia_asktell.analysis.pick import runs_of
 from clia_asktell.analysis.regression import Regression
 from clia_asktell.arrays import Floats, Mask
@@ -143,12 +144,13 @@ def predict(source: Optimizer | Table | Stored, designs: Any) -> Prediction:
 def quiet_prediction(source: Optimizer | Table | Stored, designs: Any) -> Prediction:
     results = runs_of(source)
     problem, x = results.problem, _read(results.problem, designs)
-    ends = np.full((len(problem.output_names), 3, len(x)), np.nan)
+    names = modelled_names(results)
+    ends = np.full((len(names), 3, len(x)), np.nan)
     feasible, far = problem.space.allows(x).astype(float), np.zeros(len(x), dtype=bool)
     with one_blas_thread():
         models = Regression(results)
-        exact = list(filter(problem.calculator.is_exact, problem.output_names))
-        fits = {name: None if name in exact else models.fit(name) for name in problem.output_names}
+        exact = list(filter(problem.calculator.is_exact, names))
+        fits = {name: None if name in exact else models.fit(name) for name in names}
         for rows in (slice(start, start + _BLOCK) for start in range(0, len(x), _BLOCK)):
             features = models.features_of(x[rows])
             far[rows] = models.is_far(features)

@@ -9,7 +9,6 @@ gives an honest R², and the errors by which `calibration.py` sets the intervals
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -18,8 +17,10 @@ from scipy.special import ndtr, ndtri
 from clia_asktell.algorithm.surrogate.features import MOST_VARIABLES, Features, encode_results
 from clia_asktell.algorithm.surrogate.gaussian_process import GaussianProcess
 from clia_asktell.algorithm.surrogate.likelihood import MOST_FITTED_ON, map_fit
+from clia_asktell.algorithm.surrogate.scatter_model import MOST_RESULTS, latest_and_sample
 from clia_asktell.algorithm.surrogate.warping import Scale, plausible_span, warps_for
 from clia_asktell.analysis.calibration import COVERAGE, Calibration
+from clia_asktell.analysis.columns import table_column
 from clia_asktell.analysis.curve_fit import CurveFit
 from clia_asktell.arrays import Floats, Ints, Mask
 from clia_asktell.engine.model_input import usable_in
@@ -27,7 +28,6 @@ from clia_asktell.engine.table import Table
 from clia_asktell.errors import CliaError
 
 FEWEST_RESULTS = 8  # with fewer, cross-validation says nothing
-MOST_RESULTS = 500  # a fit's cost grows with the cube of it
 _FOLDS = 5
 _FAR = 1.5  # times the distance within which nine results in ten have a neighbour
 _NORMAL_FACTOR = float(ndtri(0.5 + COVERAGE / 2))
@@ -85,7 +85,9 @@ class Regression:
     def __init__(self, results: Table) -> None:
         self.problem = problem = results.problem
         rows = usable_in(results)
-        self.results = results.take(_subset(rows[np.isfinite(results.outputs[rows]).any(axis=1)]))
+        if problem.objectives:
+            rows = rows[np.isfinite(results.outputs[rows]).any(axis=1)]
+        self.results = results.take(latest_and_sample(rows, MOST_RESULTS))
         if len(self.results) < FEWEST_RESULTS:
             raise CliaError(
                 f"Too few results to say: models need {FEWEST_RESULTS} successful results, "
@@ -107,7 +109,7 @@ class Regression:
     def fit(self, name: str) -> OutputFit | None:
         """None if too few results have this output."""
         if name not in self._fits:
-            values = self.results.outputs[:, self.problem.output_names.index(name)]
+            values = table_column(self.results, name)
             known = np.isfinite(values)
             arguments = self.results.ids[known], self.points[known], values[known]
             self._fits[name] = self._fitted(*arguments) if known.sum() >= FEWEST_RESULTS else None
@@ -124,15 +126,7 @@ class Regression:
         )
 
     def is_far(self, features: Floats) -> Mask:
-        """Which designs lie clearly farther from every result than results do from each other."""
-        return np.asarray(cdist(features, self.points).min(axis=1) > _FAR * self._usual_gap)
-
-    @cached_property
-    def _usual_gap(self) -> float:
-        distinct = np.unique(self.points, axis=0)
-        between = cdist(distinct, distinct)
-        np.fill_diagonal(between, np.inf)
-        return float(np.quantile(between.min(axis=1), 0.9)) if len(distinct) > 1 else 0.0
+        return is_far(features, self.points)
 
     def _fitted(self, ids: Ints, points: Floats, simulated: Floats) -> OutputFit:
         scale, groups = Scale.of(simulated), self.features.groups
@@ -184,10 +178,10 @@ def _judges(points: Floats) -> Mask:
     return ~np.isin(design.ravel(), setting)
 
 
-def _subset(rows: Ints) -> Ints:
-    """Of too many results, the latest half, which lies nearest the front, and an even sample."""
-    if len(rows) <= MOST_RESULTS:
-        return rows
-    half = MOST_RESULTS // 2
-    earlier = np.linspace(0, len(rows) - half - 1, half).astype(np.int64)
-    return np.concatenate([rows[earlier], rows[-half:]])
+def is_far(features: Floats, points: Floats) -> Mask:
+    """Which designs lie clearly farther from every result than results do from each other."""
+    distinct = np.unique(latest_and_sample(points, MOST_RESULTS), axis=0)
+    between = cdist(distinct, distinct)
+    np.fill_diagonal(between, np.inf)
+    usual = float(np.quantile(between.min(axis=1), 0.9)) if len(distinct) > 1 else 0.0
+    return np.asarray(cdist(features, points).min(axis=1) > _FAR * usual)

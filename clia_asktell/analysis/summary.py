@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from clia_asktell.analysis.failures import FailureGroup, group_failures
+from clia_asktell.analysis.phrases import estimates_text
 from clia_asktell.analysis.trend import Trend, measure_progress
 from clia_asktell.engine.ledger import Ledger
 from clia_asktell.engine.left_out import left_out_text
@@ -96,6 +97,7 @@ class Summary(RunStatus):
     best: list[Best]
     failures: list[FailureGroup]
     left_out: dict[str, int] = field(default_factory=dict)
+    estimates: str = ""  # a sentence, if limits have probabilities
     repeats: int = 0  # results that are pooled with an earlier one of the same design
     fidelities: list[Level] = field(default_factory=list)
     times: list[TimeSpent] = field(default_factory=list)
@@ -110,6 +112,7 @@ class Summary(RunStatus):
         lines = [f"Done: {self.stop_reason}." if self.done else f"{spent}.", self._results()]
         if left_out := left_out_text(self.left_out):
             lines.append(left_out)
+        lines += [self.estimates] * bool(self.estimates and self.succeeded)
         if self.partial:
             lacking = counted(self.partial, "partial result")
             lines.append(f"Off the front until the missing outputs are told: {lacking}.")
@@ -162,7 +165,7 @@ def summarise(optimizer: Optimizer) -> Summary:
     rows = np.flatnonzero(results.feasible)
     quick = len(problem.objectives) <= _QUICK_OBJECTIVES or len(rows) <= _QUICK_RESULTS
     best = []
-    if len(rows):
+    if len(rows) and problem.objectives:
         winners = rows[results.costs[rows].argmin(axis=0)]
         for column, (name, row) in enumerate(zip(problem.objectives, winners, strict=True)):
             value, unit = float(results.objectives[row, column]), problem.units.get(name, "")
@@ -170,11 +173,14 @@ def summarise(optimizer: Optimizer) -> Summary:
     return Summary(
         **status_fields(optimizer),
         feasible=int(results.repeats[rows].sum()) if has_history else None,
-        front=len(optimizer.front()) if quick else None,
-        trend=measure_progress(results, optimizer.population_size).trend if has_history else None,
+        front=len(optimizer.front()) if quick and problem.objectives else None,
+        trend=measure_progress(results, optimizer.population_size).trend
+        if has_history and problem.objectives
+        else None,
         best=best,
         failures=group_failures(results)[:MOST_FAILURE_GROUPS],
         left_out=results.left_out,
+        estimates=estimates_text(problem),
         repeats=int(results.repeats.sum()) - len(results),
         fidelities=_levels(ledger_of(optimizer)) if problem.fidelities else [],
         times=_times(ledger_of(optimizer)),

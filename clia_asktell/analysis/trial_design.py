@@ -4,6 +4,7 @@ from contextlib import suppress
 
 import numpy as np
 
+from clia_asktell.engine.plans import middle_of
 from clia_asktell.engine.sampling import find_allowed
 from clia_asktell.errors import InputError
 from clia_asktell.problem.designs import read_fixed
@@ -14,16 +15,12 @@ from clia_asktell.problem.variables import Value
 def trial_design(problem: Problem, given: dict[str, Value]) -> dict[str, Value]:
     """The middle, or a design that obeys the rules if that does not, with the given values."""
     space = problem.space
-    unit = np.where(space.categorical, 0.0, 0.5)[None]
     if given and space.is_shaped:  # The other variables must make up for those that are given.
         with suppress(InputError):
             narrowed = space.for_batch(read_fixed(problem.variables, given))
             find_allowed(narrowed)
             space = narrowed
-    if not space.allows(space.decode(unit))[0]:
-        allowed = find_allowed(space)
-        unit = allowed[[np.argmin(np.abs(allowed - unit).sum(axis=1))]]
-    x = space.decode(unit)
+    x = middle_of(space)[None]
     # Four digits suit a calculation by hand, where the bounds and rules let them.
     short = np.where(space.levels == 0, [[float(f"{number:.4g}") for number in x[0]]], x)
     short = np.where((space.lower < short) & (short < space.upper), short, x)

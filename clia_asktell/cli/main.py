@@ -21,6 +21,7 @@ COMMANDS = {
     "stop": "Let a run's simulations finish and start no more, or cancel them.",
     "reread": "Read the outputs again from the run folders, after a change.",
     "retry": "Run failed designs again.",
+    "sample": "Queue a Latin hypercube, a Sobol sequence, a grid or a screening plan.",
     "serve": "Hand out a study's designs to workers over ZeroMQ.",
     "work": "Simulate designs for a server.",
     "keys": "Make the keys for an encrypted server and its workers.",
@@ -34,6 +35,7 @@ COMMANDS = {
     "pick": "Choose one design from the front.",
     "predict": "Predict a design's outputs from the results so far.",
     "explain": "Show which variables matter for each output.",
+    "yield": "Estimate the share of built parts that keep the limits.",
 }
 INTERRUPTED = 130
 

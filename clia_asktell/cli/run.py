@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from clia_asktell.analysis.phrases import labelled
+from clia_asktell.analysis.phrases import estimates_text, labelled
 from clia_asktell.cli.options import workers_option
 from clia_asktell.engine.left_out import left_out_text
 from clia_asktell.engine.optimizer import Optimizer
@@ -22,7 +22,8 @@ _MOST_VARIABLES_SHOWN = 6
 @click.argument("study_file", type=click.Path(path_type=Path, dir_okay=False))
 @workers_option
 @click.option("--once", is_flag=True, help="Collect finished jobs, submit new ones, and exit.")
-def command(study_file: Path, workers: int, once: bool) -> None:
+@click.option("--queued-only", is_flag=True, help="Run what was sampled or added, and no more.")
+def command(study_file: Path, workers: int, once: bool, queued_only: bool) -> None:
     """Run the study's simulator until the budget is spent, and show the front.
 
     It runs on this machine, or with a [simulator.queue] table as batch jobs, which outlive this
@@ -36,8 +37,11 @@ def command(study_file: Path, workers: int, once: bool) -> None:
     \b
       clia run beam.toml --workers 4
     """
-    study, name = Project(study_file).run(workers, once=once), shell_word(str(study_file))
-    if study.done:
+    study = Project(study_file).run(workers, once=once, queued_only=queued_only)
+    name = shell_word(str(study_file))
+    if study.done and study.counts.succeeded and not study.problem.objectives:
+        say(f"Next: clia report {name}, clia explain {name} or clia export {name}")
+    elif study.done:
         if not (study.counts.succeeded or study.counts.partial):
             raise CliaError(f"Every design failed: `clia status {name}` says why.")
         _show_front(study)
@@ -59,6 +63,8 @@ def _show_front(study: Optimizer) -> None:
     click.echo("\n".join(_lines(shown)))
     if left_out := left_out_text(front.left_out):
         say(left_out)
+    if estimates := estimates_text(study.problem):
+        say(estimates)
 
 
 def _lines(table: Table) -> list[str]:

@@ -20,6 +20,7 @@ class Issued:
     proposer: dict[str, Any]
     first_id: int = 0
     levels: Ints | None = None  # of the new designs, if any is coarse
+    copies: Ints | None = None  # the places of those new designs that are built copies
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,21 @@ class Added:
     x: Floats
     result: Told | None
     level: int = 0
+
+
+@dataclass(frozen=True)
+class Sampled:
+    """The designs of a plan take the next ids, to be issued next."""
+
+    x: Floats
+
+
+@dataclass(frozen=True)
+class Copied:
+    """Built copies of a design take the next ids, and are pending."""
+
+    origin: int
+    x: Floats
 
 
 @dataclass(frozen=True)
@@ -103,6 +119,8 @@ Event = (
     Issued
     | Told
     | Added
+    | Sampled
+    | Copied
     | Requeued
     | Retracted
     | BudgetSet
@@ -118,6 +136,8 @@ _KINDS: dict[str, type[Event]] = {
     "issued": Issued,
     "told": Told,
     "added": Added,
+    "sampled": Sampled,
+    "copied": Copied,
     "requeued": Requeued,
     "retracted": Retracted,
     "budget": BudgetSet,

@@ -15,6 +15,7 @@ from clia_asktell.algorithm.subset.selection import spread_subset
 from clia_asktell.arrays import Floats, Ints, Mask
 from clia_asktell.engine.ledger import Ledger, Stage
 from clia_asktell.engine.left_out import count_left_out
+from clia_asktell.engine.margins import judging
 from clia_asktell.engine.repeats import pooled_results
 from clia_asktell.engine.table import Table
 
@@ -38,8 +39,9 @@ class Front:
         is_new = succeeded.copy()
         is_new[: len(self._compared)] &= ~self._compared
         self._compared, new = succeeded, np.flatnonzero(is_new)
-        if ledger.may_repeat:  # A repeat moves a mean, which can bring any design back.
-            if len(new) or self._pooled is None:
+        # A repeat moves a mean, and any result the models' margins. Either can bring a design back.
+        if ledger.may_repeat or problem.probabilities:
+            if len(new) or self._pooled is None or problem.probabilities:
                 self._pooled = _chosen(
                     ledger, lambda _, objectives: np.flatnonzero(nondominated(objectives))
                 )
@@ -78,7 +80,7 @@ def spread_front(ledger: Ledger, size: int, population: Ints, refine: bool) -> T
 
 def _chosen(ledger: Ledger, choose: Callable[[Ints, Floats], Ints]) -> Table:
     """The designs that `choose` takes, given the rows and objectives of all that are feasible."""
-    problem, pooled = ledger.problem, pooled_results(ledger)
+    problem, pooled = judging(ledger), pooled_results(ledger)
     x = ledger.x[pooled.rows]
     places = np.flatnonzero(problem.feasible(x, pooled.outputs))
     if len(places):

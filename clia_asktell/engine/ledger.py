@@ -29,7 +29,9 @@ class Stage(IntEnum):
     FAILED = 3
     WITHDRAWN = 4  # retracted, or ruled out by a revision, before it had a result
     RETRACTED = 5  # retracted with its result
-    PARTIAL = 6  # informs the models, and is off the front: it lacks outputs, is given up or coarse
+    PARTIAL = (
+        6  # informs the models, and is off the front: it is partial, given up, coarse or a copy
+    )
 
 
 @dataclass(frozen=True)
@@ -83,6 +85,7 @@ class Ledger:
         self.pending: set[int] = set()
         self.seen: set[int] = set()  # keys of all designs here
         self.may_repeat = False  # False only if no two rows hold one design
+        self.margins: object = None  # `engine/margins.py` keeps models here until results change.
         self._totals = np.zeros(len(Stage), np.int64)  # forgotten rows too
 
     @property
@@ -116,6 +119,16 @@ class Ledger:
         """The rows of partial results that still wait for an output."""
         rows = np.setdiff1d(self.rows_at(Stage.PARTIAL), self.given_up())
         return rows.compress(np.isnan(self.outputs[rows]).any(axis=1))
+
+    def are_copies(self, rows: Ints) -> Mask:
+        return np.isin(self.ids[rows], list(self.details.columns["copy_of"]))
+
+    def append_copies(self, x: Floats, origin: int) -> None:
+        """Built copies that verify a design. They are pending at once, and cost no budget."""
+        rows = self.append(x)
+        self.details.columns["copy_of"].update(dict.fromkeys(self.ids[rows].tolist(), origin))
+        self.attempts[rows] = 1
+        self._move(rows, Stage.PENDING)
 
     def given_up(self) -> Ints:
         """The rows of results that were told as infeasible. Their stage is PARTIAL."""
@@ -226,14 +239,14 @@ class Ledger:
     def requeue(self, rows: Ints) -> None:
         issued = self.attempts[rows] > 0
         self.requeued[rows] |= issued
-        self.outputs[rows] = np.nan
+        self.outputs[rows], self.margins = np.nan, None
         self._move(rows[issued], Stage.PENDING)
         self._move(rows[~issued], Stage.QUEUED)
         self.queue.update(dict.fromkeys(self.ids[rows].tolist()))
 
     def store(self, told: Told) -> Ints:
         """Store results, and return the ids of the successes."""
-        rows = self.rows(told.ids)
+        rows, self.margins = self.rows(told.ids), None
         self.outputs[rows] = told.outputs
         if told.x is not None:
             self.x[rows] = told.x
@@ -247,9 +260,10 @@ class Ledger:
             self._move(rows[failed], Stage.FAILED)
             rows = rows[~failed]
         given_up = told.details.columns["infeasible"]
-        if given_up or self.problem.fidelities or np.isnan(told.outputs).any():
+        has_copies = bool(self.details.columns["copy_of"])
+        if given_up or has_copies or self.problem.fidelities or np.isnan(told.outputs).any():
             is_partial = np.isnan(self.outputs[rows]).any(axis=1) | (self.level[rows] > 0)
-            is_partial |= np.isin(self.ids[rows], list(given_up))
+            is_partial |= np.isin(self.ids[rows], list(given_up)) | self.are_copies(rows)
             self._move(rows[is_partial], Stage.PARTIAL)
             rows = rows[~is_partial]
         self._move(rows, Stage.SUCCEEDED)
@@ -257,7 +271,7 @@ class Ledger:
 
     def retract(self, rows: Ints) -> None:
         has_result = np.isin(self.stage[rows], (Stage.SUCCEEDED, Stage.FAILED, Stage.PARTIAL))
-        self.survived[rows] = False
+        self.survived[rows], self.margins = False, None
         self._move(rows[has_result], Stage.RETRACTED)
         self._move(rows[~has_result], Stage.WITHDRAWN)
 
@@ -268,7 +282,7 @@ class Ledger:
         self._move(rows, Stage.WITHDRAWN)
 
     def revise(self, problem: Problem) -> None:
-        self.problem = problem
+        self.problem, self.margins = problem, None
         self.issued_key[: self.size] = problem.space.keys(self.x[: self.size])
         self._index()
 

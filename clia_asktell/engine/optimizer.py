@@ -11,12 +11,15 @@ import numpy as np
 
 from clia_asktell.algorithm.settings import Settings
 from clia_asktell.algorithm.sizing import default_population_size
+from clia_asktell.algorithm.surrogate.features import MOST_VARIABLES
 from clia_asktell.arrays import Floats, Ints
 from clia_asktell.atomic_file import FilePath
 from clia_asktell.engine import adding, arguments, checkpoint, events, reshaping
 from clia_asktell.engine.batch import Batch
 from clia_asktell.engine.front import spread_front
 from clia_asktell.engine.ledger import Counts, Ledger, Stage
+from clia_asktell.engine.margins import judging
+from clia_asktell.engine.plans import Levels, planned
 from clia_asktell.engine.proposers.base import Request
 from clia_asktell.engine.proposers.chain import SearchParts
 from clia_asktell.engine.receipts import Receipt, classify, lost_design
@@ -37,6 +40,9 @@ logger = logging.getLogger(__name__)
 # Both are far above real use. A mistyped size gets an error before it exhausts the memory.
 MAX_POPULATION = 100_000
 MAX_BATCH = 1_000_000
+NO_OBJECTIVES = (
+    "The study has no objectives, and so no front. Add some, and it starts from these results."
+)
 
 
 class Optimizer:
@@ -87,7 +93,7 @@ class Optimizer:
         problem = _usable(problem, settings, bool(history))
         budget = whole(budget, "The budget", 1)
         if population_size is None:
-            shape = len(problem.objectives), len(problem.variables)
+            shape = len(problem.objectives) or 1, len(problem.variables)
             population_size = default_population_size(*shape, budget)
         setup = Setup(
             first_budget=budget,
@@ -126,7 +132,7 @@ class Optimizer:
         queued, budget_left = ledger.next_in_queue(n, ledger.left_of(state.budget), space)
         affordable = int(budget_left / self._problem.costs[-1]) if budget_left >= 1 else 0
         n_new = whole(min(n - len(queued), affordable), "One batch", 0, MAX_BATCH)
-        if state.proposer.has_run_out(ledger):
+        if not self._problem.objectives or state.proposer.has_run_out(ledger):
             n_new = 0
         first_id = ledger.next_id
         if len(queued) or n_new:
@@ -144,7 +150,10 @@ class Optimizer:
                 )
                 state.proposer.fill(request)
                 levels = request.levels if request.levels.any() else None
-                event = events.Issued(queued, request.x, state.proposer.state(), first_id, levels)
+                copies = np.array(request.copies, np.int64) if request.copies else None
+                event = events.Issued(
+                    queued, request.x, state.proposer.state(), first_id, levels, copies
+                )
                 self._record(event)
             except BaseException:
                 state.proposer.restore(before)
@@ -297,6 +306,34 @@ class Optimizer:
         return self._add(
             x, outputs, is_new=bool(repeat), level=self._problem.level_of(fidelity), **options
         )
+
+    def sample(
+        self,
+        *,
+        lhs: int | None = None,
+        sobol: int | None = None,
+        grid: Mapping[str, Levels] | None = None,
+        one_at_a_time: bool = False,
+    ) -> list[int]:
+        """Queue a plan of designs, to be issued next. Those that break a rule are left out.
+
+        Args:
+            lhs: A Latin hypercube of so many designs.
+            sobol: So many of a Sobol sequence. A larger number later goes on with it.
+            grid: For some variables, a number of levels or a list of values, in all combinations.
+                The others stay at the baseline, or else in the middle.
+            one_at_a_time: That centre, and then each variable alone at each of its bounds.
+
+        Returns:
+            The ids of the designs that were not in the study already.
+
+        Raises:
+            InputError: There is not exactly one plan, or it is invalid or has over 100,000 designs.
+        """
+        plan = planned(self._state.ledger, self.seed, lhs, sobol, grid, one_at_a_time)
+        if len(plan.x):
+            self._commit(events.Sampled(plan.x))
+        return list(range(self._state.ledger.next_id - len(plan.x), self._state.ledger.next_id))
 
     def requeue(self, ids: int | Iterable[int] | None = None) -> None:
         """Have the next `ask` issue designs again, under their ids and at no cost.
@@ -469,6 +506,8 @@ class Optimizer:
             InputError: `size` is not a whole number of 1 or more.
         """
         state = self._state
+        if not self._problem.objectives:
+            return Table.of(state.ledger, np.empty(0, np.int64), NO_OBJECTIVES)
         if size is None:
             front = state.front.table()
         else:
@@ -490,7 +529,7 @@ class Optimizer:
         """
         ledger = self._state.ledger
         pooled = pooled_results(ledger)
-        violation = self._problem.violation(ledger.x[pooled.rows], pooled.outputs)
+        violation = judging(ledger).violation(ledger.x[pooled.rows], pooled.outputs)
         nearest = np.argsort(violation, kind="stable")[: whole(n, "n", 0)]
         return Table.of_pooled(ledger, pooled.take(nearest))
 
@@ -621,7 +660,7 @@ class Optimizer:
         """Withdraw those of these designs that may not be issued today, and return the others."""
         ledger = self._state.ledger
         rows = ledger.rows(ids)
-        allowed = ledger.problem.space.can_issue(ledger.x[rows])
+        allowed = ledger.problem.space.can_issue(ledger.x[rows]) | ledger.are_copies(rows)
         if allowed.all():
             return ids
         spent = ledger.issued
@@ -665,6 +704,11 @@ def correct(optimizer: Optimizer, results: Mapping[int, Result]) -> None:
         optimizer._commit(reshaping.correction(optimizer._state.ledger, results))
 
 
+def commit(optimizer: Optimizer, event: events.Event) -> None:
+    """For changes that other modules of the engine have checked."""
+    optimizer._commit(event)
+
+
 def ledger_of(optimizer: Optimizer) -> Ledger:
     """For importers to read, as a table would copy every result. Not public."""
     return optimizer._state.ledger
@@ -684,6 +728,13 @@ def _usable(problem: Problem, settings: Settings, history: bool) -> Problem:
         raise InputError(
             "Only the search on models can use fidelities, and these settings or history=False "
             "turn it off. Drop the fidelities, or use the default settings."
+        )
+    is_too_wide = np.count_nonzero(problem.space.levels != 1) > MOST_VARIABLES
+    if problem.probabilities and (is_too_wide or not has_models):
+        raise InputError(
+            f"A limit with a probability needs the search on models, which takes {MOST_VARIABLES} "
+            "free variables at most, and which surrogate=False, the paper's variant and "
+            "history=False turn off. Drop the probability, or use the default settings."
         )
     if problem.space.rules:
         find_allowed(problem.space)

@@ -75,6 +75,7 @@ class Result:
         seconds: How long each step of its run took. A step that was reused took 0.
         trace: Where Python code raised. It is shown if the run stops, and is not stored.
         partial: Whether outputs that it lacks are yet to be told, and so do not fail it.
+        copy_of: For a built copy, the id of its design, or 0 if the search made it to learn from.
     """
 
     outputs: Mapping[str, Any] | None = None
@@ -88,6 +89,7 @@ class Result:
         None
     )
     partial: bool = False
+    copy_of: Annotated[int | None, _Storage("copies", sticky=True, later=True)] = None
 
 
 _STORED: dict[str, _Storage] = {

@@ -69,7 +69,13 @@ class SearchState:
 class Selector:
     def __init__(self, n_objectives: int, setup: Setup, additions: Additions) -> None:
         self.population_size = size = setup.population_size
-        self._search_arguments = (n_objectives, size, setup.first_budget, setup.settings, additions)
+        self._search_arguments = (
+            n_objectives or 1,
+            size,
+            setup.first_budget,
+            setup.settings,
+            additions,
+        )
         self.search = new_search(*self._search_arguments)
         self.population: Ints = np.empty(0, np.int64)
         self.waiting: list[int] = []
@@ -92,6 +98,9 @@ class Selector:
             self._from_elsewhere += ids.tolist()
 
     def select(self, ledger: Ledger, budget: int) -> None:
+        if not ledger.problem.objectives:
+            self.waiting, self._from_elsewhere = [], []
+            return
         # By id, so that the order in which results arrived does not matter.
         pool = np.concatenate([self.population, np.sort(np.array(self.waiting, dtype=np.int64))])
         rows, problem = ledger.rows(pool), ledger.problem
@@ -128,7 +137,7 @@ class Selector:
 
     def set_objectives(self, count: int) -> None:
         """It takes effect with the next `restart`."""
-        self._search_arguments = (count, *self._search_arguments[1:])
+        self._search_arguments = (count or 1, *self._search_arguments[1:])
 
     def restart(self, ledger: Ledger, budget: int) -> None:
         """Select afresh: what no longer holds may have set the scaling and pushed others out."""

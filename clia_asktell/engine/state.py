@@ -43,6 +43,8 @@ class State:
             return None
         if ledger.left_of(self.budget) < 1:
             return f"the budget of {self.budget:,} designs is spent"
+        if not (ledger.queue or ledger.problem.objectives):
+            return "the study has no objectives, and no design is queued"
         if not ledger.queue and self.proposer.has_run_out(ledger):
             return f"the design space is exhausted: no new design is left after {ledger.size:,}"
         return None
@@ -50,8 +52,10 @@ class State:
     def apply(self, event: events.Event) -> None:
         ledger = self.ledger
         match event:
-            case events.Issued(queued_ids, new_x, proposer, _, levels):
+            case events.Issued(queued_ids, new_x, proposer, _, levels, copies):
                 self.proposer.restore(proposer)
+                for place in () if copies is None else copies.tolist():
+                    ledger.details.columns["copy_of"][ledger.next_id + place] = 0
                 ledger.issue(
                     np.concatenate([ledger.rows(queued_ids), ledger.append(new_x, levels)])
                 )
@@ -62,6 +66,10 @@ class State:
             case events.Added(x, events.Told() as result, level):
                 ledger.append(x[None], level)
                 self.selector.receive(ledger.store(result), from_elsewhere=True)
+            case events.Sampled(x):
+                ledger.requeue(ledger.append(x))
+            case events.Copied(origin, x):
+                ledger.append_copies(x, origin)
             case events.Requeued(ids):
                 ledger.requeue(ledger.rows(ids))
             case events.Retracted(design_id):

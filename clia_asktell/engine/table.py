@@ -14,12 +14,14 @@ from clia_asktell.arrays import Floats, Ints, Mask
 from clia_asktell.atomic_file import FilePath, write_atomically
 from clia_asktell.engine.ledger import Ledger, Stage
 from clia_asktell.engine.left_out import count_left_out, left_out_text
+from clia_asktell.engine.margins import judging
 from clia_asktell.engine.repeats import Pooled, pool, unpooled
 from clia_asktell.engine.result import Details
 from clia_asktell.errors import InputError, did_you_mean, import_extra
+from clia_asktell.problem.constraints import meets
 from clia_asktell.problem.curves import Curve, stacked
 from clia_asktell.problem.names import RESERVED
-from clia_asktell.problem.problem import Problem, detached
+from clia_asktell.problem.problem import Problem
 from clia_asktell.problem.variables import Value
 from clia_asktell.system.streams import csv_bytes
 from clia_asktell.text import tables
@@ -71,7 +73,7 @@ class Table:
     @classmethod
     def of_pooled(cls, ledger: Ledger, pooled: Pooled) -> "Table":
         rows, outputs, repeats, spread = pooled
-        problem, ids = detached(ledger.problem), ledger.ids[rows]
+        problem, ids = judging(ledger), ledger.ids[rows]
         details, stage = ledger.details.only(ids.tolist()), ledger.stage[rows]
         return cls(
             problem,
@@ -178,6 +180,26 @@ class Table:
         return [reason if stage == Stage.PARTIAL else None for reason, stage in reasons]
 
     @cached_property
+    def copy_of(self) -> list[int | None]:
+        """For a built copy the id of its design, or 0 if the search made it. Otherwise None."""
+        return self._field("copy_of")
+
+    @cached_property
+    def yields(self) -> dict[str, Floats]:
+        """For each limit with a probability, the models' estimate of each design's share within it.
+
+        It is NaN for a result that is no design, or that breaks a limit even as designed.
+        """
+        problem, found = self.problem, {}
+        rows = np.flatnonzero(self._stage == Stage.SUCCEEDED)
+        for name, column in zip(problem.constraints, self.constraints.T, strict=True):
+            rows = rows[meets(problem.constraints[name], column[rows])]
+        for name in problem.probabilities if problem.margins else ():
+            found[name] = np.full(len(self), np.nan)
+            found[name][rows] = problem.margins.judged(name, self.x[rows])[1]  # type: ignore[union-attr]
+        return found
+
+    @cached_property
     def violation(self) -> Floats:
         """How far each result is from feasible: 0 if it is feasible, and infinite if it failed.
 
@@ -202,13 +224,15 @@ class Table:
 
     @cached_property
     def status(self) -> list[str]:
-        """Each is "ok", "infeasible", "partial", "coarse", "failed" or "retracted"."""
+        """Each is "ok", "infeasible", "partial", "coarse", "copy", "failed" or "retracted"."""
         judged = np.where(self.feasible, "ok", "infeasible")
         is_judged = self._stage == Stage.SUCCEEDED
         if self._details.columns["infeasible"]:
             is_judged |= np.array(self.given_up, dtype=bool)
         is_coarse = (self._stage == Stage.PARTIAL) & ~np.isnan(self.outputs).any(axis=1)
-        others = np.where(is_coarse, "coarse", _STATUS[self._stage])
+        others = np.where(
+            is_coarse, np.where(self._level > 0, "coarse", "copy"), _STATUS[self._stage]
+        )
         return list(np.where(is_judged, judged, others).tolist())
 
     def take(self, rows: ArrayLike | slice) -> "Table":
@@ -253,6 +277,11 @@ class Table:
             further += zip(
                 (f"{name}_sd" for name in self.problem.output_names), spread, strict=True
             )
+        further += [
+            (f"{name}_estimated_yield", it.round(3).tolist()) for name, it in self.yields.items()
+        ]
+        if any(self.copy_of):
+            further.append(("copy_of", [it or None for it in self.copy_of]))
         if (is_baseline := self.is_baseline).any():
             further.append(("baseline", ["yes" if it else None for it in is_baseline.tolist()]))
         for name in dict.fromkeys(name for extras in all_extras for name in extras or ()):

@@ -27,3 +27,23 @@ def read_pairs(problem: Problem, pairs: tuple[str, ...]) -> dict[str, Value]:
             raise InputError(f"{name}={text} is not a number: write it as 2.5 or 1e-3.")
         given[name] = value
     return given
+
+
+def read_levels(problem: Problem, pairs: tuple[str, ...]) -> dict[str, int | list[Value]]:
+    """Words such as width=5 give a number of levels, and those with a comma list the values."""
+    levels: dict[str, int | list[Value]] = {}
+    for pair in pairs:
+        typed, equals, text = pair.partition("=")
+        if (
+            not equals
+            or (name := find_match(typed.strip(), problem.variables, str.casefold)) is None
+        ):
+            hint = did_you_mean(typed, problem.variables)
+            raise InputError(f"Write {pair!r} as a variable's name, = and its levels.{hint}")
+        if name in levels:
+            raise InputError(f"{name} is given twice.")
+        words = [text] if text in problem.variables[name].labels else filter(None, text.split(","))
+        is_count = text.isdecimal() and text not in problem.variables[name].labels
+        values = (read_pairs(problem, (f"{name}={word}",))[name] for word in words)
+        levels[name] = int(text[:20]) if is_count else list(values)
+    return levels

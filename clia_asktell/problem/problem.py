@@ -24,6 +24,7 @@ from clia_asktell.problem.objectives import Goal, Target, checked_goal, describe
 from clia_asktell.problem.rounding import widened
 from clia_asktell.problem.rules import AnyRule, ExactLimit, Rule
 from clia_asktell.problem.space import Space
+from clia_asktell.problem.tolerances import Margins, Tolerances
 from clia_asktell.problem.variables import KINDS, Real, Value, Variable
 from clia_asktell.problem.violation import total_violation
 
@@ -48,7 +49,7 @@ class Problem:
     Args:
         variables: A `Real`, `Integer` or `Choice` for each name.
         objectives: "min", "max" or a `Target` for each output to improve. A variable may be
-            among them.
+            among them. With none, only the designs that are added or sampled are run.
         constraints: An `AtMost`, `AtLeast` or `Between` for each output to limit.
             An objective may be among them.
         rules: Conditions on the variables, such as "a + b <= 1", "a + b + c == 1" or
@@ -114,7 +115,7 @@ class Problem:
         self.constraints: dict[str, Constraint] = _checked(constraints, "Constraint", _LIMITS)
         self.objectives: dict[str, Goal] = {
             name: checked_goal(name, goal, self.variables.get(name))
-            for name, goal in _named(objectives, "objectives", 1, MAX_OBJECTIVES).items()
+            for name, goal in _named(objectives, "objectives", 0, MAX_OBJECTIVES).items()
         }
         self.output_names = self._checked_outputs()
         self.outputs = _listed(outputs, "outputs", "names", MAX_CONSTRAINTS)
@@ -133,6 +134,16 @@ class Problem:
         self.rules = _listed(rules, "rules", "conditions", MAX_RULES)
         self.candidates = None if candidates is None else CandidateTable.of(candidates)
         self.space = self._space()
+        self.tolerances = Tolerances(self.variables, self.space)
+        self.probabilities = {
+            k: it.probability for k, it in self.constraints.items() if it.probability
+        }
+        if self.probabilities and not self.tolerances:
+            raise InputError(
+                f"The limit on {next(iter(self.probabilities))!r} has a probability, but nothing "
+                "scatters. Give some variables a tolerance or a sigma."
+            )
+        self.margins: Margins | None = None  # In a table of results, the models of them all.
         self.baseline_x = None if baseline is None else self._read_baseline(baseline)
         self.baseline = None if self.baseline_x is None else self.values_of(self.baseline_x)
         goals = self.objectives.values()
@@ -295,6 +306,11 @@ class Problem:
         with np.errstate(over="ignore", invalid="ignore"):
             over = np.maximum(np.maximum(self._least - limited, limited - self._most), 0.0)
         over[(self._widened[0] <= limited) & (limited <= self._widened[1])] = 0.0
+        if self.margins and self.probabilities:
+            rows = np.flatnonzero(~over.any(axis=1))  # Only these could be recommended.
+            for column, name in enumerate(self.constraints):
+                if name in self.probabilities:
+                    over[rows, column] = self.margins.excess(name, x[rows])
         return np.hstack([over, of_rules])
 
     def feasible(self, x: Floats, outputs: Floats) -> Mask:
@@ -453,7 +469,7 @@ class Problem:
                 )
         names = tuple(dict.fromkeys([*simulated, *self.constraints]))
         check_names([*self.variables, *names])
-        if not names:
+        if self.objectives and not names:
             raise InputError(
                 "Every objective is a variable, so there is nothing to simulate. Add an output as "
                 f"an objective or a constraint. If {next(iter(self.objectives))!r} names both a "

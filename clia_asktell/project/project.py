@@ -2,18 +2,19 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from clia_asktell.atomic_file import FilePath
 from clia_asktell.engine.arguments import read_ids
 from clia_asktell.engine.batch import Batch
 from clia_asktell.engine.optimizer import Optimizer
+from clia_asktell.engine.plans import Levels
 from clia_asktell.engine.table import Table
 from clia_asktell.errors import InputError
 from clia_asktell.problem.numbers import whole
 from clia_asktell.problem.problem import Problem
 from clia_asktell.problem.variables import Value
-from clia_asktell.project import checking, rereading, running, serving, status, telling
+from clia_asktell.project import checking, rereading, running, sampling, serving, status, telling
 from clia_asktell.project.study_file import StudyFile, load_study_file, open_for_reading
 from clia_asktell.remote.address import DEFAULT_ADDRESS
 from clia_asktell.sheets.options import SheetOptions
@@ -21,6 +22,9 @@ from clia_asktell.study.store import holds_data
 from clia_asktell.study.study import Study
 from clia_asktell.system.limits import MOST_WORKERS
 from clia_asktell.text import wording
+
+if TYPE_CHECKING:
+    from clia_asktell.analysis.yields import Yield
 
 
 class Project:
@@ -119,12 +123,13 @@ class Project:
         """
         return checking.check(self._file, values, self._say)
 
-    def run(self, workers: int = 1, *, once: bool = False) -> Study:
+    def run(self, workers: int = 1, *, once: bool = False, queued_only: bool = False) -> Study:
         """Run the simulator until the budget is spent, or resume that.
 
         Args:
             workers: How many simulations to run at once, or jobs to keep in the queue.
             once: Only collect finished jobs and submit new ones.
+            queued_only: Run the designs that were sampled or added, and search no further.
 
         Returns:
             The study, closed, which can still be read.
@@ -133,7 +138,54 @@ class Project:
             SimulatorError: The simulator has stopped working. That costs no budget.
         """
         file, workers = self._file, _workers(workers)
-        return running.run(file, file.make_simulator(self._say), workers, self._say, once=once)
+        return running.run(
+            file,
+            file.make_simulator(self._say),
+            workers,
+            self._say,
+            once=once,
+            queued_only=queued_only,
+        )
+
+    def sample(
+        self,
+        *,
+        lhs: int | None = None,
+        sobol: int | None = None,
+        grid: Mapping[str, Levels] | None = None,
+        one_at_a_time: bool = False,
+    ) -> list[int]:
+        """Queue one plan of designs, as `Optimizer.sample` does, also while the study runs.
+
+        Args:
+            lhs: A Latin hypercube of so many designs.
+            sobol: So many of a Sobol sequence.
+            grid: For some variables, a number of levels or a list of values.
+            one_at_a_time: The centre, and each variable alone at each of its bounds.
+
+        Returns:
+            The ids of the designs that were not in the study already.
+        """
+        plan = {"lhs": lhs, "sobol": sobol, "grid": grid, "one_at_a_time": one_at_a_time}
+        return sampling.sample(self._file, self._say, **plan)
+
+    def verify(
+        self, copies: int, design: Mapping[str, object] | int | None = None, *, workers: int = 1
+    ) -> "Yield":
+        """Simulate built copies of a design, or resume that. They cost no budget.
+
+        Args:
+            copies: How many it should have in all, up to 10,000.
+            design: The id or values of a design that has a result. None takes what `pick` does.
+            workers: As for `run`.
+
+        Returns:
+            What `estimate_yield` then gives, with the copies' own figures in `verified`.
+        """
+        from clia_asktell.analysis.yields import estimate_yield  # It brings in scipy.
+
+        design_id = sampling.verify(self._file, design, copies, _workers(workers), self._say)
+        return estimate_yield(self, design_id)
 
     def stop(self, *, cancel: bool = False) -> None:
         """Have a run in another process or thread start nothing new.

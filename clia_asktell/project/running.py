@@ -63,6 +63,7 @@ def run(
     *,
     once: bool = False,
     only: Sequence[int] = (),
+    queued_only: bool = False,
 ) -> Study:
     """With `only`, those designs are run again, and no others."""
     if once and not simulator.spec.queue:
@@ -76,11 +77,16 @@ def run(
         launcher = stack.enter_context(launcher_for(simulator, workers, say))
         held.enter_context(inbox.listening(file.store_path))
         study = held.enter_context(file.open())
+        if not (study.problem.objectives or ledger_of(study).size):
+            raise InputError(
+                f"{file.path} has no objectives, so it runs only the designs that are queued, and "
+                f"none is. To queue some: clia sample {file.word} --lhs {min(study.budget, 20)}"
+            )
         take_stock(study, file, simulator, say)
         runner = TaskRunner(simulator, launcher, workers, say)
         queue = launcher if isinstance(launcher, BatchQueue) else None
         try:
-            succeeded = _keep_full(study, file, runner, queue, say, once, only)
+            succeeded = _keep_full(study, file, runner, queue, say, once, only, queued_only)
         except SimulatorError as error:
             error.args = (f"{error}\nTo try a single design: clia check {file.word}",)
             raise
@@ -92,11 +98,17 @@ def run(
         except (KeyboardInterrupt, SystemExit):
             _say_stopped(study, file, say)
             raise
-        if only:
+        if only and ledger_of(study).details[only[0]].copy_of:
+            if left := len(ledger_of(study).pending.intersection(only)):
+                say(f"Stopped with {left:,} of the copies to go. The same command resumes.")
+        elif only:
             good = len(succeeded.intersection(only))
             say(f"Of {counted(len(only), 'design')} run again, {good:,} succeeded.")
         elif study.done:
-            say(f"Done: {study.stop_reason}.")
+            waiting = f" Still queued: {counted(study.counts.queued, 'design')}."
+            say(f"Done: {study.stop_reason}.{waiting * bool(study.counts.queued)}")
+        elif queued_only and not (study.counts.queued or study.counts.pending):
+            say(f"No design is left in the queue, after {_standing(study)}.")
         elif not once:
             _say_stopped(study, file, say)
     return study
@@ -110,6 +122,7 @@ def _keep_full(
     say: Say,
     once: bool,
     only: Sequence[int],
+    queued_only: bool,
 ) -> set[int]:
     """Returns the ids of the new good results."""
     jobs, folder = jobs_out(study), runner.simulator.runs_folder
@@ -137,7 +150,7 @@ def _keep_full(
             if progress:
                 progress.update(f"{counted(len(queue.jobs), 'job')} out" if queue else "")
 
-        source = StoreSource(study, runner, queue, say, show, only)
+        source = StoreSource(study, runner, queue, say, show, only, queued_only=queued_only)
         with source.running():
             Loop(source, runner, FileControl(study, file, runner, say)).run(once=once)
     if once and queue:

@@ -1,7 +1,7 @@
 """The keys that a study file may hold, and the problem and settings they stand for."""
 
 from collections.abc import Callable
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal
 
@@ -73,6 +73,8 @@ class VariableTable(_Range):
     was: Any = None
     ordered: bool | None = None
     when: str | None = None
+    tolerance: Any = None
+    sigma: Any = None
     unit: str | None = None
 
     def built(self) -> Variable:
@@ -108,8 +110,12 @@ class ConstraintTable(_Range):
     _form = "{ max = 250 }, { min = 40 } or both"
 
     unit: str | None = None
+    probability: _Number | None = None
 
     def built(self) -> Constraint:
+        return replace(self._limit(), probability=self.probability)
+
+    def _limit(self) -> Constraint:
         if self.min is not None:
             return AtLeast(self.min) if self.max is None else Between(self.min, self.max)
         if self.max is None:
@@ -187,7 +193,7 @@ class StudyTable(_Table):
     baseline: dict[str, Any] | None = None
     settings: SettingsTable = SettingsTable()  # type: ignore[valid-type]
     variables: dict[str, VariableTable]
-    objectives: dict[str, ObjectiveTable]
+    objectives: dict[str, ObjectiveTable] = {}
     constraints: dict[str, ConstraintTable] = {}
     outputs: list[str] = []
     curves: dict[str, AxisTable | list[_Number]] = {}

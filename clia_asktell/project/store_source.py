@@ -66,10 +66,12 @@ class StoreSource(OptimizerSource):
         say: Say,
         on_stored: Callable[[], object],
         only: Sequence[int] = (),
+        *,
+        queued_only: bool = False,
     ) -> None:
         super().__init__(study, runner.simulator.spec.retries, on_stored)
         self._study, self._runner, self._queue, self._say = study, runner, queue, say
-        self._only = only
+        self._only, self._queued_only = only, queued_only
         self._stored: list[Result] = []
         self.succeeded: set[int] = set()
         self._saved = stored_state(study)
@@ -101,6 +103,8 @@ class StoreSource(OptimizerSource):
         self.breaker.add_again(self._study.designs([it for it in ids if it not in in_hand]))
 
     def ask(self, n: int) -> bool:
+        if self._queued_only:
+            n = min(n, len(ledger_of(self._study).queue))
         if self._only or not (batch := self._study.ask(n)):
             return False
         in_hand = self._in_hand()

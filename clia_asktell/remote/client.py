@@ -474,8 +474,7 @@ def _batch(problem: Problem, candidates: list[Message]) -> Batch:
     x = np.empty((len(candidates), len(problem.variables)))
     for column, (name, variable) in enumerate(problem.variables.items()):
         values = [candidate["values"][name] for candidate in candidates]
-        # Only a choice is checked: a design issued before its bounds changed may lie outside them.
-        x[:, column] = list(map(variable.number_of, values)) if variable.labels else values
+        x[:, column] = list(map(variable.built_number_of, values)) if variable.labels else values
     ids = np.array([candidate["id"] for candidate in candidates], dtype=np.int64)
     attempts = np.array([it["attempt"] for it in candidates], dtype=np.int64)
     levels = np.array([problem.level_of(it.get("fidelity")) for it in candidates], dtype=np.int8)

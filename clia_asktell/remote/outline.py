@@ -8,11 +8,15 @@ variables and outputs, in their order. So `describe` gives an outline, and the w
 from typing import Any
 
 from clia_asktell.problem.problem import Problem
+from clia_asktell.remote.protocol import FEATURES
 
 
 def needs(problem: Problem) -> list[str]:
     """The features without which a worker would misread this problem."""
-    return [name for name in ("curves", "fidelities") if getattr(problem, name)]
+    # Older workers would round the values of a built copy, or refuse a study that only samples.
+    is_rounded = bool(problem.space.whole[problem.tolerances.columns].any())
+    special = {"tolerances": is_rounded, "sampling": not problem.output_names}
+    return [name for name in FEATURES if special.get(name, getattr(problem, name, False))]
 
 
 def outline(problem: Problem) -> dict[str, Any]:

@@ -19,7 +19,8 @@ MAX_BATCH = 10_000
 MAX_DEPTH = 32
 MAX_CONTAINERS = 100_000
 MAX_NAME = 200
-FEATURES = ("curves", "fidelities")  # what a study may need of a worker, which older ones lack
+# What a study may need of a worker, which older ones lack.
+FEATURES = ("curves", "fidelities", "tolerances", "sampling")
 BEATS_PER_LEASE = 4  # So a lease outlasts a few lost heartbeats.
 LONGEST_HEARTBEAT_GAP = 5.0  # Seconds. Even under a long lease, workers soon hear of the end.
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from clia_asktell.algorithm.surrogate.threads import one_blas_thread
+from clia_asktell.analysis.columns import modelled_names
 from clia_asktell.analysis.explain import Explanation, explanation_of
 from clia_asktell.analysis.regression import OutputFit, Regression
 from clia_asktell.engine.table import Table
@@ -25,11 +26,11 @@ def model_data(runs: Table, shown: Table) -> dict[str, Any]:
         models = Regression(runs)
     except CliaError as error:
         return {"note": str(error), "outputs": []}
-    names = runs.problem.output_names[:MOST_OUTPUTS]
+    names = (every := modelled_names(runs))[:MOST_OUTPUTS]
     facts = explanation_of(models, names)
     with one_blas_thread():
         outputs = [_output(name, fit, models, facts) for name in names if (fit := models.fit(name))]
-    is_cut = len(names) < len(runs.problem.output_names)
+    is_cut = len(names) < len(every)
     data = {"note": f"The first {MOST_OUTPUTS} outputs have models." * is_cut, "outputs": outputs}
     if models.points.shape[1] > _MOST_COLUMNS:
         return data | {"sweeps": []}

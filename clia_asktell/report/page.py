@@ -23,6 +23,7 @@ from clia_asktell.report.fidelity_data import fidelity_data
 from clia_asktell.report.model_data import model_data
 from clia_asktell.report.page_data import MOST_COLUMNS_OF_A_KIND, page_data
 from clia_asktell.report.sample import sample_results
+from clia_asktell.report.yield_data import yield_data
 
 _IMPORT = re.compile(r'^import \{[^}]*\} from "([^"]+)";\n', re.MULTILINE)
 
@@ -64,13 +65,17 @@ def render(
     """
     problem, runs, front = optimizer.problem, runs_of(optimizer), optimizer.front()
     results = runs.pooled()
-    summary = replace(summarise(optimizer), front=len(front))
+    summary = replace(summarise(optimizer), front=len(front) if problem.objectives else None)
     choice = pick(optimizer) if len(front) else None
     sample = sample_results(results, front, [choice.id] if choice else [])
     data = page_data(results, front, sample, optimizer.search)
     data |= {"models": model_data(runs, sample.table), "watch": watch}
     data |= {"curves": curve_data(sample.table), "fit": fit_data(choice)}
     data["fidelities"] = fidelity_data(runs)
+    marked = [0, data["baseline"], *data["bestRows"]] if len(sample.table) else []
+    data["yields"] = yield_data(
+        runs, (int(sample.table.ids[it]) for it in marked if it is not None)
+    )
     data["file"] = file
     if summary.trend is None:
         data["progress"] = []  # without history, the order of results is lost
@@ -81,7 +86,7 @@ def render(
             f"The first {MOST_COLUMNS_OF_A_KIND} variables and outputs are shown. "
             "The download has every column."
         )
-    limits = sections.limits_section(results) if summary.trend else ""
+    limits = sections.limits_section(results) if summary.feasible is not None else ""
     return Template(_asset("page.html")).substitute(
         title=escape(title),
         sources=" 'self' file:" if watch else "",

@@ -8,7 +8,7 @@ import numpy as np
 
 from clia_asktell.analysis.baseline import baseline_result
 from clia_asktell.analysis.columns import column_names
-from clia_asktell.analysis.phrases import labelled
+from clia_asktell.analysis.phrases import estimates_text, labelled
 from clia_asktell.analysis.pick import TIE_DECIMALS, yardstick_of
 from clia_asktell.analysis.trend import measure_progress
 from clia_asktell.arrays import Floats, Ints
@@ -53,7 +53,8 @@ def page_data(results: Table, front: Table, sample: Sample, search: SearchState)
         "constraints": [(name, _constraint_keys(problem, name)) for name in problem.constraints],
         "rules": list(problem.rules),
         "csv": _csv_lines(listed),
-        "progress": _progress_curves(results),
+        "progress": _progress_curves(results) if problem.objectives else [],
+        "estimates": estimates_text(problem),
         "search": _activity(search),
     }
 
@@ -63,6 +64,8 @@ def _with_unlisted(results: Table, front: Table, sample: Sample) -> tuple[Table,
     problem, order = results.problem, np.argsort(results.ids)
     listed = order[np.searchsorted(results.ids, sample.table.ids, sorter=order)]
     others = np.setdiff1d(np.flatnonzero(results.feasible), listed)
+    if not problem.objectives:
+        return sample.table, sample.kinds, True
     if len(others) * (len(problem.variables) + len(problem.output_names)) > _MOST_UNLISTED_CELLS:
         return sample.table, sample.kinds, False
     kinds = np.where(np.isin(results.ids[others], front.ids), "front", "dominated").tolist()
@@ -81,21 +84,24 @@ def _columns(table: Table, kinds: list[str]) -> list[Column]:
         *(problem_column(table, name) for name in names),
         *(
             replace(
-                other_column(name, values, takes_limit=name in limitable), **_unit(problem, name)
+                other_column(name, values, takes_limit=name in limitable),
+                **_described(problem, name),
             )
             for name, values in others[-MOST_COLUMNS_OF_A_KIND:]
         ),
     ]
 
 
-def _unit(problem: Problem, name: str) -> dict[str, Any]:
-    return {"unit": problem.units.get(name, ""), "label": labelled(problem, name)}
+def _described(problem: Problem, name: str) -> dict[str, Any]:
+    is_estimate = name.removesuffix("_estimated_yield") in problem.probabilities
+    unit, label = problem.units.get(name, ""), labelled(problem, name)
+    return {"unit": unit, "label": label, "is_estimate": is_estimate}
 
 
 def _constraint_keys(problem: Problem, name: str) -> dict[str, Any]:
     """A limit as the study file has it."""
     limit = problem.constraints[name]
-    keys = {"min": limit.lower, "max": limit.upper}
+    keys = {"min": limit.lower, "max": limit.upper, "probability": limit.probability or math.inf}
     unit = {"unit": problem.units[name]} if name in problem.units else {}
     return {key: end for key, end in keys.items() if math.isfinite(end)} | unit
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import plotly.graph_objects as go
 
-from clia_asktell.analysis.columns import column_names, table_column
+from clia_asktell.analysis.columns import column_names, modelled_names, table_column
 from clia_asktell.analysis.pick import front_of, results_of
 from clia_asktell.engine.optimizer import Optimizer
 from clia_asktell.engine.stored import Stored, current
@@ -47,7 +47,12 @@ def plot(source: Optimizer | Table | Stored, *names: str) -> go.Figure:
     for name in names:
         if name not in known:
             raise InputError(f"{name!r} is no output or variable.{did_you_mean(str(name), known)}")
-    names = names or tuple(problem.objectives)
+    names = (
+        names
+        or tuple(problem.objectives)
+        or modelled_names(results)[:MOST_AXES]
+        or tuple(known[:1])
+    )
     if len(names) > MOST_AXES:
         raise InputError(f"Give at most {MOST_AXES} names to plot, not {len(names):,}.")
     if len(names) > 2 and len(front) and not isinstance(source, Table):
@@ -63,6 +68,7 @@ def plot(source: Optimizer | Table | Stored, *names: str) -> go.Figure:
         columns.insert(0, id_column(sample.table))
     figure = _scatter(sample, *columns) if len(columns) == 2 else _parallel(sample, columns)
     on_front = f"{len(front):,} on the front" if len(front) else "none feasible"
+    on_front = on_front if problem.objectives else "with no objectives"
     title = sample.note or f"{counted(len(sample.table), 'design')}, {on_front}"
     return figure.update_layout(
         template="plotly_white", title={"text": title, "font": {"size": 14}, "y": 0.97}

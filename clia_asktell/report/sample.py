@@ -19,6 +19,8 @@ _SPREAD_POOL = 10_000  # Spreading takes time in proportion to the pool.
 class Sample:
     """Successful results, each of the kind "front", "dominated" or "infeasible".
 
+    Without objectives there is no front, and the first two are "feasible".
+
     Designs that had to be kept come first, then the front, then the rest by violation.
     `note` says what was left out, if anything.
     """
@@ -43,11 +45,13 @@ def sample_results(results: Table, front: Table, keep_ids: Sequence[int] = ()) -
     )
     shown_best = shown_best[np.argsort(~np.isin(results.ids[shown_best], keep_ids), kind="stable")]
     # With nothing feasible, the designs that come nearest are the ones to study.
-    nearest = 0 if len(best) else most // 2
+    nearest = 0 if len(best) or not problem.objectives else most // 2
     room = most - len(shown_best) - nearest
     rows = np.concatenate([shown_best, others[:nearest], _evenly(others[nearest:], room)])
     rows = np.append(rows, np.setdiff1d(others[results.is_baseline[others]], rows))
-    kinds = np.where(results.feasible[rows], "dominated", "infeasible").astype(object)
+    kinds = np.where(
+        results.feasible[rows], "dominated" if problem.objectives else "feasible", "infeasible"
+    ).astype(object)
     kinds[: len(shown_best)] = "front"
 
     note = ""
@@ -59,6 +63,7 @@ def sample_results(results: Table, front: Table, keep_ids: Sequence[int] = ()) -
             first = "the whole front"
         rest = " and an even sample of the rest" if len(others) else ""
         note = f"Thinned to {len(rows):,} of {len(best) + len(others):,} results: {first}{rest}."
+        note = note if problem.objectives else f"{note.partition(':')[0]}, evenly."
     return Sample(results.take(rows), kinds.tolist(), note)
 
 

@@ -37,6 +37,8 @@ def summary_section(problem: Problem, summary: Summary) -> str:
         aims.append(f"bring {_listed(targets)}")
     variables = counted(len(problem.variables), "variable")
     aim = f"The aim is to {', and to '.join(aims)}, with {variables}"
+    if not aims:
+        aim = f"This study has no objectives. It samples {variables}"
     if limits := len(problem.constraints) + len(problem.rules):
         aim += f" and {counted(limits, 'limit')}"
     verdict = str(summary.trend)
@@ -82,6 +84,7 @@ def limits_section(results: Table) -> str:
         row = int(excess[:, column].argmin())
         nearest = quantity(float(results.constraints[row, column]), unit)
         closest = "" if met else f"{nearest} (design {results.ids[row]})"
+        closest = "" if limit.probability else closest
         rows.append([f"{name} {limit_text(limit, unit)}", f"{met:,} of {len(results):,}", closest])
     for rule, broken in zip(problem.rules, excess[:, len(rows) :].T, strict=True):
         rows.append([rule, f"{int((broken == 0).sum()):,} of {len(results):,}", ""])

@@ -22,5 +22,6 @@ BASELINE_MARKER = {"color": "#1c2530", "symbol": "star", "size": 13}
 MARKERS = {
     "infeasible": {"color": "#e69f00", "symbol": "x", "size": 6},
     "dominated": {"color": "#56b4e9", "symbol": "diamond-open", "size": 6},
+    "feasible": {"color": "#0072b2", "symbol": "circle", "size": 7},
     "front": {"color": "#0072b2", "symbol": "circle", "size": 7},
 }

@@ -28,7 +28,7 @@ from clia_asktell.text.layout.lines import NO_VALUE, plain_word
 from clia_asktell.text.wording import shell_word
 
 _Read = TypeVar("_Read")
-_OUR_STATUSES = ("", "ok", "infeasible", "partial", "coarse", "failed", "retracted")
+_OUR_STATUSES = ("", "ok", "infeasible", "partial", "coarse", "copy", "failed", "retracted")
 # A number whose point cannot be a thousands separator.
 _BEYOND_DOUBT = re.compile(r"-?(\d{1,15}(\.\d\d?|\.\d{4,20})?|0\.\d{3})", re.ASCII)
 # Lines of numbers with so few digits that a float keeps them all.
@@ -107,6 +107,7 @@ class EntryReader:
     Args:
         marks: Gives the decimal marks that the sheet uses.
         partial_ids: The designs that have a partial result, to which a row may add.
+        copy_ids: The built copies, whose values lie off the steps and the lists.
     """
 
     def __init__(
@@ -116,7 +117,9 @@ class EntryReader:
         options: SheetOptions,
         marks: Callable[[], Set[str]],
         partial_ids: Set[int] = frozenset(),
+        copy_ids: Set[int] = frozenset(),
     ) -> None:
+        self._copy_ids, self._is_copy = copy_ids, False
         self._partial_ids, self._needing_all = partial_ids, "a row without an id"
         self._listed = headings.problem.candidate_columns(
             np.empty((0, len(headings.problem.variables)))
@@ -137,12 +140,15 @@ class EntryReader:
             self._read_result(entry, has_id)
         if has_id:
             entry.id = self._try("id", self._id)
+        elif self._problem.tolerances and entry.status.casefold() == "copy":
+            entry.skip = "it is a built copy, which only its own study knows, by its id"
         elif self._missing_variables:
             raise RowError(f"as a whole: {self._missing_variables}")
         elif self.columns.state is not None and not entry.printed and self._lacks_a_variable():
             entry.skip = (
                 entry.skip or "it has no result, and not every variable"
             )  # as Optuna leaves it
+        self._is_copy = entry.id in self._copy_ids
         if not entry.skip:
             entry.x = self._design(is_whole=not has_id)
         entry.extras = self._extras(entry.status)
@@ -303,7 +309,7 @@ class EntryReader:
             declared = self.markers.outcome("status", word)
             if outcome := declared or usual_outcome(word):
                 return word, outcome, bool(declared)
-            if word is entry.status and word.casefold() not in ("partial", "coarse"):
+            if word is entry.status and word.casefold() not in _OUR_STATUSES:
                 entry.unknown_status = word
         return "", None, False
 
@@ -390,10 +396,12 @@ class EntryReader:
         variable, cell = self._problem.variables[name], self._cell(name)
         if cell == "":
             raise InputError(f"it is empty, and {self._needing_all} needs every variable.")
-        if (index := variable.parse_label(cell, self.number_or_text)) is not None:
+        is_built = self._is_copy and variable.scatter
+        if not is_built and (index := variable.parse_label(cell, self.number_or_text)) is not None:
             return Number(index, 0.0)
         number = self._number(cell)
-        return Number(variable.unbounded_number_of(number.value), number.rounding)
+        stored = variable.built_number_of if is_built else variable.unbounded_number_of
+        return Number(stored(number.value), number.rounding)
 
     def _output(self, name: str, entry: Entry, outcome: Outcome | None) -> Number:
         cell = self._cell(name)

@@ -67,11 +67,14 @@ class _Import:
     def _judged(self) -> Iterator[Judged]:
         runs, options = None, self._options
         partial = set(self._ledger.ids[self._ledger.lacking_outputs()].tolist())
+        copies = self._ledger.details.columns["copy_of"].keys()
         marks = cache(lambda: {options.decimal} if options.decimal else marks_in(self._sheet))
         for row in laid_out(self._sheet):
             if isinstance(row, Header):
                 yield from runs.flush(at_end=True) if runs else ()
-                runs = Runs(EntryReader(row.columns, self._sheet.headings, options, marks, partial))
+                runs = Runs(
+                    EntryReader(row.columns, self._sheet.headings, options, marks, partial, copies)
+                )
                 self._teller.start_table(row.columns)
                 self._describe(row.number, row.columns)
             elif not isinstance(row, Data):

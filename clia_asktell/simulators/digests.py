@@ -76,7 +76,11 @@ def files_digests(groups: Mapping[str, Mapping[str, Path]]) -> dict[str, str]:
             continue
         with path.open("rb") as file:
             if (size := path.stat().st_size) <= max(left, 2 * _SAMPLE):
-                left, data = left - size, file.read()
+                left -= size
+                if size > _LARGEST_NORMALISED:  # As `file_digest`, without holding it all.
+                    known[path] = hashlib.file_digest(file, "sha256").hexdigest()[:16]
+                    continue
+                data = file.read()
             else:
                 data = b"%d\0" % size + file.read(_SAMPLE)
                 file.seek(size - _SAMPLE)

@@ -1,5 +1,7 @@
 """The [simulator] table of a study file: what can be checked without the problem or the disk."""
 
+import itertools
+import math
 import re
 import shlex
 from pathlib import PurePosixPath, PureWindowsPath
@@ -112,13 +114,39 @@ def _valid_pattern(pattern: str) -> str:
     return pattern
 
 
+def _crossed(points: object) -> object:
+    """Lists of values stand for a point at each of their combinations."""
+    if not isinstance(points, dict):
+        return points
+    if any(isinstance(it, list) for it in points.values()):
+        if any(isinstance(it, dict) for it in points.values()):
+            raise ValueError("give either named points or lists of values, not both")
+        points = {"": points}
+    crossed = {}
+    for name, constants in points.items():
+        lists = (
+            {k: it for k, it in constants.items() if isinstance(it, list)}
+            if isinstance(constants, dict)
+            else {}
+        )
+        if not 0 < (count := math.prod(map(len, lists.values()))) <= _MOST_POINTS:
+            raise ValueError(f"these lists make {count:,} points. Give 1 to {_MOST_POINTS}")
+        for values in itertools.product(*lists.values()):
+            chosen = dict(zip(lists, values, strict=True))
+            parts = [re.sub(r"[^\w.+-]", "_", f"{key}_{it}") for key, it in chosen.items()]
+            if (own := "_".join(filter(None, [name, *parts]))) in crossed:
+                raise ValueError(f"there would be two points {own!r}: list each value once")
+            crossed[own] = constants | chosen if lists else constants
+    return crossed
+
+
 def _valid_points(points: dict[str, dict[str, Any]]) -> dict[str, dict[str, Any]]:
     if len(points) > _MOST_POINTS:
         raise ValueError(f"give at most {_MOST_POINTS} points")
     folders = [name.casefold() for name in points]
     every = {constant for constants in points.values() for constant in constants}
     for name, constants in points.items():
-        if not re.fullmatch(r"\w(?:[\w.+ -]{0,60}\w)?", name):
+        if not re.fullmatch(r"\w(?:[\w.+ -]{0,120}\w)?", name):
             raise ValueError(f"{name!r} names a folder: use letters, digits, _ and -")
         retried = re.fullmatch(r"(.*)-\d+", name.casefold())  # A second attempt is in NAME-2.
         if folders.count(name.casefold()) > 1 or (retried and retried[1] in folders):
@@ -312,7 +340,11 @@ class SimulatorSpec(_Table):
     exit_codes: _ExitCodes | None = None
     fail_on: _Pattern | None = None
     logs: Annotated[list[_LocalFile], BeforeValidator(_as_list)] | None = None
-    points: Annotated[dict[str, dict[str, int | float | str]], AfterValidator(_valid_points)] = {}
+    points: Annotated[
+        dict[str, dict[str, int | float | str]],
+        BeforeValidator(_crossed),
+        AfterValidator(_valid_points),
+    ] = {}
     timeout: _Seconds | None = None
     retries: Annotated[int, Field(ge=0, le=100)] = 1
     discard: Annotated[list[_LocalFile], BeforeValidator(_as_list)] = []

@@ -93,7 +93,10 @@ def _replay(state: State, log: dict[int, bytes], start: int) -> int:
             highest_id = max([highest_id, *map(int, getattr(event, "ids", ()))])
             if first_id := _first_new_id(event):
                 state.ledger.next_id, are_ids_certain = max(first_id, state.ledger.next_id), True
-            if isinstance(event, events.Issued | events.Added) and not are_ids_certain:
+            if (
+                isinstance(event, events.Issued | events.Added | events.Sampled | events.Copied)
+                and not are_ids_certain
+            ):
                 lost += 1
             elif not lost:
                 state.apply(event)

@@ -10,9 +10,19 @@ import pytest
 from support.browser import AXE
 from support.engine import PLAIN, beam_optimizer, run
 from support.fronts import holding, sphere
-from support.reports import FREQUENCIES, beams, filters, two_meshes
+from support.reports import FREQUENCIES, beams, filters, shafts, sweep, two_meshes
 
-from clia_asktell import AtMost, Choice, Optimizer, Problem, Real, explain, pick, predict
+from clia_asktell import (
+    AtMost,
+    Choice,
+    Optimizer,
+    Problem,
+    Real,
+    estimate_yield,
+    explain,
+    pick,
+    predict,
+)
 
 MARKUP = "</script><!--<img src=x onerror=alert(1)>&amp;$data"
 
@@ -77,6 +87,25 @@ def test_coarse_is_set_against_fine_and_other_studies_have_no_such_view(report):
     assert len(pairs["x"]) == 9 and np.subtract(pairs["x"], pairs["y"]) == pytest.approx(0.2)
     page = report(beams())
     assert [page.text(it) for it in ("#fidelities", "#results-curves", "#shortlist")] == [""] * 3
+
+
+def test_yields_are_those_of_the_command_and_are_called_estimates(report):
+    page, made = report(shafts()), estimate_yield(shafts())
+    assert page.chosen() == made.id and "estimated by models" in page.text("#choice")
+    assert page.texts("#yield-table :is(th, td)") == [cell for row in made.rows() for cell in row]
+    assert page.texts("#yield-costs td")[:2] == ["bore", f"+{100 * made.costs['bore']:.1f} points"]
+    page.keep("mass", most=6)
+    assert page.chosen() == pick(shafts(), limits={"mass": AtMost(6)}).id
+    assert "stress = { max = 20, probability = 0.95 }" in page.texts("#constraint-lines")[0]
+
+
+def test_a_study_without_objectives_shows_its_runs_and_models(report):
+    page = report(sweep())
+    assert "no objectives" in page.text("#summary") and page.texts("#choice") == []
+    assert page.texts(".axis-title") == ["drag", "lift", "a", "b"] and len(page.listed()) == 20
+    assert page.texts("#importance td")[:2] == ["a", "100%"] and page.text("#progress") == ""
+    page.keep("drag", most=0.5)
+    assert len(page.listed()) == 4 and len(page.series("#scatter")["feasible"]["x"]) == 4
 
 
 def test_markup_in_names_labels_and_messages_stays_text(report):
@@ -150,7 +179,7 @@ def unpacked(pdf):
 
 
 @pytest.mark.skipif(not AXE.exists(), reason="needs axe-core: run npm install")
-@pytest.mark.parametrize(("study", "width"), [(beams, 390), (filters, 1280)])
+@pytest.mark.parametrize(("study", "width"), [(beams, 390), (filters, 1280), (shafts, 390)])
 def test_axe_finds_no_serious_fault_and_nothing_is_wider_than_the_window(report, study, width):
     page = report(study(), width=width)
     page.js("(view.pins = ids.slice(0, 3), setLimit(objectives[0], [0, 1e9]))")

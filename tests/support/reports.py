@@ -65,6 +65,29 @@ def filters():
 
 
 @cache
+def shafts():
+    """With tolerances, and a limit that has a probability."""
+    problem = Problem(
+        {"bore": Real(1, 5, tolerance="5%"), "wall": Real(1, 3, tolerance=0.01)},
+        {"mass": "min", "flow": "max"},
+        {"stress": AtMost(20, probability=0.95)},
+    )
+
+    def simulate(bore, wall):
+        return {"mass": bore * wall, "flow": bore**2, "stress": 10 * bore / wall}
+
+    return run(Optimizer(problem, 30, seed=1), simulate)
+
+
+@cache
+def sweep():
+    """A plan with no objectives."""
+    optimizer = Optimizer(Problem({"a": Real(0, 1), "b": Real(0, 1)}, {}, outputs=["drag"]), 99)
+    optimizer.sample(grid={"a": 5, "b": 4})
+    return run(optimizer, lambda a, b: {"drag": 3 * a + b / 10, "lift": a * b})
+
+
+@cache
 def two_meshes():
     problem = Problem({"x": Real(0, 1)}, {"y": "min"}, fidelities={"coarse": 1, "fine": 5})
     optimizer = Optimizer(problem, 20, seed=1)

@@ -36,6 +36,7 @@ class Request:
         self.space = self.ledger.problem.space.for_batch(self.fixed, self.ledger.seen)
         self.x: Floats = np.empty((0, len(self.space.levels)))
         self.levels: Ints = np.empty(0, np.int64)
+        self.copies: list[int] = []
 
     @property
     def missing(self) -> int:
@@ -74,6 +75,12 @@ class Request:
         x = x[np.sort(first[~np.isin(keys, taken)])]
         x = x[self.space.can_issue(x) & self.space.has_fixed_values(x)]
         self._take(x[: self._room(level)], level)
+
+    def offer_copies(self, x: Floats) -> None:
+        """Take built copies, which need not lie within the bounds. They run at the last level."""
+        x = x[: self._room(0)]
+        self.copies += range(len(self.x), len(self.x) + len(x))
+        self._take(x, 0)
 
     def _take(self, x: Floats, level: int) -> None:
         self.x = np.concatenate([self.x, x])

@@ -13,6 +13,7 @@ from clia_asktell.engine.ledger import Ledger
 from clia_asktell.engine.packing import generator_state, restore_generator
 from clia_asktell.engine.proposers.base import Proposer, Request
 from clia_asktell.engine.proposers.baseline import Baseline
+from clia_asktell.engine.proposers.copies import Copies
 from clia_asktell.engine.proposers.fidelities import Fidelities, Promotions, unpromoted
 from clia_asktell.engine.proposers.gauss_newton import GaussNewton
 from clia_asktell.engine.proposers.initial import InitialDesign
@@ -30,6 +31,7 @@ def proposers_for(problem: Problem, setup: Setup, options: SurrogateOptions) -> 
     return [
         NewVariables(),
         Baseline(),
+        Copies(),
         GaussNewton(setup),
         Fidelities(models.initial_size),
         InitialDesign(seed, models.initial_size, options.narrowest_start, uniform),

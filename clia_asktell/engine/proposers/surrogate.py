@@ -13,6 +13,7 @@ from clia_asktell.algorithm.surrogate.results import FEWEST_RESULTS, Results
 from clia_asktell.algorithm.surrogate.threads import one_blas_thread
 from clia_asktell.arrays import Floats, Ints
 from clia_asktell.engine.ledger import Stage
+from clia_asktell.engine.margins import with_margins
 from clia_asktell.engine.model_input import structure_of, usable_at
 from clia_asktell.engine.proposers.base import Proposer, Request
 from clia_asktell.engine.selector import Setup
@@ -53,7 +54,8 @@ class SurrogateSearch(Proposer):
         """How many space-filling designs come before the first model, or None if models are off."""
         is_small = request.budget <= HANDOVER and request.ledger.counts.succeeded <= MOST_RESULTS
         wanted = self._settings.surrogate
-        is_on = self._suits and is_small if wanted is None else wanted
+        is_needed = bool(request.ledger.problem.probabilities)
+        is_on = (self._suits and is_small) or is_needed if wanted is None else wanted
         return self._initial_size if self._is_possible and is_on else None
 
     def propose(self, request: Request) -> None:
@@ -138,6 +140,8 @@ def _results(request: Request, sources: Ints) -> Results:
         broken = problem.excess(ledger.x[given_up], ledger.outputs[given_up]) > 0
         unexplained = problem.space.encode(ledger.x[given_up[~broken.any(axis=1)]])
         results = replace(results, failed=np.vstack([results.failed, unexplained]))
+    if problem.tolerances or ledger.details.columns["copy_of"]:
+        results = with_margins(results, ledger, used)
     return replace(
         results,
         pending=np.vstack([results.pending, problem.space.encode(pending)]),

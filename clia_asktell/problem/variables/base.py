@@ -9,6 +9,7 @@ import numpy as np
 
 from clia_asktell.arrays import Floats
 from clia_asktell.errors import InputError
+from clia_asktell.problem.variables.scatter import SCATTER_KEYS, Scatter, Spread, scatter_of
 from clia_asktell.text.numbers import parse_number
 from clia_asktell.text.wording import quantity
 
@@ -35,9 +36,11 @@ class Variable:
 
     type_name: ClassVar[str]
     whole: ClassVar[bool] = False
-    later_keys: ClassVar[tuple[str, ...]] = ("when",)
+    later_keys: ClassVar[tuple[str, ...]] = ("when", *SCATTER_KEYS)
     log: bool = False
     when: str | None = None
+    tolerance: Spread = None
+    sigma: Spread = None
 
     if TYPE_CHECKING:  # At run time, a dataclass would take these for its fields' defaults.
 
@@ -80,6 +83,18 @@ class Variable:
         """Whether every value is a number, so that rules and limits can compare it."""
         return not any(isinstance(label, str) for label in self.labels)
 
+    @property
+    def scatter(self) -> Scatter | None:
+        return scatter_of(self.tolerance, self.sigma)
+
+    def moved(self, x: Floats, by: Floats) -> Floats:
+        """The stored numbers of values in built parts, which may be any reals."""
+        return x + by
+
+    def built_number_of(self, value: Value) -> float:
+        """The stored number of an issued value, which may be a built part's, or out of bounds."""
+        return float(value)
+
     def at_levels(self, levels: Floats) -> Floats:
         """The stored numbers of the levels 0, 1, 2 and so on."""
         return levels + self.lower
@@ -94,7 +109,7 @@ class Variable:
 
     def value_of(self, x: float) -> Value:
         """The value that a stored number stands for."""
-        return int(x) if self.whole else x
+        return int(x) if self.whole and not x % 1 else x
 
     def number_of(self, value: object) -> float:
         """The stored number of a Python value. Raises `InputError` if it is not allowed."""

@@ -2,6 +2,9 @@
 
 A design stores the label's index, in the order listed. The search sees the labels that have an
 order by their rank, so that neighbours in the unit cube are neighbours in that order.
+
+In a built part, a number is off its label. That is stored as a fraction after the index: one half
+for no error, and up to a half more or less for `_REACH` times the label's size.
 """
 
 import reprlib
@@ -17,10 +20,12 @@ from clia_asktell.errors import InputError, did_you_mean
 from clia_asktell.problem.numbers import finite, whole
 from clia_asktell.problem.rounding import stands_for
 from clia_asktell.problem.variables.base import Value, Variable, as_meant, plain, refuse_keys
+from clia_asktell.problem.variables.scatter import SCATTER_KEYS, Spread
 from clia_asktell.text.matching import find_match, normalised
 from clia_asktell.text.wording import one_line
 
 MAX_CHOICES = 10_000
+_REACH = 2.0
 
 
 @dataclass(frozen=True, init=False)
@@ -34,6 +39,8 @@ class Choice(Variable):
             that are only names. A list of all the labels gives their order outright.
         when: A condition on other variables, such as "cooling == 'water'". Where it does not
             hold, this variable does not matter, and is held at its first label.
+        tolerance: For numbers, such as standard resistors, as for `Real`.
+        sigma: As for `Real`.
 
     Raises:
         InputError: If `choices` is a string, a set or not iterable. `Problem` checks the labels.
@@ -41,11 +48,13 @@ class Choice(Variable):
 
     type_name = "choice"
     whole = True
-    later_keys = ("ordered", "when")
+    later_keys = ("ordered", "when", *SCATTER_KEYS)
 
     choices: tuple[Value, ...]
     ordered: bool | tuple[Value, ...] | None = None
     when: str | None = None
+    tolerance: Spread = None
+    sigma: Spread = None
 
     def __init__(
         self,
@@ -53,6 +62,8 @@ class Choice(Variable):
         *,
         ordered: bool | list[Value] | tuple[Value, ...] | None = None,
         when: str | None = None,
+        tolerance: Spread = None,
+        sigma: Spread = None,
     ) -> None:
         # A set's order changes between processes, and with it the designs of a seed.
         if isinstance(choices, str | bytes | Set) or not isinstance(choices, Iterable):
@@ -61,11 +72,13 @@ class Choice(Variable):
         order = tuple(ordered) if isinstance(ordered, list) else plain(ordered)
         object.__setattr__(self, "ordered", order)
         object.__setattr__(self, "when", when)
+        object.__setattr__(self, "tolerance", plain(tolerance))
+        object.__setattr__(self, "sigma", plain(sigma))
 
     @classmethod
     def from_table(cls, table: Mapping[str, Any]) -> Self:
         refuse_keys(table, {"min", "max", "log", "step"}, "with choices")
-        return cls(table["choices"], ordered=table.get("ordered"), when=table.get("when"))
+        return cls(table["choices"], **{key: table.get(key) for key in cls.later_keys})
 
     def checked(self) -> "Choice":
         if not 1 <= len(self.choices) <= MAX_CHOICES:
@@ -87,6 +100,11 @@ class Choice(Variable):
                 raise InputError("ordered must be True or False, or list every choice once.")
         elif not isinstance(order, bool | None):
             raise InputError(f"ordered must be True or False, not {reprlib.repr(order)}.")
+        if scatter := self.scatter:
+            if any(isinstance(label, str | bool) for label in self.choices):
+                raise InputError("only choices that are numbers can have a tolerance or sigma.")
+            if (scatter.reach(np.array(self.choices, float)) >= _REACH * self._sizes).any():
+                raise InputError("its scatter is twice one of its choices or more: give less.")
         return self
 
     @cached_property
@@ -114,8 +132,30 @@ class Choice(Variable):
 
     def encode(self, x: Floats) -> Floats:
         if self.categorical:
-            return super().encode(x)
-        return super().encode(np.argsort(self._by_rank)[x.astype(int)].astype(float))
+            return super().encode(np.floor(x))
+        ranks = np.argsort(self._by_rank)[x.astype(int)].astype(float)
+        if (x % 1).any() and not isinstance(self.ordered, tuple):
+            ranks = np.interp(self.magnitudes(x), np.sort(self.choices), np.arange(self.levels))
+        return super().encode(ranks)
+
+    @cached_property
+    def _sizes(self) -> Floats:
+        return np.array([abs(label) or 1.0 for label in np.array(self.choices, float)])
+
+    def moved(self, x: Floats, by: Floats) -> Floats:
+        index = x.astype(int)
+        off = self.magnitudes(x) - self.magnitudes(1.0 * index) + by
+        return np.where(
+            off == 0,
+            index,
+            index + np.clip(0.5 + off / (2 * _REACH * self._sizes[index]), 1e-9, 1 - 1e-9),
+        )
+
+    def built_number_of(self, value: Value) -> float:
+        if not self.scatter or isinstance(value, str) or value in self.choices:
+            return self.number_of(value)
+        index = self.nearest(np.array([value], float))
+        return float(self.moved(index, value - self.magnitudes(index))[0])
 
     @property
     def lower(self) -> int:
@@ -130,7 +170,7 @@ class Choice(Variable):
         return self.choices
 
     def value_of(self, x: float) -> Value:
-        return self.choices[int(x)]
+        return float(self.magnitudes(np.array([x]))[0]) if x % 1 else self.choices[int(x)]
 
     def unbounded_number_of(self, value: object) -> float:
         for label in (plain(value), as_meant(value)):
@@ -153,7 +193,11 @@ class Choice(Variable):
         )
 
     def magnitudes(self, x: Floats) -> Floats:
-        return np.take(np.array(self.choices, dtype=float), x.astype(int))
+        values = np.take(np.array(self.choices, dtype=float), index := x.astype(int))
+        if not (fraction := x - index).any():
+            return values
+        off = (fraction - 0.5) * 2 * _REACH * self._sizes[index]
+        return np.asarray(values + np.where(fraction > 0, off, 0))
 
     def nearest(self, magnitudes: Floats) -> Floats:
         values = np.array(self.choices, dtype=float)
@@ -181,4 +225,6 @@ class Choice(Variable):
         labels, ordered = tuple(dict.fromkeys(stored.labels + self.choices)), self.ordered
         if ordered is True and not self.is_numeric and labels != self.choices:
             ordered = tuple(dict.fromkeys(self.choices + labels))
-        return Choice(labels, ordered=ordered, when=self.when)
+        return Choice(
+            labels, ordered=ordered, when=self.when, tolerance=self.tolerance, sigma=self.sigma
+        )

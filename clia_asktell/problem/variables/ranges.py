@@ -13,6 +13,7 @@ from clia_asktell.errors import InputError
 from clia_asktell.problem.numbers import LARGEST_WHOLE, finite, whole
 from clia_asktell.problem.rounding import stands_for
 from clia_asktell.problem.variables.base import Variable, as_meant, interpolate, refuse_keys
+from clia_asktell.problem.variables.scatter import SCATTER_KEYS, Spread, plain_spread, scatter_of
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,9 @@ class Real(Variable):
         step: Allow only lower, lower + step, and so on.
         when: A condition on other variables, such as "cooling == 'water'". Where it does not
             hold, this variable does not matter, and is held at its lower bound.
+        tolerance: In built parts it is off by up to this much, uniformly: a number in its unit, or
+            a share of its value such as "5%". A fixed variable can have one too.
+        sigma: Instead, the standard deviation of a normal scatter.
     """
 
     type_name = "real"
@@ -38,11 +42,15 @@ class Real(Variable):
     log: bool = False
     step: float | None = None
     when: str | None = None
+    tolerance: Spread = None
+    sigma: Spread = None
 
     @classmethod
     def from_table(cls, table: Mapping[str, Any]) -> Self:
         refuse_keys(table, {"ordered"}, "with min and max")
-        options = {key: table[key] for key in ("log", "step", "when") if key in table}
+        options = {
+            key: table[key] for key in ("log", "step", "when", *SCATTER_KEYS) if key in table
+        }
         return cls(table["min"], table["max"], **options)
 
     def checked(self) -> "Real":
@@ -56,7 +64,7 @@ class Real(Variable):
             raise InputError(f"the step must be above zero, not {step!r}.")
         if step is not None and (upper - lower) / step > LARGEST_WHOLE:
             raise InputError(f"the step {step!r} is finer than a float can tell: leave it out.")
-        real = Real(lower, upper, log=bool(self.log), step=step, when=self.when)
+        real = Real(lower, upper, log=bool(self.log), step=step, when=self.when, **_spreads(self))
         if real.levels == 1 and lower < upper:
             raise InputError(f"the step {step!r} is larger than the range: use a smaller one.")
         return real
@@ -133,29 +141,33 @@ class Integer(Variable):
         upper: The largest value. Equal bounds fix the variable.
         log: Search each decade alike. The lower bound must then be 1 or more.
         when: A condition on other variables, as for `Real`.
+        tolerance: As for `Real`. The value in a built part is not whole.
+        sigma: As for `Real`.
     """
 
     type_name = "integer"
     whole = True
-    later_keys = ("log", "when")
+    later_keys = ("log", "when", *SCATTER_KEYS)
 
     lower: int
     upper: int
     _: KW_ONLY
     log: bool = False
     when: str | None = None
+    tolerance: Spread = None
+    sigma: Spread = None
 
     @classmethod
     def from_table(cls, table: Mapping[str, Any]) -> Self:
         refuse_keys(table, {"step", "ordered"}, "of type integer (a real may have a step)")
-        options = {key: table[key] for key in ("log", "when") if key in table}
+        options = {key: table[key] for key in ("log", "when", *SCATTER_KEYS) if key in table}
         return cls(whole(table["min"], "min"), whole(table["max"], "max"), **options)
 
     def checked(self) -> "Integer":
         lower, upper = whole(self.lower, "the lower bound"), whole(self.upper, "the upper bound")
         _check_order(lower, upper)
         _check_log(self.log, lower)
-        return Integer(lower, upper, log=bool(self.log), when=self.when)
+        return Integer(lower, upper, log=bool(self.log), when=self.when, **_spreads(self))
 
     @property
     def spacing(self) -> float:
@@ -183,6 +195,11 @@ class Integer(Variable):
         if isinstance(value, float) and math.isfinite(value):
             value = round(value) if stands_for(value, round(value), 1.0) else value
         return float(whole(value, "the value"))
+
+
+def _spreads(variable: Variable) -> dict[str, Any]:
+    scatter_of(variable.tolerance, variable.sigma)
+    return {key: plain_spread(getattr(variable, key)) for key in SCATTER_KEYS}
 
 
 def _decimal(number: float) -> Decimal:

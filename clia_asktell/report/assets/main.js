@@ -15,6 +15,7 @@ import { drawModels, drawWhatIf, startModels } from "./panels/models.js";
 import { drawShortlist, fitShortlistToPaper, startShortlist } from "./panels/shortlist.js";
 import { drawTable, printedTables } from "./panels/table.js";
 import { drawActivity, drawProgress, drawScatter, startTradeOff } from "./panels/trade_off.js";
+import { drawYields, startYields } from "./panels/yields.js";
 
 const ROOMY_AXES = 14;
 const SCOPES = [
@@ -63,6 +64,7 @@ function draw() {
       drawTable,
       drawScatter,
       drawCurves,
+      drawYields,
     ])
       panel(shown);
     drawParallel(shown, axisColumns(), columnNamed(byId("colour").value) ?? axisColumns()[0], editLimit);
@@ -116,6 +118,7 @@ function start() {
     startCurves,
     startModels,
     startFidelities,
+    startYields,
   ])
     panel();
   startView(draw);

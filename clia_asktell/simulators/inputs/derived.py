@@ -1,5 +1,6 @@
 """Values worked out from others: look-ups by a choice's label, and formulas."""
 
+import math
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 
@@ -23,6 +24,7 @@ class DerivedValues:
     ) -> None:
         # Every value that a name can take, where there is a list of them.
         self.labels = {name: variable.labels for name, variable in problem.variables.items()}
+        self._variables = problem.variables
         self.constants, self._given = dict(constants or {}), entries
         for name, value in self.constants.items():
             if name in (*self.labels, *problem.output_names, "id"):
@@ -98,7 +100,10 @@ class DerivedValues:
     def _value(self, name: str, known: Mapping[str, Value]) -> Value:
         if isinstance(entry := self._entries[name], Formula):
             return entry(known)
+        value, variable = known.get(entry.by, ""), self._variables.get(entry.by)
+        if variable and variable.scatter:  # A built part has the entry of its nearest label.
+            value = variable.value_of(math.floor(variable.built_number_of(value)))
         # A server's study may have gained a choice.
-        if (label := plain_text(known.get(entry.by, ""))) not in entry.values:
+        if (label := plain_text(value)) not in entry.values:
             raise RunError(f"[simulator.derived] {name} has no value for {quote(label)}")
         return entry.values[label]

@@ -16,6 +16,7 @@ from clia_asktell.text.wording import quote
 # A value runs on through whatever looks like more of a number: "1 234.5", "1.25 D-02", "1,5".
 VALUE = r"(?:[^\s,;]++|[,;](?=[\d.+-])|[,;]?[^\S\n]++(?=[eEdDx*\u00d7]?[ ]?[+-]?\.?\d))*+"
 _PAIR = re.compile(rf"[\s,;]*+([^=:]++)[=:]\s*+({VALUE})")
+_LONE_PAIR = re.compile(r"[ \t]*+(\w[^=:]*+)[=:] *+(-?\d[-+.\deE]*+(?: ([A-Za-z]++))?)$").match
 # A measurement may be printed with what was measured: `ripple: PP(v(out))=0.0125`.
 _MEASURED = re.compile(rf"\s*+(?=[^\s=]*[(*/+-])[^\W\d][^=]{{0,300}}=\s*+({VALUE})([^=]*)$")
 _UNIT = re.compile(
@@ -59,8 +60,14 @@ def _unit_in(text: str, only_known: bool) -> str:
     )
 
 
+_is_plain_unit = lru_cache(64)(is_unit)
+
+
 def pairs(line: str) -> Iterator[tuple[str, str]]:
     """Each name in a line, and its value with any unit after a space."""
+    if (lone := _LONE_PAIR(line)) and (not lone[3] or _is_plain_unit(lone[3])):
+        yield lone[1].strip(), lone[2]  # Most lines of a log are such, so they take a short way.
+        return
     position = 0
     while pair := _PAIR.match(line, position):
         name = re.split(r"[,;]\s", pair[1])[-1] if position else pair[1]  # Drop a unit.
