@@ -80,6 +80,7 @@ METHODS = {
     "no-trust-regions": partial(clia, trust_regions=(1.0, 1.0, 1.0)),
     "no-source-weights": partial(clia, weigh_sources=False),
     "no-distance-model": partial(clia, distance_model=False),
-    "wide-start": partial(clia, narrowest_start=1.0),
+    "no-diagonal": partial(clia, diagonal_start=False),
+    "no-restarts": partial(clia, restarts=False),
     "one-margin": partial(clia, margins=(0.15,)),
 }

@@ -97,7 +97,7 @@ class Regression:
             raise CliaError(f"Models are fitted to at most {MOST_VARIABLES} free variables.")
         unit = encode_results(problem.space, self.results.x)
         # Without the column for the centre, each column is one variable's, which the report needs.
-        self.features = Features(problem.space, unit, with_centre=False)
+        self.features = Features(problem.space, unit)
         if not self.features.n_groups:
             raise CliaError("Every variable is fixed, so there is nothing to model.")
         self.points = self.features(unit)

@@ -32,8 +32,10 @@ class GreedySelection:
         picked: list[int] = []
         if len(pool):
             designs = np.vstack([pool, self._pending])
-            samples = self._models.sample(designs, SAMPLES, self._rng)
-            gains = HypervolumeImprovement(*samples, self._rays, self._least_violation)
+            objectives, violation = self._models.sample(designs, SAMPLES, self._rng)
+            if self._least_violation:  # A lucky sample's volume would outweigh all progress.
+                objectives = np.full_like(objectives, np.inf)
+            gains = HypervolumeImprovement(objectives, violation, self._rays, self._least_violation)
             alone = gains.expected()[: len(pool)]
             gains.take(len(pool), len(self._pending))
             points = self._models.features(designs)

@@ -18,7 +18,7 @@ class Features:
 
     A variable is one column, and a choice one column for each label. A positive variable of wide
     range also gives its logarithm, since physics is full of power laws. A last column is the
-    squared distance from the centre: with it a few results show whether extreme values pay, which
+    squared distance from a `centre`: with it a few results show whether straying pays, which
     would take hundreds to learn for each variable apart. A choice of numbers counts by its value,
     and ordered text by its rank.
 
@@ -32,7 +32,7 @@ class Features:
         variables: The variable of each column but that of the centre.
     """
 
-    def __init__(self, space: Space, results: Floats, with_centre: bool = True) -> None:
+    def __init__(self, space: Space, results: Floats, centre: Floats | None = None) -> None:
         is_fixed = space.levels == 1
         low = results.min(axis=0, initial=np.inf).clip(max=np.where(is_fixed, 0.5, 0.0))
         high = results.max(axis=0, initial=-np.inf).clip(min=np.where(is_fixed, 0.5, 1.0))
@@ -56,7 +56,8 @@ class Features:
         widths += [codes.shape[1] for codes in self._codes.values()]
         sources = np.r_[self._ordered, self._logged, by_value, choices]
         self.variables: Ints = np.repeat(sources, widths)
-        self._has_centre = with_centre and len(self._ordered) > 1
+        self._has_centre = centre is not None and len(self._ordered) > 1
+        self._centre = 0.0 if centre is None else self._centred(centre[None])
         widths += [1] * self._has_centre
         self.n_groups = len(widths)
         self.groups: Ints = np.repeat(np.arange(self.n_groups), widths)
@@ -70,7 +71,9 @@ class Features:
             columns.append(codes[level.astype(np.int64)])
         if self._has_centre:
             count = len(self._ordered)
-            columns.append((centred**2).sum(axis=1, keepdims=True) * 2 / np.sqrt(count))
+            columns.append(
+                ((centred - self._centre) ** 2).sum(axis=1, keepdims=True) * 2 / np.sqrt(count)
+            )
         return np.hstack(columns)
 
     def chain_rule(self, unit: Floats, by_column: Floats) -> Floats:
@@ -78,7 +81,8 @@ class Features:
         count, gradient = len(self._ordered), np.zeros_like(unit)
         by_centred, by_log = np.hsplit(by_column, [count, count + len(self._logged)])[:2]
         if self._has_centre:
-            by_centred = by_centred + by_column[:, -1:] * self._centred(unit) * 4 / np.sqrt(count)
+            offsets = self._centred(unit) - self._centre
+            by_centred = by_centred + by_column[:, -1:] * offsets * 4 / np.sqrt(count)
         gradient[:, self._ordered] = by_centred / self._span
         slope = (self._ratio - 1) / self._share_of_upper(unit) / np.log(self._ratio)
         gradient[:, self._logged] += by_log * slope

@@ -4,7 +4,7 @@ import numpy as np
 
 from clia_asktell.algorithm.surrogate.curve_model import CurveModel, CurveValues
 from clia_asktell.algorithm.surrogate.features import Features
-from clia_asktell.algorithm.surrogate.gaussian_process import GaussianProcess, whitener
+from clia_asktell.algorithm.surrogate.gaussian_process import Conditioned, GaussianProcess
 from clia_asktell.algorithm.surrogate.likelihood import LEAST_NOISE, Hyperparameters, map_fit
 from clia_asktell.algorithm.surrogate.warping import Warp
 from clia_asktell.arrays import Floats, Ints
@@ -40,7 +40,7 @@ class Fitter:
     ) -> Hyperparameters:
         chosen = Hyperparameters.from_row(self.table[row])
         if chosen is None or self._tune:
-            chosen = map_fit(points, self._groups, values, warps, chosen, noise)
+            chosen = map_fit(points, self._groups, values, warps, chosen, noise, with_trend=True)
             self.table[row] = chosen.to_row()
         return chosen
 
@@ -48,10 +48,10 @@ class Fitter:
         """That of the row's kernel at the points, or of pure noise if it has none yet."""
         if (chosen := Hyperparameters.from_row(self.table[row])) is None:
             return np.eye(len(points))
-        scaled = points / np.exp(chosen.log_lengths[self._groups])
-        return whitener(scaled, max(chosen.noise, 1e-6))[0]
+        lengths = np.exp(chosen.log_lengths[self._groups])
+        return Conditioned(points, lengths, max(chosen.noise, 1e-6), chosen.trend).whitener
 
 
 def empty_table(n_outputs: int, features: Features) -> Floats:
     """A row for each output and input, then for failure and the distance, none fitted yet."""
-    return np.full((n_outputs + 2, features.n_groups + 2), np.nan)
+    return np.full((n_outputs + 2, features.n_groups + 3), np.nan)

@@ -4,6 +4,9 @@ The mean, the amplitude and the best of the warps have closed forms, so L-BFGS s
 length scales and the noise. The gradient takes two matrix products, where a general library builds
 an n x n x features array. The prior on the length scales grows with the square root of their
 number, as Hvarfner, Hellsten and Nardi (2024) advise for many variables.
+
+The search's kernels add a linear trend. Without one, strong linear effects force every length scale
+to be long, and the model is then sure that a weak variable has no bump.
 """
 
 from dataclasses import dataclass
@@ -24,26 +27,40 @@ _UNRELATED = 60.0  # farther apart, correlations would underflow, which is slow
 # The prior: the usual length for one feature, and the standard deviations of the logarithms of
 # the lengths about their mean, and of that mean.
 _USUAL_LENGTH, _APART, _OFF = 1.0, 1.2, 1.5
+_TREND_OFF = 3.0  # and that of the trend's log variance, about one that equals the rest's
+_LOG_TREND_BOUNDS = (-15.0, 9.0)
 
 
 @dataclass(frozen=True)
 class Hyperparameters:
-    """A length scale for each group of features, noise over signal variance, and a warp's index."""
+    """A length scale for each group of features, and a warp's index.
+
+    The variances of the noise and of the trend's slopes are relative to the signal's.
+    """
 
     log_lengths: Floats
     log_noise: float
     warp: int
+    log_trend: float = -np.inf
 
     @property
     def noise(self) -> float:
         return float(np.exp(self.log_noise))
 
+    @property
+    def trend(self) -> float:
+        return float(np.exp(self.log_trend))
+
     def to_row(self) -> Floats:
-        return np.append(self.log_lengths, [self.log_noise, self.warp])
+        return np.append(self.log_lengths, [self.log_trend, self.log_noise, self.warp])
 
     @classmethod
     def from_row(cls, row: Floats) -> "Hyperparameters | None":
-        return None if np.isnan(row).any() else cls(row[:-2], float(row[-2]), int(row[-1]))
+        return (
+            None
+            if np.isnan(row).any()
+            else cls(row[:-3], float(row[-2]), int(row[-1]), float(row[-3]))
+        )
 
 
 def scaled_distances(a: Floats, b: Floats) -> Floats:
@@ -66,13 +83,22 @@ def matern(a: Floats, b: Floats) -> Floats:
 
 
 class Posterior:
-    """Minus the log posterior of (log lengths, log noise), under the warp that suits them best.
+    """Minus the log posterior of (log lengths, log trend if any, log noise), under the best warp.
 
     Several columns of values share the kernel and the warp, and together count as one.
     """
 
-    def __init__(self, features: Floats, groups: Ints, values: Floats, warps: list[Warp]) -> None:
+    def __init__(
+        self,
+        features: Floats,
+        groups: Ints,
+        values: Floats,
+        warps: list[Warp],
+        with_trend: bool = False,
+    ) -> None:
         self._features, self._groups = features, groups
+        centred = features - features.mean(axis=0)
+        self._products = centred @ centred.T if with_trend else None
         warped = np.column_stack([warp(values) for warp in warps])
         self._n_warps = len(warps)
         spread = np.maximum(warped.std(axis=0), 1e-300)
@@ -95,6 +121,8 @@ class Posterior:
         slope = (1 + distance) * decay
         covariance = slope + distance * distance * decay / 3
         np.fill_diagonal(covariance, 1 + noise)
+        if self._products is not None:
+            covariance += np.exp(theta[-2]) * self._products
         factor, failed = lapack.dpotrf(covariance.T, lower=True, overwrite_a=True)
         if failed:
             return 1e12, np.zeros(len(theta))
@@ -111,12 +139,19 @@ class Posterior:
         own = self._by_warp(variances)[best]
         weight = self._by_warp(weights)[:, best] / np.sqrt(own * len(own))
         by_noise = noise * (triangle.trace() - weight.ravel() @ weight.ravel()) / 2
-        pull = (triangle + triangle.T - weight @ weight.T) * slope
+        pull, count = triangle + triangle.T - weight @ weight.T, int(self._groups[-1]) + 1
+        by_others = [by_noise]
+        if (products := self._products) is not None:
+            along = np.vdot(pull, products) - triangle.diagonal() @ products.diagonal()
+            off = (theta[-2] - _usual_log_trend(count)) / _TREND_OFF
+            cost += off**2 / 2
+            by_others.insert(0, np.exp(theta[-2]) * along / 2 + off / _TREND_OFF)
+        pull *= slope
         np.fill_diagonal(pull, 0.0)
         by_column = 5 / 3 * (pull.sum(axis=1) @ points**2 - (points * (pull @ points)).sum(axis=0))
-        by_length = np.bincount(self._groups, by_column, len(theta) - 1)
-        prior, by_prior = _length_prior(theta[:-1])
-        return float(cost + prior), np.append(by_length + by_prior, by_noise)
+        by_length = np.bincount(self._groups, by_column, count)
+        prior, by_prior = _length_prior(theta[:count])
+        return float(cost + prior), np.append(by_length + by_prior, by_others)
 
 
 def map_fit(
@@ -126,27 +161,37 @@ def map_fit(
     warps: list[Warp],
     start: Hyperparameters | None = None,
     least_noise: float = LEAST_NOISE,
+    with_trend: bool = False,
 ) -> Hyperparameters:
     steps, count = _LATER_STEPS if start else _FIRST_STEPS, int(groups[-1]) + 1
     if start is None:
-        start = Hyperparameters(np.full(count, _usual_log_length(count)), np.log(_FIRST_NOISE), 0)
+        lengths, trend = np.full(count, _usual_log_length(count)), _usual_log_trend(count)
+        start = Hyperparameters(lengths, np.log(_FIRST_NOISE), 0, trend if with_trend else -np.inf)
     if not np.ptp(values, axis=0).any():
         return start
     places = np.linspace(0, len(values) - 1, min(len(values), MOST_FITTED_ON))
     rows = np.rint(places).astype(np.int64)
-    posterior = Posterior(features[rows], groups, values[rows], warps)
+    posterior = Posterior(features[rows], groups, values[rows], warps, with_trend)
     # Noise near its lower bound has no gradient, and would stay there when the results turn rough.
-    theta = np.append(start.log_lengths, max(start.log_noise, np.log(max(1e-6, least_noise))))
+    noise = max(start.log_noise, np.log(max(1e-6, least_noise)))
+    theta = np.r_[start.log_lengths, [start.log_trend] * with_trend, noise]
     found = minimize(
         posterior,
         theta,
         jac=True,
         method="L-BFGS-B",
-        bounds=[_LOG_LENGTH_BOUNDS] * count + [(np.log(least_noise), np.log(_MOST_NOISE))],
+        bounds=[_LOG_LENGTH_BOUNDS] * count
+        + [_LOG_TREND_BOUNDS] * with_trend
+        + [(np.log(least_noise), np.log(_MOST_NOISE))],
         options={"maxfun": steps, "maxiter": steps, "ftol": 1e-4},
     ).x
     posterior(found)
-    return Hyperparameters(found[:-1], float(found[-1]), posterior.best_warp)
+    trend = float(found[-2]) if with_trend else -np.inf
+    return Hyperparameters(found[:count], float(found[-1]), posterior.best_warp, trend)
+
+
+def _usual_log_trend(n_groups: int) -> float:
+    return float(np.log(12 / n_groups))  # A feature's variance is about a twelfth.
 
 
 def _usual_log_length(n_groups: int) -> float:

@@ -63,18 +63,24 @@ def climb(
 
 
 def _gradient(unit: Floats, targets: Floats, models: Models) -> Floats:
-    """That of the log acquisition, with the models' deviations taken as constant."""
+    """That of the log acquisition. Until a result is feasible, only the limits count.
+
+    Doubt about a limit never draws a search on: far from the results a model knows no violation.
+    """
     linearised = models.linearised(unit)
     values, deviations = linearised.values, linearised.deviations
     least, most = np.array([(model.least, model.most) for model in models.outputs]).T
     slopes = _LIMIT_WEIGHT * (
         _mills((values - least) / deviations) - _mills((most - values) / deviations)
     )
-    m = models.n_objectives
-    costs, by_value = models.smooth_costs(values[:, :m], deviations[:, :m])
-    margin = np.clip((targets - costs) / deviations[:, :m], -1e3, 1e3)
-    slopes[:, :m] -= by_value / np.maximum(margin + _mills(margin), 1e-3)
-    return models.chain_rule(unit, slopes / deviations, linearised)
+    inside = np.clip(np.minimum(values - least, most - values) / deviations, -1e3, 25.0)
+    by_deviation = -_LIMIT_WEIGHT * _mills(inside) * np.abs(np.maximum(inside, -1.0))
+    if models.known_violation.min() == 0:
+        m = models.n_objectives
+        costs, by_value = models.smooth_costs(values[:, :m], deviations[:, :m])
+        margin = np.clip((targets - costs) / deviations[:, :m], -1e3, 1e3)
+        slopes[:, :m] -= by_value / np.maximum(margin + _mills(margin), 1e-3)
+    return models.chain_rule(unit, slopes / deviations, by_deviation, linearised)
 
 
 def _mills(z: Floats) -> Floats:

@@ -65,7 +65,7 @@ class ExactModel:
         """Its gradient is not by the features: `slope` gives it."""
         value = self.scale.place(self.objective.curve(unit))
         deviation = np.full(len(unit), _EXACT_DEVIATION)
-        return Linearised(value, deviation, np.zeros((len(unit), n_features)))
+        return Linearised(value, deviation, *np.zeros((2, len(unit), n_features)))
 
     def slope(self, unit: Floats) -> Floats:
         return self.objective.curve.slope(unit) / 2 / self.scale.spread
@@ -102,6 +102,7 @@ class Gradients(NamedTuple):
     deviations: Floats
     gradients: Floats
     by_variable: Floats
+    widenings: Floats
 
 
 class Models:
@@ -250,7 +251,8 @@ class Models:
         each, by_variable = [], np.zeros((len(unit), len(self.outputs), unit.shape[1]))
         for place, model in enumerate(self.outputs):
             if isinstance(model, OutputModel):
-                each.append(model.process.linearised(points))
+                is_limited = model.least > -np.inf or model.most < np.inf
+                each.append(model.process.linearised(points, with_widening=is_limited))
             elif isinstance(model, ExactModel):
                 each.append(model.linearised(unit, points.shape[1]))
                 by_variable[:, place, model.objective.column] = model.slope(unit)
@@ -260,8 +262,10 @@ class Models:
                     it / 2 / model.scale.spread for it in changes
                 )
                 deviation = np.where(deviation > 0, deviation, _EXACT_DEVIATION)
-                each.append(Linearised(model.placed(value), deviation, gradient))
-        values, deviations, gradients = (np.stack(part, axis=1) for part in zip(*each, strict=True))
+                each.append(Linearised(model.placed(value), deviation, gradient, 0 * gradient))
+        values, deviations, gradients, widenings = (
+            np.stack(part, axis=1) for part in zip(*each, strict=True)
+        )
         floors = np.array([model.floor for model in self.outputs[:m]])
         objectives = np.maximum(values[:, :m], floors)
         gradients[:, :m] *= (objectives > floors)[:, :, None]
@@ -270,11 +274,14 @@ class Models:
             gradients[:, :m] = length.corrected_gradients(objectives, gradients[:, :m], distance)
             objectives = length.corrected(objectives, distance.value)
         values[:, :m] = objectives
-        return Gradients(values, np.maximum(deviations, 1e-9), gradients, by_variable)
+        return Gradients(values, np.maximum(deviations, 1e-9), gradients, by_variable, widenings)
 
-    def chain_rule(self, unit: Floats, by_model: Floats, slopes: Gradients) -> Floats:
-        """A gradient by the models' values, as one by the unit cube."""
+    def chain_rule(
+        self, unit: Floats, by_model: Floats, by_deviation: Floats, slopes: Gradients
+    ) -> Floats:
+        """A gradient by the models' values and log deviations, as one by the unit cube."""
         by_feature = np.einsum("ij,ijk->ik", by_model, slopes.gradients)
+        by_feature += np.einsum("ij,ijk->ik", by_deviation, slopes.widenings)
         direct = np.einsum("ij,ijk->ik", by_model, slopes.by_variable)
         return np.asarray(self.features.chain_rule(unit, by_feature) + direct)
 

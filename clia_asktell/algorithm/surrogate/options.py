@@ -9,8 +9,10 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True, kw_only=True)
 class SurrogateOptions:
-    # The least share of each range that the first designs span, in a problem of many variables.
-    narrowest_start: float = 0.65
+    # Keep half of the first designs near the diagonal, in a problem of many variables.
+    diagonal_start: bool = True
+    # Start afresh elsewhere, and try single variables anew, once the search has stalled.
+    restarts: bool = True
     # Half the width of each trust region, in the unit cube. The last is the whole space.
     trust_regions: tuple[float, ...] = (0.2, 0.5, 1.0)
     # Weigh each source of candidates by how often its designs have lately improved the front.

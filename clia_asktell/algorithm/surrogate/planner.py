@@ -15,13 +15,14 @@ from typing import NamedTuple
 
 import moocore
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from clia_asktell.algorithm.dominance import nondominated
 from clia_asktell.algorithm.surrogate.acquisition import Box, Rays, boxes_around
 from clia_asktell.algorithm.surrogate.batch import GreedySelection, farthest
 from clia_asktell.algorithm.surrogate.local_search import climb
 from clia_asktell.algorithm.surrogate.models import Models
-from clia_asktell.algorithm.surrogate.mutation import neighbours, offspring
+from clia_asktell.algorithm.surrogate.mutation import neighbours, offspring, probes
 from clia_asktell.algorithm.surrogate.options import SurrogateOptions
 from clia_asktell.algorithm.surrogate.references import ReferenceSet
 from clia_asktell.algorithm.surrogate.results import FEWEST_RESULTS, Results
@@ -34,6 +35,10 @@ _MOST_PENDING = 200  # the latest count, for the same reason
 _MOST_LEADERS = 500  # of a larger front, so many show its shape
 _RESTART_RADIUS = 0.35  # a search from a random place must not just slide to the known front
 _MOST_SCREENED = 2_000  # rows of a table of candidates, drawn anew at each ask
+# A design this near to a result, in the unit cube, only polishes it. A few of those are enough.
+_NEAR_COPY, _MOST_COPIES = 2e-3, 3
+_PROBES = 60  # designs with one variable changed, of which those farthest from any result run
+_GUIDES = 60  # good results that neighbours may borrow from, about as many as the candidates
 _RUNNERS_UP = 2  # picked beyond the batch, as their neighbours may win
 
 
@@ -104,6 +109,16 @@ class Planner:
         picked = self._select(n, pool, selection, self._weights(boxes), effort)
         return picked, boxes[0].normalised(predicted)
 
+    def probing(self, n: int) -> Floats:
+        """Leaders with one variable changed: the models may be sure of what no run has tested."""
+        results = self.results
+        starts = results.unit[self.rng.choice(np.flatnonzero(results.rank == 0), _PROBES + n)]
+        pool = probes(self.space.snap(starts), self.space, self.rng)
+        pool = pool[self.is_new(pool)]
+        return np.asarray(
+            pool[farthest(pool, np.vstack([results.unit, results.failed, results.pending]), n)]
+        )
+
     def _with_misses(self, predicted: Floats, leaders: Ints) -> Floats:
         """Models promise to hit a target exactly, so its range must come from the results."""
         if not (aimed := list(self.models.targets)):
@@ -141,7 +156,8 @@ class Planner:
         picked = best_of(pool)
         for _ in range(effort.polishes if len(picked.unit) else 0):
             starts = picked.take(np.arange(effort.neighbours) % len(picked.unit))
-            nearby = neighbours(starts.unit, pool.unit, self.space, self.rng)
+            good = self.space.snap(self.results.unit[self.results.best(_GUIDES, self.rng)])
+            nearby = neighbours(starts.unit, np.vstack([pool.unit, good]), self.space, self.rng)
             polished = best_of(picked.join(nearby, starts.sources))
             picked = polished if len(polished.unit) >= min(n, len(picked.unit)) else picked
         if (missing := n - len(picked.unit)) > 0:
@@ -163,4 +179,6 @@ class Planner:
 
     def _only_new(self, candidates: Candidates) -> Candidates:
         first = np.sort(np.unique(candidates.unit, axis=0, return_index=True)[1])
-        return candidates.take(first[self.is_new(candidates.unit[first])])
+        unit = candidates.unit[first]
+        copied = np.count_nonzero(cdist(unit, self.results.unit) < _NEAR_COPY, axis=1)
+        return candidates.take(first[self.is_new(unit) & (copied <= _MOST_COPIES)])

@@ -12,6 +12,7 @@ from clia_asktell.algorithm.surrogate.warping import Scale
 from clia_asktell.arrays import Floats, Ints, Mask
 
 FEWEST_RESULTS = 5  # with fewer, a model is no better than a guess
+_BETTER_SHARE = 1 / 3
 _MOST_INPUTS = 40  # each takes a model, and so time
 _PENALTY_GAP = 3.0  # times the range of all other values
 
@@ -98,6 +99,28 @@ class Results:
                 if is_far and self.rank[worst].all():
                     penalised |= worst
         return penalised & (np.count_nonzero(~penalised) >= FEWEST_RESULTS)
+
+    @property
+    def centre(self) -> Floats:
+        """The middle of the better designs."""
+        is_better = self.rank <= np.quantile(self.rank, _BETTER_SHARE)
+        return np.asarray(self.unit[is_better].mean(axis=0))
+
+    def only(self, rows: Ints) -> "Results":
+        """As if these were all the results."""
+        structure = whole = self.structure
+        if whole:
+            structure = whole.with_values(lambda name, own: whole.values(name, rows[own]))
+        return replace(
+            self,
+            unit=self.unit[rows],
+            outputs=self.outputs[rows],
+            violation=self.violation[rows],
+            unmeasured=None if self.unmeasured is None else self.unmeasured[rows],
+            structure=structure,
+            recent_sources=self.recent_sources[is_own := np.isin(self.recent_rows, rows)],
+            recent_rows=np.searchsorted(rows, self.recent_rows[is_own]),
+        )
 
     def as_failures(self, wrong: Mask) -> "Results":
         return replace(

@@ -183,7 +183,7 @@ class ScatterModel:
             for it, own in zip(self.problem.space.variables, values.T, strict=True)
         ]
         space = Space(twins, [], Activity({}))
-        return space, Features(space, space.encode(values), with_centre=False)
+        return space, Features(space, space.encode(values))
 
     def _continuous(self, x: Floats) -> Floats:
         tolerances = self.problem.tolerances

@@ -34,7 +34,9 @@ def proposers_for(problem: Problem, setup: Setup, options: SurrogateOptions) -> 
         Copies(),
         GaussNewton(setup),
         Fidelities(models.initial_size),
-        InitialDesign(seed, models.initial_size, options.narrowest_start, uniform),
+        InitialDesign(
+            seed, models.initial_size, options.diagonal_start and bool(problem.constraints), uniform
+        ),
         models,
         Offspring(),
         uniform,

@@ -12,7 +12,8 @@ from clia_asktell.engine.sampling import latin_hypercube
 from clia_asktell.problem.space import Space
 
 _WARM_START = 20  # this many earlier results are enough to breed from
-_FEW_VARIABLES = 8  # up to so many, the first designs span the whole of every range
+_FEW_VARIABLES = 8  # up to so many, chance alone gives designs whose variables are alike
+_OFF_DIAGONAL = 0.4  # the share of each range that a design near the diagonal varies in
 
 
 class InitialDesign(Proposer):
@@ -21,7 +22,7 @@ class InitialDesign(Proposer):
     Args:
         seed: Of the hypercube. None draws uniformly instead, as the paper does.
         size_for_models: How many designs the models need first, or None while they are off.
-        narrowest: The least share of each range that those designs span.
+        diagonal: Whether half of those keep near the diagonal, among many variables.
         uniform: Stands in for the points that break a rule or are known already.
     """
 
@@ -29,19 +30,19 @@ class InitialDesign(Proposer):
         self,
         seed: int | None,
         size_for_models: Callable[[Request], int | None],
-        narrowest: float,
+        diagonal: bool,
         uniform: Proposer,
     ) -> None:
         self._seed, self._size_for_models, self._uniform = seed, size_for_models, uniform
-        self._narrowest = narrowest
+        self._diagonal = diagonal
         self._points: Floats = np.empty((0, 0))
         self._made_for: object = None
         self._used = 0
 
     def propose(self, request: Request) -> None:
-        size, narrowest = self._size_for_models(request), self._narrowest
+        size, diagonal = self._size_for_models(request), self._diagonal
         if size is None:
-            size, narrowest = request.selector.population_size, 1.0
+            size, diagonal = request.selector.population_size, False
             if len(request.selector.parent_ids) >= min(size, _WARM_START):
                 return
         asked, n = request.n, min(request.n, size - (request.ledger.next_id - 1))
@@ -51,13 +52,9 @@ class InitialDesign(Proposer):
         if self._seed is not None:
             space, rng = request.space, np.random.default_rng([self._seed, 2])
             if self._made_for != (
-                wanted := (size, narrowest, request.ledger.problem.space, space.fixed)
+                wanted := (size, diagonal, request.ledger.problem.space, space.fixed)
             ):
-                if space.is_shaped:
-                    self._points = spread_points(space, size, rng)
-                else:
-                    points = latin_hypercube(size, len(space.levels), rng)
-                    self._points = _narrowed(points, space, narrowest)
+                self._points = first_points(space, size, diagonal, rng)
                 self._made_for = wanted
             request.offer(self._points[self._used : self._used + n])
             self._used += n
@@ -71,12 +68,18 @@ class InitialDesign(Proposer):
         self._used = state["spread_used"]
 
 
-def _narrowed(points: Floats, space: Space, narrowest: float) -> Floats:
-    """Among many variables nearly every random design is extreme in some, and few of those work.
+def first_points(space: Space, size: int, diagonal: bool, rng: np.random.Generator) -> Floats:
+    """Among many variables, every random design is large in some and small in others. Few work.
 
-    So the designs keep as near to the centre as they would be among few variables. The search on
-    models goes out to the bounds wherever that pays.
+    Sizes often work when they are alike, so every other design keeps near a point of the diagonal,
+    from all variables small to all large.
     """
+    if space.is_shaped:
+        return spread_points(space, size, rng)
+    points = latin_hypercube(size, len(space.levels), rng)
     is_ordered = (space.levels != 1) & ~space.categorical
-    share = max((_FEW_VARIABLES / max(int(is_ordered.sum()), 1)) ** 0.5, narrowest)
-    return np.where(is_ordered, 0.5 + share * (points - 0.5), points) if share < 1 else points
+    if diagonal and np.count_nonzero(is_ordered) > _FEW_VARIABLES:
+        along = latin_hypercube(len(points[::2]), 1, rng)
+        near = along + _OFF_DIAGONAL * (points[::2] - along)
+        points[::2] = np.where(is_ordered, near, points[::2])
+    return points
