@@ -26,7 +26,7 @@ from pathlib import Path
 
 from clia_asktell import Candidate, Study
 from clia_asktell.cli.main import main as clia
-from clia_asktell.engine.result import Result
+from clia_asktell.engine.records.result import Result
 from clia_asktell.remote.worker import work_on
 from clia_asktell.running.pools import Pool, PoolRunner
 
@@ -44,7 +44,7 @@ objectives = {{ near = "min", far = "min" }}
 """
 # Forked from a process that has done the imports, so that a restart takes milliseconds.
 PROCESSES = multiprocessing.get_context("forkserver")
-PRELOADED = ["clia_asktell.cli.serve", "clia_asktell.remote.worker"]
+PRELOADED = ["clia_asktell.cli.service.serve", "clia_asktell.remote.worker"]
 
 
 def run_server(folder: Path, address: str) -> None:

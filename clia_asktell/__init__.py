@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 
 from clia_asktell.algorithm.settings import Settings
 from clia_asktell.engine.batch import Batch, Candidate
-from clia_asktell.engine.ledger import Counts
 from clia_asktell.engine.optimizer import Optimizer
+from clia_asktell.engine.records.ledger import Counts
 from clia_asktell.engine.selector import SearchState
 from clia_asktell.engine.table import Table
 from clia_asktell.errors import (
@@ -36,7 +36,7 @@ if TYPE_CHECKING:
     from clia_asktell.project.project import Project
     from clia_asktell.remote.client import Client
     from clia_asktell.remote.errors import RefusedError, RemoteError, UnreachableError
-    from clia_asktell.remote.server import serve
+    from clia_asktell.remote.serving.server import serve
     from clia_asktell.remote.status import Status, WorkerStatus
     from clia_asktell.remote.worker import work
     from clia_asktell.report.page import write_report
@@ -56,7 +56,7 @@ _LAZY = {
     "project.project": ["Project"],
     "remote.client": ["Client"],
     "remote.errors": ["RefusedError", "RemoteError", "UnreachableError"],
-    "remote.server": ["serve"],
+    "remote.serving.server": ["serve"],
     "remote.status": ["Status", "WorkerStatus"],
     "remote.worker": ["work"],
     "report.page": ["write_report"],

@@ -6,7 +6,7 @@ import numpy as np
 
 from benchmarks.features.problems import TOLERANCES
 from clia_asktell import Optimizer, Target
-from clia_asktell.engine.even_sampling import uniform_points
+from clia_asktell.engine.sampling.even_points import uniform_points
 
 BATCHES = (8, 4, 4, 4, 4)
 _OVEN = (100.0, 40.0, 80.0, 60.0)  # what the fixed variable is held at, batch by batch

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from clia_asktell.algorithm.surrogate.curve_model import CurveModel, CurveValues
-from clia_asktell.algorithm.surrogate.likelihood import map_fit
+from clia_asktell.algorithm.surrogate.regression.curve_model import CurveModel, CurveValues
+from clia_asktell.algorithm.surrogate.regression.likelihood import map_fit
 from clia_asktell.analysis.calibration import Calibration
 from clia_asktell.arrays import Floats, Ints, Mask
 

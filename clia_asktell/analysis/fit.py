@@ -15,9 +15,9 @@ import numpy as np
 from clia_asktell.algorithm.surrogate.threads import one_blas_thread
 from clia_asktell.analysis.calibration import COVERAGE
 from clia_asktell.arrays import Floats
-from clia_asktell.engine.model_input import structure_of, usable_in
+from clia_asktell.engine.modelling.model_input import structure_of, usable_in
 from clia_asktell.engine.table import Table
-from clia_asktell.problem.squares import is_smooth, squares_of
+from clia_asktell.problem.arithmetic.squares import is_smooth, squares_of
 from clia_asktell.problem.variables import Value
 from clia_asktell.text.tables import aligned
 from clia_asktell.text.wording import quantity
@@ -86,7 +86,7 @@ def fit_of(runs: Table, design_id: int) -> Fit | None:
     """That of one of the results, or None if the problem is no least-squares fit."""
     from scipy.special import stdtrit
 
-    from clia_asktell.engine.residuals import Neighbourhood
+    from clia_asktell.engine.modelling.residuals import Neighbourhood
 
     problem, space = runs.problem, runs.problem.space
     x = runs.x[runs.ids == design_id][:1]

@@ -22,11 +22,11 @@ from clia_asktell.engine.optimizer import NO_OBJECTIVES, Optimizer
 from clia_asktell.engine.stored import Stored, current
 from clia_asktell.engine.table import Table
 from clia_asktell.errors import CliaError, InputError, did_you_mean
+from clia_asktell.problem.arithmetic.squares import squares_of
 from clia_asktell.problem.constraints import Between, Constraint, meets
 from clia_asktell.problem.numbers import finite
 from clia_asktell.problem.objectives import Target
 from clia_asktell.problem.problem import Problem
-from clia_asktell.problem.squares import squares_of
 from clia_asktell.problem.variables import Value
 from clia_asktell.text.tables import aligned
 from clia_asktell.text.wording import counted, one_line, quantity

@@ -14,16 +14,23 @@ import numpy as np
 from scipy.spatial.distance import cdist
 from scipy.special import ndtr, ndtri
 
-from clia_asktell.algorithm.surrogate.features import MOST_VARIABLES, Features, encode_results
-from clia_asktell.algorithm.surrogate.gaussian_process import GaussianProcess
-from clia_asktell.algorithm.surrogate.likelihood import MOST_FITTED_ON, map_fit
-from clia_asktell.algorithm.surrogate.scatter_model import MOST_RESULTS, latest_and_sample
-from clia_asktell.algorithm.surrogate.warping import Scale, plausible_span, warps_for
+from clia_asktell.algorithm.surrogate.regression.features import (
+    MOST_VARIABLES,
+    Features,
+    encode_results,
+)
+from clia_asktell.algorithm.surrogate.regression.gaussian_process import GaussianProcess
+from clia_asktell.algorithm.surrogate.regression.likelihood import MOST_FITTED_ON, map_fit
+from clia_asktell.algorithm.surrogate.regression.scatter_model import (
+    MOST_RESULTS,
+    latest_and_sample,
+)
+from clia_asktell.algorithm.surrogate.regression.warping import Scale, plausible_span, warps_for
 from clia_asktell.analysis.calibration import COVERAGE, Calibration
 from clia_asktell.analysis.columns import table_column
 from clia_asktell.analysis.curve_fit import CurveFit
 from clia_asktell.arrays import Floats, Ints, Mask
-from clia_asktell.engine.model_input import usable_in
+from clia_asktell.engine.modelling.model_input import usable_in
 from clia_asktell.engine.table import Table
 from clia_asktell.errors import CliaError
 

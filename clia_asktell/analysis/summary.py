@@ -9,9 +9,9 @@ import numpy as np
 from clia_asktell.analysis.failures import FailureGroup, group_failures
 from clia_asktell.analysis.phrases import estimates_text
 from clia_asktell.analysis.trend import Trend, measure_progress
-from clia_asktell.engine.ledger import Ledger
 from clia_asktell.engine.left_out import left_out_text
 from clia_asktell.engine.optimizer import Optimizer, ledger_of
+from clia_asktell.engine.records.ledger import Ledger
 from clia_asktell.engine.status import RunStatus, from_known_keys, status_fields
 from clia_asktell.errors import CliaError
 from clia_asktell.text.wording import counted, duration
@@ -189,7 +189,10 @@ def summarise(optimizer: Optimizer) -> Summary:
 
 @np.errstate(all="ignore")
 def _levels(ledger: Ledger) -> list[Level]:
-    from clia_asktell.engine.levels import coarse_levels, level_in_use  # They bring in scipy.
+    from clia_asktell.engine.modelling.levels import (  # They bring in scipy.
+        coarse_levels,
+        level_in_use,
+    )
 
     issued = ledger.level[: ledger.size][ledger.attempts[: ledger.size] > 0]
     runs = np.bincount(issued, minlength=len(ledger.problem.costs)).tolist()

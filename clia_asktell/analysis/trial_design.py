@@ -4,10 +4,10 @@ from contextlib import suppress
 
 import numpy as np
 
-from clia_asktell.engine.plans import middle_of
-from clia_asktell.engine.sampling import find_allowed
+from clia_asktell.engine.sampling.plans import middle_of
+from clia_asktell.engine.sampling.random_points import find_allowed
 from clia_asktell.errors import InputError
-from clia_asktell.problem.designs import read_fixed
+from clia_asktell.problem.design_space.designs import read_fixed
 from clia_asktell.problem.problem import Problem
 from clia_asktell.problem.variables import Value
 

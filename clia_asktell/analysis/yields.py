@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from clia_asktell.algorithm.surrogate.scatter_model import ScatterModel
+from clia_asktell.algorithm.surrogate.regression.scatter_model import ScatterModel
 from clia_asktell.algorithm.surrogate.threads import one_blas_thread
 from clia_asktell.analysis.calibration import COVERAGE
 from clia_asktell.analysis.phrases import design_texts, limit_text, share_text
@@ -19,9 +19,9 @@ from clia_asktell.analysis.pick import pick, runs_of
 from clia_asktell.analysis.predict import POOR_FIT
 from clia_asktell.analysis.regression import FEWEST_RESULTS, is_far
 from clia_asktell.arrays import Floats, Mask
-from clia_asktell.engine.copies import copies_of, rows_of_copies
-from clia_asktell.engine.margins import Margins
+from clia_asktell.engine.modelling.margins import Margins
 from clia_asktell.engine.optimizer import Optimizer
+from clia_asktell.engine.sampling.copies import copies_of, rows_of_copies
 from clia_asktell.engine.stored import Stored
 from clia_asktell.engine.table import Table
 from clia_asktell.errors import CliaError, InputError

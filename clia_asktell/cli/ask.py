@@ -11,7 +11,7 @@ from clia_asktell.errors import InputError
 from clia_asktell.problem.pairs import read_pairs
 from clia_asktell.problem.problem import Problem
 from clia_asktell.project.study_file import load_study_file
-from clia_asktell.sheets.columns import outputs_to_read
+from clia_asktell.sheets.reading.columns import outputs_to_read
 
 
 @click.command()

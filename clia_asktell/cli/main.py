@@ -37,6 +37,10 @@ COMMANDS = {
     "explain": "Show which variables matter for each output.",
     "yield": "Estimate the share of built parts that keep the limits.",
 }
+_FOLDERS = {
+    "service": ["demo", "serve", "work", "keys"],
+    "results": ["status", "export", "report", "pick", "predict", "explain", "yield"],
+}
 INTERRUPTED = 130
 
 
@@ -47,7 +51,9 @@ class _Commands(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in COMMANDS:
             return None
-        command: click.Command = importlib.import_module(f"clia_asktell.cli.{cmd_name}").command
+        folder = next((f"{it}." for it, names in _FOLDERS.items() if cmd_name in names), "")
+        module = importlib.import_module(f"clia_asktell.cli.{folder}{cmd_name}")
+        command: click.Command = module.command
         return command
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:

@@ -8,7 +8,7 @@ import click
 
 from clia_asktell.atomic_file import write_atomically
 from clia_asktell.errors import import_extra
-from clia_asktell.sheets.workbook import workbook_bytes
+from clia_asktell.sheets.reading.workbook import workbook_bytes
 from clia_asktell.system.streams import csv_bytes
 from clia_asktell.text.csv_writer import csv_text, rows_of
 from clia_asktell.text.wording import printable_lines

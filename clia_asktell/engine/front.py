@@ -13,9 +13,9 @@ import numpy as np
 from clia_asktell.algorithm.dominance import nondominated
 from clia_asktell.algorithm.subset.selection import spread_subset
 from clia_asktell.arrays import Floats, Ints, Mask
-from clia_asktell.engine.ledger import Ledger, Stage
 from clia_asktell.engine.left_out import count_left_out
-from clia_asktell.engine.margins import judging
+from clia_asktell.engine.modelling.margins import judging
+from clia_asktell.engine.records.ledger import Ledger, Stage
 from clia_asktell.engine.repeats import pooled_results
 from clia_asktell.engine.table import Table
 

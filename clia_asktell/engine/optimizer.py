@@ -11,26 +11,27 @@ import numpy as np
 
 from clia_asktell.algorithm.settings import Settings
 from clia_asktell.algorithm.sizing import default_population_size
-from clia_asktell.algorithm.surrogate.features import MOST_VARIABLES
+from clia_asktell.algorithm.surrogate.regression.features import MOST_VARIABLES
 from clia_asktell.arrays import Floats, Ints
 from clia_asktell.atomic_file import FilePath
-from clia_asktell.engine import adding, arguments, checkpoint, events, reshaping
 from clia_asktell.engine.batch import Batch
 from clia_asktell.engine.front import spread_front
-from clia_asktell.engine.ledger import Counts, Ledger, Stage
-from clia_asktell.engine.margins import judging
-from clia_asktell.engine.plans import Levels, planned
+from clia_asktell.engine.modelling.margins import judging
 from clia_asktell.engine.proposers.base import Request
 from clia_asktell.engine.proposers.chain import SearchParts
-from clia_asktell.engine.receipts import Receipt, classify, lost_design
+from clia_asktell.engine.records import checkpoint, events, reshaping
+from clia_asktell.engine.records.ledger import Counts, Ledger, Stage
+from clia_asktell.engine.records.result import Result
 from clia_asktell.engine.repeats import pooled_results
-from clia_asktell.engine.result import Result
-from clia_asktell.engine.sampling import find_allowed
+from clia_asktell.engine.sampling.plans import Levels, planned
+from clia_asktell.engine.sampling.random_points import find_allowed
 from clia_asktell.engine.selector import SearchState, Setup
 from clia_asktell.engine.state import State
 from clia_asktell.engine.table import Table
+from clia_asktell.engine.telling import adding, arguments
+from clia_asktell.engine.telling.receipts import Receipt, classify, lost_design
 from clia_asktell.errors import CliaError, InputError
-from clia_asktell.problem.designs import read_fixed
+from clia_asktell.problem.design_space.designs import read_fixed
 from clia_asktell.problem.numbers import whole
 from clia_asktell.problem.problem import Problem, detached, rebuilt
 from clia_asktell.text.wording import counted, one_line

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from clia_asktell.arrays import Floats, Ints
-from clia_asktell.engine.ledger import Ledger, Stage
+from clia_asktell.engine.records.ledger import Ledger, Stage
 
 
 class Pooled(NamedTuple):

@@ -10,8 +10,8 @@ from clia_asktell.algorithm.adaptive.additions import Additions
 from clia_asktell.algorithm.adaptive.search import new_search
 from clia_asktell.algorithm.settings import Settings
 from clia_asktell.arrays import Floats, Ints, Mask
-from clia_asktell.engine.ledger import Ledger, Stage
-from clia_asktell.engine.packing import generator_state, restore_generator
+from clia_asktell.engine.records.ledger import Ledger, Stage
+from clia_asktell.engine.records.packing import generator_state, restore_generator
 from clia_asktell.engine.repeats import mean_outputs
 from clia_asktell.problem.violation import total_violation
 

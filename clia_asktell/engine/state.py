@@ -5,9 +5,7 @@ from dataclasses import asdict
 import numpy as np
 
 from clia_asktell.algorithm.settings import Settings
-from clia_asktell.engine import checkpoint, events
 from clia_asktell.engine.front import Front, archive_rows
-from clia_asktell.engine.ledger import Ledger, Stage
 from clia_asktell.engine.proposers.chain import (
     DEFAULT_PARTS,
     ProposerChain,
@@ -15,7 +13,9 @@ from clia_asktell.engine.proposers.chain import (
     proposers_for,
 )
 from clia_asktell.engine.proposers.new_variables import state_after_adding
-from clia_asktell.engine.reshaping import reshape
+from clia_asktell.engine.records import checkpoint, events
+from clia_asktell.engine.records.ledger import Ledger, Stage
+from clia_asktell.engine.records.reshaping import reshape
 from clia_asktell.engine.selector import Selector, Setup
 from clia_asktell.problem.problem import Problem, detached
 

@@ -12,11 +12,11 @@ from numpy.typing import ArrayLike, NDArray
 
 from clia_asktell.arrays import Floats, Ints, Mask
 from clia_asktell.atomic_file import FilePath, write_atomically
-from clia_asktell.engine.ledger import Ledger, Stage
 from clia_asktell.engine.left_out import count_left_out, left_out_text
-from clia_asktell.engine.margins import judging
+from clia_asktell.engine.modelling.margins import judging
+from clia_asktell.engine.records.ledger import Ledger, Stage
+from clia_asktell.engine.records.result import Details
 from clia_asktell.engine.repeats import Pooled, pool, unpooled
-from clia_asktell.engine.result import Details
 from clia_asktell.errors import InputError, did_you_mean, import_extra
 from clia_asktell.problem.constraints import meets
 from clia_asktell.problem.curves import Curve, stacked

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from clia_asktell.algorithm.settings import Settings
-from clia_asktell.engine.extras import is_missing
 from clia_asktell.engine.left_out import left_out_text
 from clia_asktell.engine.optimizer import Optimizer, add_row
+from clia_asktell.engine.records.extras import is_missing
 from clia_asktell.errors import InputError, import_extra
 from clia_asktell.problem.constraints import AtLeast, AtMost, Between, Constraint
-from clia_asktell.problem.designs import read_design
+from clia_asktell.problem.design_space.designs import read_design
 from clia_asktell.problem.numbers import whole
 from clia_asktell.problem.problem import Problem
 from clia_asktell.problem.rounding import just_past

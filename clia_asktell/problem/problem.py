@@ -12,18 +12,18 @@ from numpy.typing import ArrayLike
 
 from clia_asktell.arrays import Floats, Mask
 from clia_asktell.errors import InputError, did_you_mean
-from clia_asktell.problem.activity import Activity
-from clia_asktell.problem.candidates import CandidateTable
+from clia_asktell.problem.arithmetic.formulas import Formulas
 from clia_asktell.problem.constraints import AtMost, Constraint
 from clia_asktell.problem.curves import described, read_axis, read_data
-from clia_asktell.problem.designs import read_design
-from clia_asktell.problem.formulas import Formulas
+from clia_asktell.problem.design_space.activity import Activity
+from clia_asktell.problem.design_space.candidates import CandidateTable
+from clia_asktell.problem.design_space.designs import read_design
+from clia_asktell.problem.design_space.rules import AnyRule, ExactLimit, Rule
+from clia_asktell.problem.design_space.space import Space
 from clia_asktell.problem.names import RESERVED, check_names
 from clia_asktell.problem.numbers import finite, whole
 from clia_asktell.problem.objectives import Goal, Target, checked_goal, described_goal, goal_of
 from clia_asktell.problem.rounding import widened
-from clia_asktell.problem.rules import AnyRule, ExactLimit, Rule
-from clia_asktell.problem.space import Space
 from clia_asktell.problem.tolerances import Margins, Tolerances
 from clia_asktell.problem.variables import KINDS, Real, Value, Variable
 from clia_asktell.problem.violation import total_violation

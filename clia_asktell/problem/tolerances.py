@@ -7,14 +7,14 @@ import numpy as np
 
 from clia_asktell.arrays import Floats, Ints
 from clia_asktell.errors import InputError
-from clia_asktell.problem.space import Space
+from clia_asktell.problem.design_space.space import Space
 from clia_asktell.problem.variables import Variable
 
 MOST_SCATTERING = 200  # variables: models take no more
 
 
 class Margins(Protocol):
-    """Judges designs by the limits that have a probability: see `engine/margins.py`."""
+    """Judges designs by the limits that have a probability: see `engine/modelling/margins.py`."""
 
     def excess(self, name: str, x: Floats) -> Floats: ...
 

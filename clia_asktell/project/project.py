@@ -5,11 +5,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 from clia_asktell.atomic_file import FilePath
-from clia_asktell.engine.arguments import read_ids
 from clia_asktell.engine.batch import Batch
 from clia_asktell.engine.optimizer import Optimizer
-from clia_asktell.engine.plans import Levels
+from clia_asktell.engine.sampling.plans import Levels
 from clia_asktell.engine.table import Table
+from clia_asktell.engine.telling.arguments import read_ids
 from clia_asktell.errors import InputError
 from clia_asktell.problem.numbers import whole
 from clia_asktell.problem.problem import Problem

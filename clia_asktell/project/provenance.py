@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import Any
 
 from clia_asktell.engine.batch import Candidate
-from clia_asktell.engine.ledger import Stage
 from clia_asktell.engine.optimizer import ledger_of
+from clia_asktell.engine.records.ledger import Stage
 from clia_asktell.simulators import dakota
 from clia_asktell.simulators.errors import RunError
 from clia_asktell.simulators.outputs.output_file import OutputFile

@@ -11,7 +11,7 @@ from functools import cached_property
 from typing import Any
 
 from clia_asktell.engine.optimizer import correct, ledger_of
-from clia_asktell.engine.result import Result
+from clia_asktell.engine.records.result import Result
 from clia_asktell.errors import CliaError
 from clia_asktell.problem.problem import Problem
 from clia_asktell.problem.variables import Value

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from clia_asktell.engine.ledger import Stage
 from clia_asktell.engine.optimizer import ledger_of
+from clia_asktell.engine.records.ledger import Stage
 from clia_asktell.errors import CliaError, InputError
 from clia_asktell.project import provenance
 from clia_asktell.project.queue_state import RERUN_NOTE, jobs_out

@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 from typing import Any
 
-from clia_asktell.engine import events
-from clia_asktell.engine.copies import issue_copies
 from clia_asktell.engine.optimizer import commit, ledger_of
-from clia_asktell.engine.plans import planned
+from clia_asktell.engine.records import events
+from clia_asktell.engine.sampling.copies import issue_copies
+from clia_asktell.engine.sampling.plans import planned
 from clia_asktell.errors import InputError
 from clia_asktell.project import running
 from clia_asktell.project.study_file import Say, StudyFile

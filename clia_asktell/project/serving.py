@@ -9,17 +9,17 @@ from typing import Any
 
 from clia_asktell.engine.batch import Candidate
 from clia_asktell.engine.optimizer import ledger_of
-from clia_asktell.engine.result import Result
+from clia_asktell.engine.records.result import Result
 from clia_asktell.errors import InputError
 from clia_asktell.problem.problem import Problem
 from clia_asktell.project.provenance import recall
 from clia_asktell.project.queue_state import jobs_out
 from clia_asktell.project.status import PATIENCE_SECONDS
 from clia_asktell.project.study_file import Say, StudyFile
-from clia_asktell.remote import server
 from clia_asktell.remote.address import DEFAULT_ADDRESS
 from clia_asktell.remote.client import Client
-from clia_asktell.remote.presence import Presence, find_server
+from clia_asktell.remote.serving import server
+from clia_asktell.remote.serving.presence import Presence, find_server
 from clia_asktell.remote.status import Status
 from clia_asktell.remote.worker import work_on
 from clia_asktell.running.progress import Progress

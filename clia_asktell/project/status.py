@@ -10,7 +10,7 @@ from clia_asktell.analysis.summary import Summary, summarise
 from clia_asktell.errors import CliaError
 from clia_asktell.project.queue_state import jobs_out
 from clia_asktell.project.study_file import STORE_SUFFIX, load_study_file, open_for_reading
-from clia_asktell.remote.presence import find_server
+from clia_asktell.remote.serving.presence import find_server
 from clia_asktell.remote.status import WorkerStatus
 from clia_asktell.simulators.launch.jobs import BatchJob, has_ended, match_jobs
 from clia_asktell.simulators.launch.schedulers import SchedulerError, scheduler_for

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from clia_asktell.engine.batch import Candidate
 from clia_asktell.engine.optimizer import correct, ledger_of
-from clia_asktell.engine.result import Result
+from clia_asktell.engine.records.result import Result
 from clia_asktell.errors import InputError
 from clia_asktell.problem.problem import Problem
 from clia_asktell.project import provenance

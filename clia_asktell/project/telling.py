@@ -13,7 +13,7 @@ from clia_asktell.project.study_file import Say, StudyFile
 from clia_asktell.sheets.account import Account
 from clia_asktell.sheets.importing import import_sheet
 from clia_asktell.sheets.options import SheetOptions
-from clia_asktell.sheets.sheet import check_mapped, read_sheet
+from clia_asktell.sheets.reading.sheet import check_mapped, read_sheet
 from clia_asktell.study.store import holds_data
 from clia_asktell.text.encodings import check_size
 

@@ -14,19 +14,19 @@ from uuid import uuid4
 import numpy as np
 
 from clia_asktell.atomic_file import FilePath
-from clia_asktell.engine.arguments import (
+from clia_asktell.engine.batch import Batch
+from clia_asktell.engine.records.events import Told
+from clia_asktell.engine.records.result import options_of
+from clia_asktell.engine.telling.arguments import (
     Earlier,
     is_one_id,
     read_failure,
     read_one_id,
     read_results,
 )
-from clia_asktell.engine.batch import Batch
-from clia_asktell.engine.events import Told
-from clia_asktell.engine.receipts import Receipt
-from clia_asktell.engine.result import options_of
+from clia_asktell.engine.telling.receipts import Receipt
 from clia_asktell.errors import CliaError, InputError
-from clia_asktell.problem.designs import read_fixed
+from clia_asktell.problem.design_space.designs import read_fixed
 from clia_asktell.problem.numbers import finite, whole
 from clia_asktell.problem.problem import Problem
 from clia_asktell.remote.address import parse_server_address

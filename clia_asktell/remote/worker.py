@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any
 
 from clia_asktell.engine.batch import Candidate
-from clia_asktell.engine.result import Result
+from clia_asktell.engine.records.result import Result
 from clia_asktell.errors import InputError
 from clia_asktell.problem.numbers import whole
 from clia_asktell.problem.problem import Problem

@@ -14,9 +14,9 @@ from clia_asktell.analysis.phrases import labelled, limit_text
 from clia_asktell.analysis.pick import Pick
 from clia_asktell.arrays import Floats
 from clia_asktell.engine.table import Table
-from clia_asktell.problem.curve_functions import CURVE_FUNCTIONS, WITHIN, Quantity
+from clia_asktell.problem.arithmetic.curve_functions import CURVE_FUNCTIONS, WITHIN, Quantity
+from clia_asktell.problem.arithmetic.expressions import Term
 from clia_asktell.problem.curves import Curve, CurveError
-from clia_asktell.problem.expressions import Term
 
 _MOST_VALUES = 1_800_000  # Of all curves together, which then take under 10 MB.
 _MOST_CURVES = 20

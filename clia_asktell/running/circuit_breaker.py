@@ -19,7 +19,7 @@ from typing import Any
 
 from clia_asktell.engine.batch import Candidate
 from clia_asktell.engine.optimizer import Optimizer
-from clia_asktell.engine.result import Result
+from clia_asktell.engine.records.result import Result
 from clia_asktell.errors import CliaError
 
 # Failed designs in a row that open the breaker. Where half of all designs fail, chance gives such

@@ -6,11 +6,11 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, Protocol
 
-from clia_asktell.engine.arguments import Earlier, read_results
 from clia_asktell.engine.batch import Candidate
-from clia_asktell.engine.events import Told
 from clia_asktell.engine.optimizer import Optimizer
-from clia_asktell.engine.result import Result, options_of
+from clia_asktell.engine.records.events import Told
+from clia_asktell.engine.records.result import Result, options_of
+from clia_asktell.engine.telling.arguments import Earlier, read_results
 from clia_asktell.errors import ConflictError, InputError
 from clia_asktell.problem.problem import Problem
 

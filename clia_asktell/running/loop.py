@@ -8,7 +8,7 @@ which results are final, and which designs are run again.
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 
-from clia_asktell.engine.result import Result
+from clia_asktell.engine.records.result import Result
 from clia_asktell.errors import CliaError
 from clia_asktell.running.circuit_breaker import Job
 from clia_asktell.running.control import Control

@@ -15,7 +15,7 @@ from numbers import Integral
 from typing import Any
 
 from clia_asktell.engine.batch import Candidate
-from clia_asktell.engine.result import Result
+from clia_asktell.engine.records.result import Result
 from clia_asktell.errors import InputError
 from clia_asktell.running.circuit_breaker import Job, SimulatorError
 from clia_asktell.running.evaluation import Evaluate, describe_exception

@@ -5,7 +5,7 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext
 
 from clia_asktell.engine.batch import Candidate
 from clia_asktell.engine.optimizer import Optimizer, ledger_of
-from clia_asktell.engine.result import Result
+from clia_asktell.engine.records.result import Result
 from clia_asktell.problem.numbers import whole
 from clia_asktell.problem.problem import Problem
 from clia_asktell.running.circuit_breaker import CircuitBreaker, SimulatorError

@@ -7,7 +7,7 @@ from collections.abc import Callable, Collection, Iterator
 from typing import Any
 
 from clia_asktell.engine.optimizer import Optimizer
-from clia_asktell.engine.result import Result
+from clia_asktell.engine.records.result import Result
 from clia_asktell.running.circuit_breaker import Job
 from clia_asktell.running.loop import Runner
 from clia_asktell.simulators.errors import RunError

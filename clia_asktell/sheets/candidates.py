@@ -6,16 +6,16 @@ from pathlib import Path
 from typing import IO
 
 from clia_asktell.errors import InputError
-from clia_asktell.problem.candidates import MAX_CANDIDATES, CandidateTable, check_cells
+from clia_asktell.problem.design_space.candidates import MAX_CANDIDATES, CandidateTable, check_cells
 from clia_asktell.problem.names import RESERVED
 from clia_asktell.problem.problem import Problem
 from clia_asktell.problem.variables import Value
-from clia_asktell.sheets.cells import Cell
-from clia_asktell.sheets.columns import Columns, Headings
 from clia_asktell.sheets.entries import EntryReader, RowError
-from clia_asktell.sheets.layout import Data, Header, Refused, laid_out, marks_in
 from clia_asktell.sheets.options import SheetOptions
-from clia_asktell.sheets.sheet import ALIGNED, Sheet, sheet_with
+from clia_asktell.sheets.reading.cells import Cell
+from clia_asktell.sheets.reading.columns import Columns, Headings
+from clia_asktell.sheets.reading.layout import Data, Header, Refused, laid_out, marks_in
+from clia_asktell.sheets.reading.sheet import ALIGNED, Sheet, sheet_with
 from clia_asktell.text.encodings import check_size
 
 

@@ -1,8 +1,8 @@
 """Doubts that need the whole sheet: unknown status words, and numbers that may be markers."""
 
 from clia_asktell.sheets.account import MOST_LINES, Account
-from clia_asktell.sheets.cells import is_number
 from clia_asktell.sheets.entries import Entry
+from clia_asktell.sheets.reading.cells import is_number
 from clia_asktell.sheets.words import SUCCESS, hints_at_trouble, placeholder_among
 from clia_asktell.text.layout.lines import plain_word
 from clia_asktell.text.wording import one_line, shell_word

@@ -13,9 +13,10 @@ from clia_asktell.errors import InputError
 from clia_asktell.problem.numbers import whole
 from clia_asktell.problem.problem import Problem
 from clia_asktell.problem.variables import OutOfBoundsError, Value
-from clia_asktell.sheets.cells import Cell, NotANumberError, Number, is_number, read_number
-from clia_asktell.sheets.columns import Columns, Headings, letter, outputs_to_read
 from clia_asktell.sheets.options import SheetOptions
+from clia_asktell.sheets.reading.cells import Cell, NotANumberError, Number, is_number, read_number
+from clia_asktell.sheets.reading.columns import Columns, Headings, letter, outputs_to_read
+from clia_asktell.sheets.reading.workbook import UNCOMPUTED
 from clia_asktell.sheets.words import (
     SUCCESS,
     Markers,
@@ -23,7 +24,6 @@ from clia_asktell.sheets.words import (
     placeholder_among,
     usual_outcome,
 )
-from clia_asktell.sheets.workbook import UNCOMPUTED
 from clia_asktell.text.layout.lines import NO_VALUE, plain_word
 from clia_asktell.text.wording import shell_word
 

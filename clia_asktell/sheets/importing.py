@@ -10,12 +10,12 @@ from clia_asktell.engine.left_out import count_left_out, left_out_text
 from clia_asktell.engine.optimizer import Optimizer, ledger_of
 from clia_asktell.errors import InputError
 from clia_asktell.sheets.account import MOST_LINES, Account, Effect
-from clia_asktell.sheets.columns import Columns, Headings, letter
 from clia_asktell.sheets.doubts import Doubts
 from clia_asktell.sheets.entries import Entry, EntryReader, RowError
-from clia_asktell.sheets.layout import Data, Header, Refused, Skipped, laid_out, marks_in
 from clia_asktell.sheets.options import SheetOptions
-from clia_asktell.sheets.sheet import Sheet
+from clia_asktell.sheets.reading.columns import Columns, Headings, letter
+from clia_asktell.sheets.reading.layout import Data, Header, Refused, Skipped, laid_out, marks_in
+from clia_asktell.sheets.reading.sheet import Sheet
 from clia_asktell.sheets.summaries import Judged, Runs
 from clia_asktell.sheets.telling import Teller
 from clia_asktell.text.wording import one_line

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from clia_asktell.engine.ledger import Ledger
-from clia_asktell.sheets.cells import SIX_DIGITS, Number
+from clia_asktell.engine.records.ledger import Ledger
+from clia_asktell.sheets.reading.cells import SIX_DIGITS, Number
 
 _FINEST_STEP = 1e-4  # of a variable's range: designs further apart differ, whatever their digits
 

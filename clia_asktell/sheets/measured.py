@@ -8,8 +8,8 @@ import numpy as np
 
 from clia_asktell.arrays import Floats
 from clia_asktell.errors import InputError
-from clia_asktell.sheets.cells import decimal_marks, read_number
-from clia_asktell.sheets.workbook import read_workbook
+from clia_asktell.sheets.reading.cells import decimal_marks, read_number
+from clia_asktell.sheets.reading.workbook import read_workbook
 from clia_asktell.text.csv_writer import csv_text
 from clia_asktell.text.encodings import decode_text, read_bytes
 from clia_asktell.text.errors import ReadError

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from clia_asktell.sheets.cells import Cell, Number, is_number
 from clia_asktell.sheets.entries import Entry, EntryReader, RowError
-from clia_asktell.sheets.layout import Data, Refused, Skipped
+from clia_asktell.sheets.reading.cells import Cell, Number, is_number
+from clia_asktell.sheets.reading.layout import Data, Refused, Skipped
 from clia_asktell.text.layout.lines import STATISTIC, plain_word, summary_word
 from clia_asktell.text.wording import one_line, shell_word
 

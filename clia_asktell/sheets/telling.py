@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 
 from clia_asktell.arrays import Floats
-from clia_asktell.engine.ledger import Stage
 from clia_asktell.engine.optimizer import Optimizer, add_row, ledger_of
+from clia_asktell.engine.records.ledger import Stage
 from clia_asktell.engine.repeats import mean_outputs
 from clia_asktell.errors import InputError, UnknownIdError
 from clia_asktell.sheets.account import Effect
-from clia_asktell.sheets.cells import Number
-from clia_asktell.sheets.columns import Columns
 from clia_asktell.sheets.entries import Entry, RowError, outside_bounds
 from clia_asktell.sheets.matching import StoredDesigns
 from clia_asktell.sheets.options import SheetOptions
+from clia_asktell.sheets.reading.cells import Number
+from clia_asktell.sheets.reading.columns import Columns
 
 _FOREIGN_IDS = "If the ids are not this study's, pass --ignore-ids."
 _FINISHED = (Stage.SUCCEEDED, Stage.FAILED, Stage.PARTIAL, Stage.RETRACTED)

@@ -5,8 +5,8 @@ import re
 from collections.abc import Sequence
 from typing import Literal
 
-from clia_asktell.sheets.cells import Cell
 from clia_asktell.sheets.options import SheetOptions
+from clia_asktell.sheets.reading.cells import Cell
 from clia_asktell.text.layout.lines import any_of, plain_word
 from clia_asktell.text.matching import normalised
 from clia_asktell.text.numbers import parse_number

@@ -16,7 +16,7 @@ from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any, Literal
 
-from clia_asktell.engine.packing import pack
+from clia_asktell.engine.records.packing import pack
 from clia_asktell.study.errors import StudyError, StudyLockedError
 from clia_asktell.study.lock import (
     WriterLock,

@@ -9,7 +9,7 @@ import re
 from collections import defaultdict
 from pathlib import Path
 
-from clia_asktell.engine.ledger import Ledger
+from clia_asktell.engine.records.ledger import Ledger
 
 _RUN_FOLDER = re.compile(r"(.*[/\\])([^/\\]+\.runs)[/\\]((\d{4,})(?:-\d+)?)")
 

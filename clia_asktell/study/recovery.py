@@ -14,8 +14,8 @@ from pathlib import Path
 
 import numpy as np
 
-from clia_asktell.engine import events
-from clia_asktell.engine.ledger import Stage
+from clia_asktell.engine.records import events
+from clia_asktell.engine.records.ledger import Stage
 from clia_asktell.engine.state import State
 from clia_asktell.errors import CheckpointError
 from clia_asktell.study.errors import DamagedError, StudyError

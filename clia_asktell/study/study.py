@@ -9,10 +9,10 @@ from typing import Any, Self, TypeVar
 
 from clia_asktell.algorithm.settings import Settings
 from clia_asktell.atomic_file import FilePath, sync_folder
-from clia_asktell.engine import events
 from clia_asktell.engine.optimizer import Optimizer
-from clia_asktell.engine.packing import pack, unpack
-from clia_asktell.engine.reshaping import revision_event, warn_of_partial
+from clia_asktell.engine.records import events
+from clia_asktell.engine.records.packing import pack, unpack
+from clia_asktell.engine.records.reshaping import revision_event, warn_of_partial
 from clia_asktell.engine.state import State
 from clia_asktell.errors import CheckpointError, InputError
 from clia_asktell.problem.problem import Problem

@@ -16,7 +16,7 @@ from support.queues import run_here, simulated
 from support.simulators import results
 
 from clia_asktell import Study
-from clia_asktell.engine import events
+from clia_asktell.engine.records import events
 from clia_asktell.project.study_file import load_study_file, open_for_reading
 from clia_asktell.simulators.digests import text_digest
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from support.described import described
 
 from clia_asktell import Study
-from clia_asktell.engine.checkpoint import VERSION
+from clia_asktell.engine.records.checkpoint import VERSION
 from clia_asktell.study.store import FORMAT_VERSION
 
 HERE = Path(__file__).parent

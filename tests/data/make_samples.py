@@ -11,9 +11,9 @@ from support.curves import sweep, swept
 from support.engine import BEAM, beam, tell_all
 
 from clia_asktell import Problem, Real, Study
-from clia_asktell.engine.checkpoint import VERSION
 from clia_asktell.engine.optimizer import correct
-from clia_asktell.engine.result import Result
+from clia_asktell.engine.records.checkpoint import VERSION
+from clia_asktell.engine.records.result import Result
 from clia_asktell.study.store import FORMAT_VERSION
 
 HERE = Path(__file__).parent

@@ -6,10 +6,10 @@ import pytest
 from support.engine import beam, beam_optimizer
 
 from clia_asktell import Client, Optimizer, Problem
-from clia_asktell.engine.arguments import read_results
-from clia_asktell.engine.events import pack_event, unpack_event
-from clia_asktell.engine.result import OPTIONS, Result
-from clia_asktell.remote.requests import ResultRow
+from clia_asktell.engine.records.events import pack_event, unpack_event
+from clia_asktell.engine.records.result import OPTIONS, Result
+from clia_asktell.engine.telling.arguments import read_results
+from clia_asktell.remote.serving.requests import ResultRow
 
 TOLD_IN_VERSION_1 = bytes.fromhex(
     "92a4746f6c6486a3696473c7190193a33c69389102c41001000000000000000200000000000000a76f757470"

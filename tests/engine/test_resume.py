@@ -20,7 +20,7 @@ from support.engine import (
 )
 
 from clia_asktell import Optimizer, Settings
-from clia_asktell.engine.events import pack_event, unpack_event
+from clia_asktell.engine.records.events import pack_event, unpack_event
 
 
 class Logged(Optimizer):

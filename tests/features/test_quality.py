@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from clia_asktell import Optimizer, Problem, Real
-from clia_asktell.algorithm.surrogate.likelihood import Hyperparameters
+from clia_asktell.algorithm.surrogate.regression.likelihood import Hyperparameters
 
 
 @pytest.fixture

@@ -6,7 +6,8 @@ from pathlib import Path
 
 from support.service import desk_for
 
-from clia_asktell.remote import errors, requests
+from clia_asktell.remote import errors
+from clia_asktell.remote.serving import requests
 
 PAGE = (Path(__file__).parents[2] / "docs" / "protocol.md").read_text("utf-8")
 EXCHANGES = [

@@ -10,7 +10,7 @@ import pytest
 from support.engine import BEAM, PLAIN, beam
 
 from clia_asktell import Study
-from clia_asktell.remote.coordinator import Coordinator
+from clia_asktell.remote.serving.coordinator import Coordinator
 
 BUDGET, WORKERS, LEASE, RETRY, TICK = 40, 6, 10, 3, 0.5
 

@@ -9,8 +9,8 @@ from support.engine import BEAM, beam, beam_optimizer
 from support.service import Desk
 
 from clia_asktell import Problem
-from clia_asktell.remote import coordinator, metadata
 from clia_asktell.remote.protocol import MAX_BATCH, MAX_DEPTH, MAX_REQUEST_BYTES
+from clia_asktell.remote.serving import coordinator, metadata
 
 
 def result_of(candidate, **changes):

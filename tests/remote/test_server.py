@@ -33,8 +33,8 @@ from clia_asktell import (
 from clia_asktell.engine.proposers.surrogate import SurrogateSearch
 from clia_asktell.remote import link
 from clia_asktell.remote.address import parse_address
-from clia_asktell.remote.presence import find_server
 from clia_asktell.remote.protocol import MAX_FRAME_BYTES, MAX_REQUEST_BYTES
+from clia_asktell.remote.serving.presence import find_server
 
 
 def test_a_client_reads_the_front_until_it_is_closed():
@@ -100,7 +100,7 @@ def test_oversized_and_split_messages_leave_the_server_running():
 
 
 def test_serve_returns_when_done_and_the_client_still_knows(monkeypatch):
-    monkeypatch.setattr("clia_asktell.remote.server._SHORTEST_GRACE_SECONDS", 0)
+    monkeypatch.setattr("clia_asktell.remote.serving.server._SHORTEST_GRACE_SECONDS", 0)
     monkeypatch.setattr("clia_asktell.remote.client._BRIEF_WAIT_SECONDS", 0.2)
     optimizer = beam_optimizer(budget=5)
     with reserved_address() as address, Client(address) as client:

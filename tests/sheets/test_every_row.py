@@ -13,7 +13,7 @@ from clia_asktell.project.study_file import load_study_file
 from clia_asktell.sheets.account import Account
 from clia_asktell.sheets.importing import import_sheet
 from clia_asktell.sheets.options import SheetOptions
-from clia_asktell.sheets.sheet import read_sheet
+from clia_asktell.sheets.reading.sheet import read_sheet
 
 STUDY = """
 budget = 20

@@ -10,7 +10,7 @@ from clia_asktell.problem.problem import changed
 from clia_asktell.sheets.account import Account
 from clia_asktell.sheets.importing import import_sheet
 from clia_asktell.sheets.options import SheetOptions
-from clia_asktell.sheets.sheet import read_sheet
+from clia_asktell.sheets.reading.sheet import read_sheet
 
 PROBLEM = changed(swept(), fidelities={"coarse": 1, "fine": 4})
 

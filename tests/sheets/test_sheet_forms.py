@@ -165,7 +165,7 @@ def test_a_wide_catalogue_keeps_its_cells_and_too_large_a_one_is_refused(tmp_pat
     (tmp_path / "c.csv").write_text("a,b,n,x,code\n1,2,7,12.345,007\n3,4,-8,1.10,\n")
     columns = read_candidates(tmp_path / "c.csv", problem).columns
     assert [columns[it] for it in ("n", "x", "code")] == [[7, -8], [12.345, "1.10"], ["007", None]]
-    monkeypatch.setattr("clia_asktell.problem.candidates.MAX_CELLS", 9)
+    monkeypatch.setattr("clia_asktell.problem.design_space.candidates.MAX_CELLS", 9)
     monkeypatch.setattr("clia_asktell.sheets.candidates.laid_out", None)  # No row is read.
     with pytest.raises(InputError, match="over 9 cells"):
         read_candidates(tmp_path / "c.csv", problem)

@@ -13,7 +13,8 @@ import pydantic
 import clia_asktell
 from clia_asktell.cli.main import main
 from clia_asktell.interop.gest import CliaGenerator
-from clia_asktell.remote import errors, requests
+from clia_asktell.remote import errors
+from clia_asktell.remote.serving import requests
 
 try:
     from clia_asktell.project.schema import StudyTable

@@ -15,7 +15,7 @@ import msgpack
 import zmq
 
 from clia_asktell import Optimizer, Problem, serve
-from clia_asktell.remote.coordinator import Coordinator
+from clia_asktell.remote.serving.coordinator import Coordinator
 
 ANY_PORT = "tcp://127.0.0.1:*"
 CLIA = [sys.executable, "-m", "clia_asktell"]

@@ -7,8 +7,8 @@ import pytest
 from support.curves import AXIS, sweep, swept
 
 from clia_asktell import AtMost, Choice, Optimizer, Problem, Real, optimize, pick, predict
+from clia_asktell.problem.arithmetic.squares import squares_of
 from clia_asktell.problem.curves import Curve
-from clia_asktell.problem.squares import squares_of
 
 pytestmark = pytest.mark.filterwarnings("error")
 TIMES = np.linspace(0, 4, 40)

@@ -14,16 +14,16 @@ from clia_asktell.algorithm.surrogate.acquisition import (
     Rays,
     boxes_around,
 )
-from clia_asktell.algorithm.surrogate.features import Features
-from clia_asktell.algorithm.surrogate.fitter import Fitter, empty_table
-from clia_asktell.algorithm.surrogate.gaussian_process import GaussianProcess
-from clia_asktell.algorithm.surrogate.likelihood import Posterior, map_fit, matern
 from clia_asktell.algorithm.surrogate.local_search import climb
 from clia_asktell.algorithm.surrogate.models import Models
 from clia_asktell.algorithm.surrogate.references import ReferenceSet
+from clia_asktell.algorithm.surrogate.regression.features import Features
+from clia_asktell.algorithm.surrogate.regression.fitter import Fitter, empty_table
+from clia_asktell.algorithm.surrogate.regression.gaussian_process import GaussianProcess
+from clia_asktell.algorithm.surrogate.regression.likelihood import Posterior, map_fit, matern
+from clia_asktell.algorithm.surrogate.regression.warping import Warp, warps_for
 from clia_asktell.algorithm.surrogate.results import Results
 from clia_asktell.algorithm.surrogate.sources import improved, source_weights
-from clia_asktell.algorithm.surrogate.warping import Warp, warps_for
 from clia_asktell.testproblems.dtlz import dtlz2
 
 X = np.random.default_rng(0).random((60, 3))

@@ -12,7 +12,7 @@ from support.service import serving
 
 from clia_asktell import AtMost, Choice, Client, InputError, Optimizer, Problem, Project, Real
 from clia_asktell.cli.main import main
-from clia_asktell.engine.copies import issue_copies
+from clia_asktell.engine.sampling.copies import issue_copies
 
 GUIDE = (Path(__file__).parents[2] / "docs" / "tolerances.md").read_text("utf-8")
 SCRIPT, PLAIN, SCREEN, TOLERANT, PRODUCE, _ = re.findall(r"(?ms)^```\w+\n(.*?)^```", GUIDE)

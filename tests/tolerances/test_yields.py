@@ -21,7 +21,7 @@ from clia_asktell import (
     estimate_yield,
     pick,
 )
-from clia_asktell.engine.copies import copies_of, issue_copies
+from clia_asktell.engine.sampling.copies import copies_of, issue_copies
 from clia_asktell.problem.problem import changed
 
 ROD = Problem(

@@ -12,7 +12,7 @@ from scipy.special import erfcx
 from clia_asktell.algorithm.geometry import directions
 from clia_asktell.algorithm.surrogate.models import Models
 from clia_asktell.arrays import Floats
-from clia_asktell.problem.space import Space
+from clia_asktell.problem.design_space.space import Space
 
 _JITTER = 0.15  # of the radius, so that searches from one centre do not all end alike
 _NEW_LABEL = 0.2  # the chance that a search tries another label of a choice, which has no gradient

@@ -6,15 +6,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from clia_asktell.algorithm.surrogate.composite import Composite
-from clia_asktell.algorithm.surrogate.distance import DistanceModel, Norm
-from clia_asktell.algorithm.surrogate.exact import ExactObjective
-from clia_asktell.algorithm.surrogate.features import Features
-from clia_asktell.algorithm.surrogate.fitter import Fitter
-from clia_asktell.algorithm.surrogate.gaussian_process import GaussianProcess, Linearised
-from clia_asktell.algorithm.surrogate.inputs import InputModels
+from clia_asktell.algorithm.surrogate.regression.composite import Composite
+from clia_asktell.algorithm.surrogate.regression.distance import DistanceModel, Norm
+from clia_asktell.algorithm.surrogate.regression.exact import ExactObjective
+from clia_asktell.algorithm.surrogate.regression.features import Features
+from clia_asktell.algorithm.surrogate.regression.fitter import Fitter
+from clia_asktell.algorithm.surrogate.regression.gaussian_process import GaussianProcess, Linearised
+from clia_asktell.algorithm.surrogate.regression.inputs import InputModels
+from clia_asktell.algorithm.surrogate.regression.warping import (
+    Scale,
+    Warp,
+    plausible_span,
+    warps_for,
+)
 from clia_asktell.algorithm.surrogate.results import Results
-from clia_asktell.algorithm.surrogate.warping import Scale, Warp, plausible_span, warps_for
 from clia_asktell.arrays import Floats, Ints
 
 MOST_TRAINED_ON = 300  # a fit's cost grows with the cube of it

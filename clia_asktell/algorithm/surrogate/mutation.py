@@ -4,7 +4,7 @@ import numpy as np
 
 from clia_asktell.algorithm.clia.variation import breed
 from clia_asktell.arrays import Floats
-from clia_asktell.problem.space import Space
+from clia_asktell.problem.design_space.space import Space
 
 _CHANGED = 1.5  # variables in a neighbour, on average, and a twentieth of all in addition
 _LONGEST_STEP, _DECADES = 0.5, 1.5  # steps of every size, as the right one is unknown

@@ -28,7 +28,7 @@ from clia_asktell.algorithm.surrogate.references import ReferenceSet
 from clia_asktell.algorithm.surrogate.results import FEWEST_RESULTS, Results
 from clia_asktell.algorithm.surrogate.sources import improved, source_weights
 from clia_asktell.arrays import Floats, Ints, Mask
-from clia_asktell.problem.space import Space
+from clia_asktell.problem.design_space.space import Space
 
 LARGEST_BATCH = 250  # a joint sample of the candidates for more would take many seconds
 _MOST_PENDING = 200  # the latest count, for the same reason

@@ -4,8 +4,8 @@ import numpy as np
 
 from clia_asktell.algorithm.dominance import nondominated
 from clia_asktell.algorithm.surrogate.acquisition import Box, Rays
+from clia_asktell.algorithm.surrogate.regression.warping import Scale
 from clia_asktell.algorithm.surrogate.results import Results
-from clia_asktell.algorithm.surrogate.warping import Scale
 
 _FEWEST, _PER_VARIABLE = 20, 4  # results: before that, a pause means nothing
 _RECENT = 1 / 3  # of the results

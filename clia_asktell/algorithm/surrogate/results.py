@@ -6,9 +6,9 @@ from functools import cached_property
 import moocore
 import numpy as np
 
-from clia_asktell.algorithm.surrogate.exact import ExactObjective
+from clia_asktell.algorithm.surrogate.regression.exact import ExactObjective
+from clia_asktell.algorithm.surrogate.regression.warping import Scale
 from clia_asktell.algorithm.surrogate.structure import Structure
-from clia_asktell.algorithm.surrogate.warping import Scale
 from clia_asktell.arrays import Floats, Ints, Mask
 
 FEWEST_RESULTS = 5  # with fewer, a model is no better than a guess

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 import numpy as np
 
 from clia_asktell.arrays import Floats, Ints, Mask
-from clia_asktell.problem.curve_functions import Quantity
+from clia_asktell.problem.arithmetic.curve_functions import Quantity
 from clia_asktell.problem.curves import Curve, CurveError, stacked, usual_axis
 from clia_asktell.problem.problem import Problem
 

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any, Protocol
 import numpy as np
 
 from clia_asktell.arrays import Floats, Ints, Mask
-from clia_asktell.engine.ledger import Ledger
+from clia_asktell.engine.records.ledger import Ledger
 from clia_asktell.engine.selector import Selector
 
 if TYPE_CHECKING:
-    from clia_asktell.engine.levels import CoarseLevel
+    from clia_asktell.engine.modelling.levels import CoarseLevel
 
 _ROUNDS = 6  # of breeding or sampling, each four times as large as the one before
 _LARGEST_ROUND = 4096  # where a round of so many finds no new design, another way must

@@ -8,9 +8,6 @@ import numpy as np
 
 from clia_asktell.algorithm.adaptive.additions import Additions
 from clia_asktell.algorithm.surrogate.options import SurrogateOptions
-from clia_asktell.engine import sampling
-from clia_asktell.engine.ledger import Ledger
-from clia_asktell.engine.packing import generator_state, restore_generator
 from clia_asktell.engine.proposers.base import Proposer, Request
 from clia_asktell.engine.proposers.baseline import Baseline
 from clia_asktell.engine.proposers.copies import Copies
@@ -21,6 +18,9 @@ from clia_asktell.engine.proposers.new_variables import NewVariables
 from clia_asktell.engine.proposers.offspring import Offspring
 from clia_asktell.engine.proposers.surrogate import SurrogateSearch
 from clia_asktell.engine.proposers.uniform import UniformDesigns
+from clia_asktell.engine.records.ledger import Ledger
+from clia_asktell.engine.records.packing import generator_state, restore_generator
+from clia_asktell.engine.sampling import random_points
 from clia_asktell.engine.selector import Setup
 from clia_asktell.problem.problem import Problem
 
@@ -75,7 +75,7 @@ class ProposerChain:
         space = ledger.problem.space
         if len(unpromoted(ledger)) or (ledger.pending and len(ledger.problem.costs) > 1):
             return False
-        if space.size is None or not sampling.can_list(space):
+        if space.size is None or not random_points.can_list(space):
             return self._ran_dry
         if not (space.rules or space.activity) and len(ledger.seen) < space.size:
             return False

@@ -6,8 +6,8 @@ The search never varies those, so without such runs no model could know what the
 import numpy as np
 
 from clia_asktell.algorithm.surrogate.results import FEWEST_RESULTS
-from clia_asktell.engine.ledger import Stage
 from clia_asktell.engine.proposers.base import Proposer, Request
+from clia_asktell.engine.records.ledger import Stage
 
 _SHARE = 0.12  # of all runs, which keeps the effects known as the front moves
 _LEADERS = 10  # The latest feasible results are nearest the front, and take turns.

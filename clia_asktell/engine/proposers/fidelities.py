@@ -1,6 +1,6 @@
 """Choosing each run's fidelity.
 
-New designs run at the coarse level that teaches most for its cost (`engine/levels.py`), and the
+New designs run at the coarse level that teaches most for its cost (`levels.py`), and the
 search models its results as corrected. Only the last level counts for the front, so coarse designs
 are *promoted*: run again at the last level, those first that are expected to add most to its front.
 Each promotion also improves the correction. Early ones are soon outdone, so most come late.
@@ -21,11 +21,11 @@ from clia_asktell.algorithm.surrogate.acquisition import (
 )
 from clia_asktell.algorithm.surrogate.threads import one_blas_thread
 from clia_asktell.arrays import Ints
-from clia_asktell.engine.ledger import Ledger, Stage
 from clia_asktell.engine.proposers.base import Proposer, Request
+from clia_asktell.engine.records.ledger import Ledger, Stage
 
 if TYPE_CHECKING:
-    from clia_asktell.engine.levels import CoarseLevel
+    from clia_asktell.engine.modelling.levels import CoarseLevel
 
 # The share of the budget that has gone to the last level, against the share that is spent.
 _SPENT, _AT_LAST_LEVEL = (0.0, 0.55, 0.92, 1.0), (0.0, 0.2, 0.47, 0.55)
@@ -48,7 +48,7 @@ class Fidelities(Proposer):
         ledger = request.ledger
         if len(ledger.problem.costs) < 2 or (first := self._size_for_models(request)) is None:
             return
-        from clia_asktell.engine.levels import FEWEST_PAIRS, coarse_levels, level_in_use
+        from clia_asktell.engine.modelling.levels import FEWEST_PAIRS, coarse_levels, level_in_use
 
         with one_blas_thread(), np.errstate(all="ignore"):
             levels = coarse_levels(ledger)

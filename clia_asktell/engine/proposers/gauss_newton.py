@@ -12,16 +12,16 @@ import numpy as np
 
 from clia_asktell.algorithm.surrogate.threads import one_blas_thread
 from clia_asktell.arrays import Floats
-from clia_asktell.engine.even_sampling import uniform_points
-from clia_asktell.engine.ledger import Stage
-from clia_asktell.engine.model_input import structure_of, usable_at
+from clia_asktell.engine.modelling.model_input import structure_of, usable_at
 from clia_asktell.engine.proposers.base import Proposer, Request
+from clia_asktell.engine.records.ledger import Stage
+from clia_asktell.engine.sampling.even_points import uniform_points
 from clia_asktell.engine.selector import Setup
-from clia_asktell.problem.squares import SumOfSquares, is_smooth, squares_of
+from clia_asktell.problem.arithmetic.squares import SumOfSquares, is_smooth, squares_of
 
 if TYPE_CHECKING:
     from clia_asktell.algorithm.least_squares import LocalModel
-    from clia_asktell.engine.residuals import Neighbourhood
+    from clia_asktell.engine.modelling.residuals import Neighbourhood
 
 _KEY = "descent"
 MOST_FITTED = 100  # variables
@@ -253,7 +253,7 @@ class _Turn:
         return points, doubt(steps[steps.any(axis=1)], (points - centre)[:, free])
 
     def _near(self, row: int) -> "Neighbourhood":
-        from clia_asktell.engine.residuals import Neighbourhood  # It brings in scipy.
+        from clia_asktell.engine.modelling.residuals import Neighbourhood  # It brings in scipy.
 
         return Neighbourhood(
             self._squares, self._structure, self._x, self._unit[:, self._free], row

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from clia_asktell.arrays import Floats
-from clia_asktell.engine.even_sampling import spread_points
 from clia_asktell.engine.proposers.base import Proposer, Request
-from clia_asktell.engine.sampling import latin_hypercube
-from clia_asktell.problem.space import Space
+from clia_asktell.engine.sampling.even_points import spread_points
+from clia_asktell.engine.sampling.random_points import latin_hypercube
+from clia_asktell.problem.design_space.space import Space
 
 _WARM_START = 20  # this many earlier results are enough to breed from
 _FEW_VARIABLES = 8  # up to so many, chance alone gives designs whose variables are alike

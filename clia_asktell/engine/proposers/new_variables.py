@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from clia_asktell.engine.proposers.base import Proposer, Request
-from clia_asktell.engine.sampling import latin_hypercube
+from clia_asktell.engine.sampling.random_points import latin_hypercube
 
 _KEY = "new_variables"
 

@@ -6,18 +6,18 @@ from typing import Any
 import numpy as np
 
 from clia_asktell.algorithm.clia.svm import IncrementalSvm
-from clia_asktell.algorithm.surrogate.features import MOST_VARIABLES, Features
 from clia_asktell.algorithm.surrogate.options import SurrogateOptions
 from clia_asktell.algorithm.surrogate.progress import recent_gain
 from clia_asktell.algorithm.surrogate.references import ReferenceSet
+from clia_asktell.algorithm.surrogate.regression.features import MOST_VARIABLES, Features
 from clia_asktell.algorithm.surrogate.results import FEWEST_RESULTS, Results
 from clia_asktell.algorithm.surrogate.threads import one_blas_thread
 from clia_asktell.arrays import Floats, Ints
-from clia_asktell.engine.ledger import Stage
-from clia_asktell.engine.margins import with_margins
-from clia_asktell.engine.model_input import structure_of, usable_at
+from clia_asktell.engine.modelling.margins import with_margins
+from clia_asktell.engine.modelling.model_input import structure_of, usable_at
 from clia_asktell.engine.proposers.base import Proposer, Request
 from clia_asktell.engine.proposers.initial import first_points
+from clia_asktell.engine.records.ledger import Stage
 from clia_asktell.engine.selector import Setup
 from clia_asktell.problem.problem import Problem
 
@@ -131,9 +131,9 @@ class SurrogateSearch(Proposer):
         self, request: Request, results: Results, memory: _Memory, is_converged: bool
     ) -> None:
         # These bring in scipy, which is slow to load.
-        from clia_asktell.algorithm.surrogate.fitter import Fitter, empty_table
         from clia_asktell.algorithm.surrogate.models import Models
         from clia_asktell.algorithm.surrogate.planner import Planner
+        from clia_asktell.algorithm.surrogate.regression.fitter import Fitter, empty_table
 
         ledger, options, rng = request.ledger, self._options, request.rng
         if not (features := Features(request.space, results.unit, results.centre)).n_groups:

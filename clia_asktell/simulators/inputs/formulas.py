@@ -10,7 +10,7 @@ import numpy as np
 
 from clia_asktell.arrays import Floats
 from clia_asktell.errors import InputError, did_you_mean
-from clia_asktell.problem.expressions import Expression, columns_by_name, parse
+from clia_asktell.problem.arithmetic.expressions import Expression, columns_by_name, parse
 from clia_asktell.problem.variables import Value
 from clia_asktell.simulators.errors import MissingFileError, RunError, quote
 

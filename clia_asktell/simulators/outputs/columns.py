@@ -13,7 +13,7 @@ from typing import TypeVar
 import numpy as np
 
 from clia_asktell.errors import InputError
-from clia_asktell.problem.expressions import parse
+from clia_asktell.problem.arithmetic.expressions import parse
 from clia_asktell.problem.variables import Value
 from clia_asktell.simulators.errors import RunError, quote
 from clia_asktell.simulators.inputs.formulas import Arithmetic

@@ -14,7 +14,7 @@ from contextlib import suppress
 from typing import Any
 
 from clia_asktell.errors import InputError
-from clia_asktell.problem.expressions import names_in, parse
+from clia_asktell.problem.arithmetic.expressions import names_in, parse
 from clia_asktell.problem.problem import Problem, changed
 from clia_asktell.simulators.inputs.formats import plain_text
 from clia_asktell.simulators.spec import Lookup, OutputSpec, SimulatorSpec

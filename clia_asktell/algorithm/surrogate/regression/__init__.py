@@ -1,0 +1,1 @@
+"""Gaussian processes of numbers, curves, differences and scatter, and their inputs."""

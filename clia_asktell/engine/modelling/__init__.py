@@ -1,0 +1,1 @@
+"""From stored results to what the models take, and back to verdicts."""

@@ -1,0 +1,1 @@
+"""What is stored: results, events, the ledger of designs and the checkpoint."""

@@ -1,0 +1,1 @@
+"""Designs that no search chooses: random points, sampling plans and built copies."""

@@ -1,0 +1,1 @@
+"""Reading what a caller tells, and deciding whether it is new."""

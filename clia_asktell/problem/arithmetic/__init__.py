@@ -1,0 +1,1 @@
+"""What users write as text: expressions, conditions and formulas."""

@@ -1,0 +1,1 @@
+"""Which designs exist, and their map to the unit cube."""

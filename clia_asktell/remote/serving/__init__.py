@@ -1,0 +1,1 @@
+"""The server's side: its sockets, its leases and its answers."""

@@ -1,0 +1,1 @@
+"""From a file to its rows of cells, with its header and columns."""
