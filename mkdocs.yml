@@ -27,7 +27,7 @@ plugins:
               - "!^_"
               - "!^(checked|at_levels|encode|decode|value_of|unbounded_number_of|magnitudes)$"
               - "!^(nearest|neighbours|parse|parse_label|describe|scatter|moved|built_number_of|succeeding|pooling_text|of)$"
-              - "!^(objective_values|minimised|excess|fidelity_at|level_of|note|reopen|probe)$"
+              - "!^(objective_values|minimised|excess|fidelity_at|level_of|note|reopen|probe|rows)$"
             merge_init_into_class: true
             separate_signature: true
             show_root_toc_entry: false

@@ -11,6 +11,7 @@ from support.engine import BEAM, PLAIN, beam, beam_optimizer, box, plane, run, r
 from support.service import serving
 
 from clia_asktell import (
+    AtMost,
     Client,
     ConflictError,
     InputError,
@@ -22,6 +23,7 @@ from clia_asktell import (
     Study,
     UnknownIdError,
 )
+from clia_asktell.engine.optimizer import ledger_of
 
 DESIGN = {"thickness": 2.5, "ribs": 4, "alloy": "steel"}
 
@@ -38,8 +40,8 @@ def as_stored(optimizer):
 def make(request, tmp_path):
     """Gives what a user calls, and a function for the optimizer that has the results."""
 
-    def make(budget=30, problem=BEAM):
-        options = {"budget": budget, "seed": 1, "population_size": 10, "settings": PLAIN}
+    def make(budget=30, problem=BEAM, settings=PLAIN):
+        options = {"budget": budget, "seed": 1, "population_size": 10, "settings": settings}
         if request.param == "Optimizer":
             it = behind = Optimizer(problem, **options)
         else:
@@ -191,11 +193,65 @@ def test_fixed_values_partial_results_and_repeats(make):
     assert (repeat.id, repeat.values) == (again, first.values) and again > second.id
 
 
+def test_designs_that_were_given_up_and_the_time_of_each_step(make):
+    it, stored = make()
+    _, second, third = it.ask(3)
+    told = [{"mass": 9.0}, beam(**second.values)]
+    options = {"infeasible": ["too heavy", None], "seconds": [{"mesh": 1.5}, 4]}
+    assert it.tell([1, 2], told, **options) == ["stored"] * 2
+    assert it.tell([1, 2], told, **options) == ["duplicate"] * 2
+    it.tell(3, beam(**third.values), infeasible="cracked", seconds={"mesh": 0, "solve": 2})
+    assert it.add(DESIGN, {}, infeasible="no mesh fits", seconds=0.5) == 4
+    history = stored().history
+    assert [status == "infeasible" for status in history.status] == [True, False, True, True]
+    assert history.given_up == ["too heavy", None, "cracked", "no mesh fits"]
+    seconds = [ledger_of(stored()).details[id].seconds for id in (1, 2, 3, 4)]
+    assert seconds == [{"mesh": 1.5}, {"": 4}, {"mesh": 0, "solve": 2}, {"": 0.5}]
+    assert (history.outputs[0, 0], stored().counts.failed) == (9, 0)
+    assert {row["id"] for row in it.front()} <= {2}
+    [fifth] = it.ask(1)
+    for wrong in ({"infeasible": 3}, {"seconds": -1}, {"seconds": {"mesh": "long"}}):
+        with pytest.raises(ResultError, match=next(iter(wrong))):
+            it.tell(fifth.id, beam(**fifth.values), **wrong)
+    assert stored().pending.ids.tolist() == [5]
+
+
+def test_a_design_is_added_at_its_fidelity(make):
+    problem = Problem({"t": Real(0, 5)}, {"mass": "min"}, fidelities={"coarse": 1, "fine": 4})
+    it, stored = make(problem=problem, settings=None)
+    assert [it.add({"t": 1}, [0.5], fidelity="coarse"), it.add({"t": 1}, [1.0])] == [1, 2]
+    assert stored().history.fidelities == ["coarse", "fine"]
+    assert [row["id"] for row in it.front()] == [2]
+    it.add({"t": 2}, fidelity="coarse")
+    assert [(c.id, c.fidelity) for c in it.ask(1)] == [(3, "coarse")]
+    with pytest.raises(InputError, match="no fidelity 'medium'"):
+        it.add({"t": 3}, fidelity="medium")
+
+
+@pytest.mark.parametrize("constraints", [{}, {"stress": AtMost(1)}])
+def test_without_objectives_only_added_designs_are_issued(make, constraints):
+    it, stored = make(problem=Problem({"t": Real(0, 5)}, {}, constraints))
+    assert (len(it.ask(3)), it.done) == (0, True)
+    it.add({"t": 2})
+    assert [c.values for c in it.ask(3)] == [{"t": 2}] and not it.done
+    assert it.tell(1, {"stress": 0.5, "mass": 3}) == "stored"
+    assert (it.done, len(it.front()), stored().history.extras[0]["mass"]) == (True, 0, 3)
+
+
 SHARED = {
     "ask": ["n", "fixed"],
-    "tell": ["ids", "outputs", "x", "folder", "partial"],
+    "tell": ["ids", "outputs", "x", "folder", "partial", "infeasible", "seconds"],
     "fail": ["id", "reason", "folder"],
-    "add": ["values", "outputs", "folder", "repeat", "partial"],
+    "add": [
+        "values",
+        "outputs",
+        "folder",
+        "repeat",
+        "partial",
+        "infeasible",
+        "seconds",
+        "fidelity",
+    ],
     "front": ["size"],
     "budget": None,
     "done": None,

@@ -6,7 +6,7 @@ import click
 
 from clia_asktell.cli.tables import output_option, write_table
 from clia_asktell.engine.batch import Batch
-from clia_asktell.engine.optimizer import Optimizer
+from clia_asktell.engine.optimizer import Optimizer, require_a_plan
 from clia_asktell.errors import InputError
 from clia_asktell.problem.pairs import read_pairs
 from clia_asktell.problem.problem import Problem
@@ -38,7 +38,9 @@ def command(
         raise click.UsageError(f"--pending lists all that are out: leave {flag} out.")
     if output and output.exists():
         raise InputError(f"{output} exists, and may hold results. Choose another name.")
-    with load_study_file(study_file).open() as study:
+    file = load_study_file(study_file)
+    with file.open() as study:
+        require_a_plan(study, file.word)
         values = read_pairs(study.problem, fixed)
         batch = study.pending if pending else study.ask(n or 1, fixed=values)
         try:
@@ -67,4 +69,6 @@ def _standing(study: Optimizer, issued: int, wanted: int, is_fixed: bool) -> str
     if issued == wanted:
         return text
     none_left = f"No new design {'with these values ' * is_fixed}is left."
+    if not study.problem.objectives:
+        none_left = "Without objectives there is no search: `clia sample` queues more designs."
     return f"{text} {none_left if left else 'Raise the budget to get more.'}"

@@ -710,6 +710,18 @@ def commit(optimizer: Optimizer, event: events.Event) -> None:
     optimizer._commit(event)
 
 
+def require_a_plan(optimizer: Optimizer, file_word: str | None = None) -> None:
+    """Refuse to run a study that would end at once, as it neither searches nor has a design."""
+    if not (optimizer.problem.objectives or ledger_of(optimizer).size):
+        count = min(optimizer.budget, 20)
+        advice = f"call sample(lhs={count}) on an Optimizer or Study, and pass that"
+        raise InputError(
+            f"{file_word or 'The problem'} has no objectives, so it runs only the designs that are "
+            "queued, and none is. To queue some: "
+            + (f"clia sample {file_word} --lhs {count}" if file_word else f"{advice}.")
+        )
+
+
 def ledger_of(optimizer: Optimizer) -> Ledger:
     """For importers to read, as a table would copy every result. Not public."""
     return optimizer._state.ledger

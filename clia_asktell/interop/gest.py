@@ -40,8 +40,8 @@ class CliaGenerator(_gest.Generator):  # type: ignore[misc]
         settings: Options of the search. None uses the defaults.
 
     Raises:
-        InputError: If an argument is invalid, or the VOCS has an array, a contextual variable
-            or an objective to explore.
+        InputError: If an argument is invalid, or the VOCS has an array, a contextual variable,
+            an objective to explore, or no objective.
 
     Attributes:
         optimizer: The `Optimizer` inside, for `front()`, `save` and the rest.
@@ -210,6 +210,8 @@ def _has_id(result: Mapping[str, Any]) -> bool:
 def _problem(vocs: Any) -> Problem:
     if not isinstance(vocs, _vocs.VOCS):
         raise InputError(f"vocs must be a gest_api.vocs.VOCS, not {reprlib.repr(vocs)}.")
+    if not vocs.objectives:
+        raise InputError("The VOCS has no objectives: give it one to MINIMIZE or MAXIMIZE.")
     for name, field in (
         *vocs.variables.items(),
         *vocs.objectives.items(),

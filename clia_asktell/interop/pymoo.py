@@ -57,11 +57,14 @@ def from_pymoo(source: Any) -> Converted:
         returns its outputs by name.
 
     Raises:
-        InputError: If `source` is no pymoo problem, lacks bounds or has an unknown variable type.
+        InputError: If `source` is no pymoo problem, lacks bounds or objectives, or has an unknown
+            variable type.
         MissingExtraError: If pymoo is not installed.
     """
     if not isinstance(source, import_extra("pymoo.core.problem", "pymoo").Problem):
         raise InputError(f"from_pymoo takes an instance of a pymoo Problem, not {source!r}.")
+    if source.n_obj < 1:
+        raise InputError("The pymoo problem has no objectives: set its n_obj.")
     declared = getattr(source, "vars", None)
     if declared is None:
         variables = _array_variables(source)

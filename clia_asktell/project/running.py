@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from clia_asktell.engine.optimizer import ledger_of
+from clia_asktell.engine.optimizer import ledger_of, require_a_plan
 from clia_asktell.engine.records.ledger import Stage
 from clia_asktell.errors import CliaError, InputError
 from clia_asktell.project import provenance
@@ -77,11 +77,7 @@ def run(
         launcher = stack.enter_context(launcher_for(simulator, workers, say))
         held.enter_context(inbox.listening(file.store_path))
         study = held.enter_context(file.open())
-        if not (study.problem.objectives or ledger_of(study).size):
-            raise InputError(
-                f"{file.path} has no objectives, so it runs only the designs that are queued, and "
-                f"none is. To queue some: clia sample {file.word} --lhs {min(study.budget, 20)}"
-            )
+        require_a_plan(study, file.word)
         take_stock(study, file, simulator, say)
         runner = TaskRunner(simulator, launcher, workers, say)
         queue = launcher if isinstance(launcher, BatchQueue) else None
@@ -152,7 +148,11 @@ def _keep_full(
 
         source = StoreSource(study, runner, queue, say, show, only, queued_only=queued_only)
         with source.running():
-            Loop(source, runner, FileControl(study, file, runner, say)).run(once=once)
+            try:
+                Loop(source, runner, FileControl(study, file, runner, say)).run(once=once)
+            except SchedulerError:
+                source.save()  # The job that it has refused is no longer out.
+                raise
     if once and queue:
         say(
             f"Collected {counted(queue.collected, 'job')} and submitted {queue.submitted:,}. "

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from clia_asktell.engine.batch import Candidate
-from clia_asktell.engine.optimizer import ledger_of
+from clia_asktell.engine.optimizer import ledger_of, require_a_plan
 from clia_asktell.engine.records.result import Result
 from clia_asktell.errors import InputError
 from clia_asktell.problem.problem import Problem
@@ -125,6 +125,8 @@ def serve(file: StudyFile, bind: str, say: Say, on_ready: Say, **options: Any) -
         )
 
     with file.open() as study:
+        if not options.get("stay"):
+            require_a_plan(study, file.word)
         if jobs := len(jobs_out(study)):
             say(
                 f"Warning: `clia run` has left {counted(jobs, 'job')} in a batch queue. Only it "

@@ -9,7 +9,7 @@ from typing import Any
 
 from clia_asktell.algorithm.settings import Settings
 from clia_asktell.atomic_file import FilePath
-from clia_asktell.engine.optimizer import Optimizer
+from clia_asktell.engine.optimizer import Optimizer, require_a_plan
 from clia_asktell.errors import InputError
 from clia_asktell.problem.numbers import whole
 from clia_asktell.problem.problem import Problem
@@ -90,6 +90,7 @@ def optimize(
             plan.impose_on(optimizer := study)
         else:
             optimizer = stack.enter_context(plan.open_or_create(Path(study)))
+        require_a_plan(optimizer)
         shown = None
         if progress is not False:
             shown = stack.enter_context(Progress(optimizer, in_logs=bool(progress)))

@@ -115,7 +115,7 @@ def test_a_study_of_version_1_replays_as_it_was_and_is_marked_once_written(tmp_p
         assert study.to_bytes() == saved.to_bytes()
         assert Path(path).read_bytes()[60:64] == (1).to_bytes(4)  # SQLite's user_version
         study.ask(1)
-        assert Path(path).read_bytes()[60:64] == (2).to_bytes(4)
+        assert Path(path).read_bytes()[60:64] == (3).to_bytes(4)
 
 
 @pytest.mark.parametrize(

@@ -78,7 +78,7 @@ def test_a_bad_variable_is_named_with_the_cause(variable, cause):
         ({"objectives": {"f\n": "min"}}, "printable"),
         ({"objectives": {"f": "minimize"}}, "'min' or 'max'"),
         ({"objectives": ["f"]}, "dict"),
-        ({"objectives": {f"f{i}": "min" for i in range(21)}}, "1 to 20"),
+        ({"objectives": {f"f{i}": "min" for i in range(21)}}, "0 to 20 objectives, not 21"),
         ({"constraints": {"g": Between(2, 1)}}, "'g'.*swap"),
         ({"constraints": {"g": AtMost(np.nan)}}, "'g'.*finite"),
         ({"units": {"ff": "kg"}}, "Did you mean 'f'"),

@@ -52,8 +52,12 @@ def meanwhile(cluster, tmp_path_factory):
     example = [ROOT / "examples" / "dask_on_slurm.py", "--interface=lo", "--jobs=2", "--budget=4"]
     soak = ["-m", "benchmarks.queue_soak", "--kills=5", "--outage=0.5"]
 
+    # Copied now: by the time a thread starts, a test may have put its own sbatch on the PATH.
+    environment = dict(os.environ)
+
     def run(arguments, cwd):
-        return subprocess.run([sys.executable, *arguments], cwd=cwd, capture_output=True, text=True)
+        command = [sys.executable, *arguments]
+        return subprocess.run(command, cwd=cwd, env=environment, capture_output=True, text=True)
 
     with ThreadPoolExecutor() as threads:
         yield {

@@ -10,7 +10,18 @@ from click.testing import CliRunner
 from scipy.stats import norm
 from support.service import serving
 
-from clia_asktell import AtMost, Choice, Client, InputError, Optimizer, Problem, Project, Real
+from clia_asktell import (
+    AtMost,
+    Choice,
+    Client,
+    InputError,
+    Optimizer,
+    Problem,
+    Project,
+    Real,
+    optimize,
+    serve,
+)
 from clia_asktell.cli.main import main
 from clia_asktell.engine.sampling.copies import issue_copies
 
@@ -127,3 +138,15 @@ def test_too_many_crossed_points_are_refused(folder):
     (folder / "divider.toml").write_text(DIVIDER + "".join(f"c{n} = [1, 2]\n" for n in range(30)))
     with pytest.raises(InputError, match="4,294,967,296 points"):
         Project.load("divider.toml")
+
+
+def test_without_objectives_or_a_plan_every_way_to_run_says_so(folder):
+    for command in ("run", "ask", "serve --bind tcp://127.0.0.1:*"):
+        assert "clia sample rod.toml --lhs 20" in clia(f"{command} rod.toml", code=1).output
+    problem = Project.load("rod.toml").problem
+    with pytest.raises(InputError, match=r"no objectives.*sample\(lhs=5\)"):
+        optimize(dict, problem, 5)
+    with pytest.raises(InputError, match="no objectives"):
+        serve(Optimizer(problem, 5), "tcp://127.0.0.1:*")
+    clia("sample rod.toml --lhs 2")
+    assert re.search(r"Issued 2\..*`clia sample` queues more", clia("ask rod.toml -n 3").stderr)

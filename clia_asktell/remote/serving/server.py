@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable
 from contextlib import closing
 
-from clia_asktell.engine.optimizer import Optimizer
+from clia_asktell.engine.optimizer import Optimizer, require_a_plan
 from clia_asktell.errors import InputError
 from clia_asktell.problem.numbers import finite, whole
 from clia_asktell.remote.address import DEFAULT_ADDRESS, parse_bind_address
@@ -64,6 +64,8 @@ def serve(
     """
     if not isinstance(optimizer, Optimizer):
         raise InputError("serve takes an Optimizer or a Study: make one from the problem first.")
+    if not stay:
+        require_a_plan(optimizer)
     address = parse_bind_address(bind)
     if not (address.is_local or keys or trust_network):
         raise InputError(
