@@ -8,7 +8,7 @@ import pytest
 from support.engine import BEAM, beam, beam_optimizer
 from support.service import Desk
 
-from clia_asktell import Problem
+from clia_asktell import AtMost, InputError, Integer, Optimizer, Problem, Real
 from clia_asktell.remote.protocol import MAX_BATCH, MAX_DEPTH, MAX_REQUEST_BYTES
 from clia_asktell.remote.serving import coordinator, metadata
 
@@ -32,6 +32,26 @@ def test_describe_gives_the_problem_and_the_limits(desk):
     assert Problem.from_dict(reply["problem"]) == BEAM
     assert reply["limits"] == {"request_bytes": 8 * 2**20, "batch": 10_000, "depth": 32}
     assert (reply["v"], reply["budget"], reply["lease_seconds"]) == (1, 10, 60)
+
+
+@pytest.mark.parametrize(
+    ("need", "parts"),
+    [
+        ("curves", {"curves": {"z": [1, 2]}, "formulas": {"f": "max(z)"}}),
+        ("tolerances", {"variables": {"a": Integer(1, 9, tolerance=0.4)}}),
+        ("sampling", {"objectives": {}, "constraints": {"f": AtMost(1)}}),
+    ],
+)
+def test_released_workers_that_would_misread_a_study_are_told_why(need, parts):
+    problem = Problem(**{"variables": {"a": Real(1, 9)}, "objectives": {"f": "min"}} | parts)
+    desk, reason = Desk(Optimizer(problem, 9)), f"has {need}, which this worker is too old for"
+    plain = desk.call("describe")
+    with pytest.raises(InputError, match=reason):  # Release 0.1.0 builds it from the outline.
+        Problem.from_dict(plain["problem"])
+    assert plain["outline"]  # So 0.2.0 asks for the whole.
+    assert reason in desk.call("describe", full=True)["error"]["message"]
+    whole = desk.call("describe", full=True, features=plain["needs"])
+    assert Problem.from_dict(whole["problem"]) == problem
 
 
 def test_ask_gives_the_designs_of_the_optimizer_in_process(desk):

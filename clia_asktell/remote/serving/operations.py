@@ -14,7 +14,7 @@ from clia_asktell.remote.errors import MessageError, code_of
 from clia_asktell.remote.protocol import Message, those_set
 from clia_asktell.remote.serving import requests
 from clia_asktell.remote.serving.metadata import Metadata
-from clia_asktell.remote.serving.outline import needs, outline
+from clia_asktell.remote.serving.outline import needs, outline, too_old_for
 
 # Echoed values may have been printed with six digits.
 _ECHO_TOLERANCE = 1e-5
@@ -49,8 +49,7 @@ def description(optimizer: Optimizer, lease_seconds: float, *, full: bool) -> Me
 def check_features(needed: Iterable[str], features: list[str]) -> None:
     if lacking := [it for it in needed if it not in features]:
         raise MessageError(
-            f"This study has {' and '.join(lacking)}, which this worker is too old for. Upgrade "
-            f'clia-asktell there. A worker of your own that handles them sends "features": '
+            f'{too_old_for(lacking)} A worker of your own that handles them sends "features": '
             f"{json.dumps(lacking)} with this request."
         )
 
