@@ -236,6 +236,15 @@ def test_without_objectives_only_added_designs_are_issued(make, constraints):
     assert [c.values for c in it.ask(3)] == [{"t": 2}] and not it.done
     assert it.tell(1, {"stress": 0.5, "mass": 3}) == "stored"
     assert (it.done, len(it.front()), stored().history.extras[0]["mass"]) == (True, 0, 3)
+    assert it.tell(1, {"stress": 0.5, "mass": 3}) == "duplicate"
+    with pytest.raises(ConflictError):
+        it.tell(1, {"stress": 0.6, "mass": 3})
+    with pytest.raises(ConflictError):
+        it.fail(1)
+    it.tell(it.add({"t": 3}), None)
+    it.add({"t": 4}, {"stress": None, "failure_reason": "no mesh"})
+    assert stored().history.status == ["ok", "failed", "failed"]
+    assert stored().history.errors[2] == "no mesh"
 
 
 SHARED = {

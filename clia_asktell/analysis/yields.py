@@ -53,7 +53,8 @@ class Yield:
             the largest first.
         warnings: Why the models cannot be trusted around this design, if they cannot.
         verified: What simulated copies gave, or None without any: their number `runs`, and
-            `overall`, `lower`, `upper` and `by_constraint`. A failed run counts as a bad part.
+            `overall`, `lower`, `upper` and `by_constraint`. A run that failed or was given up
+            counts as a bad part.
         values: The design.
         id: Its id, if it has a result.
         problem: The problem that it belongs to.
@@ -290,7 +291,8 @@ def _verified(runs: Table, x: Floats) -> dict[str, Any] | None:
     is_whole = np.array(copies.status) != "failed"
     limits = zip(runs.problem.constraints.items(), copies.constraints.T, strict=True)
     kept = {name: meets(limit, column) & is_whole for (name, limit), column in limits}
-    overall = float(np.all(list(kept.values()), axis=0).mean())
+    was_finished = np.array([it is None for it in copies.given_up])
+    overall = float(np.all([*kept.values(), was_finished], axis=0).mean())
     lower, upper = _wilson(overall, len(copies))
     each = {name: float(it.mean()) for name, it in kept.items()}
     return {

@@ -60,6 +60,7 @@ def _columns(problem: Problem, batch: Batch) -> dict[str, list[object]]:
     columns |= {name: [*cells] for name, cells in problem.candidate_columns(batch.x).items()}
     columns |= {"fidelity": [*batch.fidelities]} if problem.fidelities else {}
     outputs = outputs_to_read(problem, [*problem.output_names, *problem.outputs])
+    outputs = outputs or list(problem.outputs)  # A study that only samples requires none.
     return columns | {name: [None] * len(batch) for name in outputs}
 
 

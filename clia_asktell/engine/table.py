@@ -280,8 +280,8 @@ class Table:
         further += [
             (f"{name}_estimated_yield", it.round(3).tolist()) for name, it in self.yields.items()
         ]
-        if any(self.copy_of):
-            further.append(("copy_of", [it or None for it in self.copy_of]))
+        if any(it is not None for it in self.copy_of):
+            further.append(("copy_of", list(self.copy_of)))
         if (is_baseline := self.is_baseline).any():
             further.append(("baseline", ["yes" if it else None for it in is_baseline.tolist()]))
         for name in dict.fromkeys(name for extras in all_extras for name in extras or ()):

@@ -17,6 +17,7 @@ from clia_asktell.engine.records.ledger import Stage
 from clia_asktell.simulators import dakota
 from clia_asktell.simulators.errors import RunError
 from clia_asktell.simulators.outputs.output_file import OutputFile
+from clia_asktell.simulators.outputs.problem_formulas import at_point
 from clia_asktell.simulators.runs import records
 from clia_asktell.simulators.runs.attempts import checksums, numbers_in, points_in
 from clia_asktell.simulators.runs.folders import latest_folder
@@ -228,7 +229,9 @@ def recall(study: Study, simulator: Simulator) -> list[StoredRun]:
         good[0].reread(simulator)
     # An output without a rule that no run has ever given is told by hand, like a quoted price.
     read = {name.casefold() for run in good for name in run.made.outputs or ()}
-    unlisted = set(simulator.problem.simulated_names) - set(simulator.spec.outputs)
+    rules, points = simulator.spec.outputs, simulator.spec.points
+    listed = {*rules, *(at_point(name, point) for name in rules for point in points)}
+    unlisted = set(simulator.problem.simulated_names) - listed
     simulator.optional = {name for name in unlisted if read and name.casefold() not in read}
     return runs
 

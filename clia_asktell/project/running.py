@@ -64,8 +64,9 @@ def run(
     once: bool = False,
     only: Sequence[int] = (),
     queued_only: bool = False,
+    verifying: bool = False,
 ) -> Study:
-    """With `only`, those designs are run again, and no others."""
+    """With `only`, those designs are run again, or for `verifying` at last, and no others."""
     if once and not simulator.spec.queue:
         raise CliaError(
             f"--once needs a [simulator.queue] table in {file.path}. Simulations on this machine "
@@ -94,7 +95,7 @@ def run(
         except (KeyboardInterrupt, SystemExit):
             _say_stopped(study, file, say)
             raise
-        if only and ledger_of(study).details[only[0]].copy_of:
+        if verifying:
             if left := len(ledger_of(study).pending.intersection(only)):
                 say(f"Stopped with {left:,} of the copies to go. The same command resumes.")
         elif only:
@@ -181,9 +182,16 @@ def retry(
 ) -> list[int]:
     """Returns the ids of the designs that are run again, or queued to be."""
     simulator = file.make_simulator(say) if file.simulator or outdated else None
-    file.open(read_only=True).close()  # A study that has never run is not begun by this.
+    with file.open(read_only=True) as study:  # A study that has never run is not begun by this.
+        # The new runs may give what no result has, such as a curve at an added operating point.
+        may_lack = bool(
+            simulator
+            and outdated
+            and file.preview(study, may_lack=True)
+            and provenance.to_simulate_again(study, simulator)
+        )
     is_running = bool(inbox.current_run(file.store_path))
-    with file.changing(say) as study:
+    with file.changing(say, may_lack=may_lack) as study:
         if simulator and outdated:
             again = _outdated(study, simulator, ids, say)
             study.set_note(*RERUN_NOTE, sorted({*again, *(study.note(*RERUN_NOTE) or ())}) or None)

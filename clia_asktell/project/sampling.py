@@ -63,5 +63,5 @@ def verify(
         ids = issue_copies(study, design_id, count)
     if ids:
         say(f"Simulating {len(ids):,} of {count:,} built copies of design {design_id}.")
-        running.run(file, simulator, workers, say, only=ids)
+        running.run(file, simulator, workers, say, only=ids, verifying=True)
     return design_id

@@ -459,7 +459,7 @@ def _outputs_by_name(problem: Problem, told: Told, row: int) -> Message:
     details = told.details[int(told.ids[row])]
     if details.error is None:
         named = {name: value for name, value in named.items() if not math.isnan(value)}
-    elif not np.isfinite(told.outputs[row]).all():
+    elif not (named and np.isfinite(told.outputs[row]).all()):
         named["failure_reason"] = details.error
     curves = {
         name: values.tolist()

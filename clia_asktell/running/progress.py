@@ -4,11 +4,12 @@ import math
 import time
 from typing import Self
 
+import numpy as np
 from rich.console import Console
 from rich.progress import BarColumn, TextColumn, TimeElapsedColumn
 from rich.progress import Progress as Bar
 
-from clia_asktell.engine.optimizer import Optimizer
+from clia_asktell.engine.optimizer import Optimizer, ledger_of
 from clia_asktell.text.wording import duration, printable_lines
 
 _SECONDS_BETWEEN_LINES = 30.0  # This keeps the log of a long run readable.
@@ -58,13 +59,14 @@ class Progress:
 
     @property
     def _finished(self) -> int:
-        counts = self._optimizer.counts
-        if (problem := self._optimizer.problem).fidelities:
-            costs = (
-                problem.costs[problem.level_of(it)] for it in self._optimizer.pending.fidelities
-            )
-            return int(counts.issued - sum(costs))
-        return counts.issued - counts.pending
+        ledger = ledger_of(self._optimizer)
+        rows = ledger.rows(np.array([*ledger.pending - self._copies()], dtype=np.int64))
+        return int(ledger.counts.issued - ledger.problem.costs[ledger.level[rows]].sum())
+
+    def _copies(self) -> set[int]:
+        """The pending copies that verify a design, which cost no budget."""
+        ledger = ledger_of(self._optimizer)
+        return {it for it in ledger.pending if ledger.details.columns["copy_of"].get(it)}
 
     def _show(self) -> None:
         if self._is_live:
@@ -79,7 +81,8 @@ class Progress:
         parts = [
             f"{self._finished:,} of {optimizer.budget:,}",
             f"{optimizer.counts.failed:,} failed",
-            f"{len(optimizer.front()):,} on the front",
+            f"{len(optimizer.front()):,} on the front" if optimizer.problem.objectives else "",
+            f"{copies:,} of the copies to go" if (copies := len(self._copies())) else "",
             self._detail,
             self._time_left(),
         ]
@@ -87,7 +90,7 @@ class Progress:
 
     def _time_left(self) -> str:
         finished_here = self._finished - self._finished_before
-        if finished_here <= 0 or self._optimizer.done:
+        if finished_here <= 0 or self._optimizer.done or not self._optimizer.problem.objectives:
             return ""
         each = (time.monotonic() - self._started) / finished_here
         return f"{duration(each * (self._optimizer.budget - self._finished))} left"

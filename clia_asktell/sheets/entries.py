@@ -77,9 +77,13 @@ class Entry:
     def is_retracted(self) -> bool:
         return self.status.casefold() == "retracted"
 
+    @property
+    def has_result(self) -> bool:
+        return bool(self.outputs or self.failure or self.infeasible)
+
     def result(self) -> dict[str, Value] | None:
         """The outputs and extras, as `tell` takes them."""
-        if not self.outputs:
+        if not self.has_result:
             return None
         reason = {"failure_reason": self.failure} if self.failure else {}
         return self.extras | reason | {name: it.value for name, it in self.outputs.items()}
@@ -89,9 +93,9 @@ def outside_bounds(
     entry: Entry, problem: Problem, columns: Columns, options: SheetOptions
 ) -> list[str]:
     """A complaint for each value that keeps a row without an id from being added."""
-    if entry.outputs and options.keep_outside:
+    if entry.has_result and options.keep_outside:
         return []
-    hint = " To keep the run for the models only, pass --keep-outside." if entry.outputs else ""
+    hint = " To keep the run for the models only, pass --keep-outside." if entry.has_result else ""
     complaints = []
     for name, number in entry.x.items():
         try:
@@ -137,10 +141,11 @@ class EntryReader:
         entry = Entry(status=str(self._cell("status")), folder=str(self._cell("folder")) or None)
         has_id = not self._options.ignore_ids and self._cell("id") != ""
         if not entry.is_retracted:
-            self._read_result(entry, has_id)
+            read = self._read_result if self._problem.output_names else self._read_free_result
+            read(entry, has_id)
         if has_id:
             entry.id = self._try("id", self._id)
-        elif self._problem.tolerances and entry.status.casefold() == "copy":
+        elif self._problem.tolerances and self._is_marked_as_copy(entry):
             entry.skip = "it is a built copy, which only its own study knows, by its id"
         elif self._missing_variables:
             raise RowError(f"as a whole: {self._missing_variables}")
@@ -302,6 +307,29 @@ class EntryReader:
             if is_full:
                 self._doubt_result(entry, word, outcome)
 
+    def _read_free_result(self, entry: Entry, has_id: bool) -> None:
+        """A study that only samples requires no output, so any number makes the row a result."""
+        cells = {it: self._cell(it) for it in self._problem.outputs} or {
+            heading: self._row[at]
+            for heading, at in self.columns.other.items()
+            if heading not in self._listed
+        }
+        marked = {name: self.markers.outcome(name, cell) for name, cell in cells.items()}
+        for name, cell in cells.items():
+            is_wanted = is_number(cell) or (name not in self.columns.other and cell != "")
+            if is_wanted and not (marked[name] or usual_outcome(cell)):
+                if number := self._try(name, lambda it: self._number(cells[it])):
+                    entry.outputs[name] = entry.printed[name] = number
+            elif self._problem.outputs or not any(map(is_number, cells.values())):
+                marked[name] = marked[name] or usual_outcome(cell)  # Else it may be a remark.
+        (word, outcome, _), reason = self._status(entry), str(self._cell("failure_reason"))
+        if reason and entry.status.casefold() == "infeasible":
+            entry.infeasible = reason
+        elif reason or "failed" in (outcome, *marked.values()):
+            entry.failure = reason or "marked as failed in a spreadsheet"
+        elif not entry.outputs and outcome in ("unrun", "unfinished"):
+            self._leave_unrun(entry, word, outcome, has_id)
+
     def _status(self, entry: Entry) -> tuple[str, Outcome | None, bool]:
         """The status word, what it means, and whether the user has declared that."""
         state = "" if self.columns.state is None else str(self._row[self.columns.state])
@@ -359,6 +387,11 @@ class EntryReader:
                     f"column {letter(place)} ({heading}) says {cell!r}, and was not read. If that "
                     f"marks a failed run, tell the file again with {flags} --replace"
                 )
+
+    def _is_marked_as_copy(self, entry: Entry) -> bool:
+        """One that failed or was given up has that as its status."""
+        place = self.columns.other.get("copy_of")
+        return entry.status.casefold() == "copy" or (place is not None and self._row[place] != "")
 
     def _lacks_a_variable(self) -> bool:
         return any(

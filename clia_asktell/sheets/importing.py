@@ -8,6 +8,7 @@ import numpy as np
 
 from clia_asktell.engine.left_out import count_left_out, left_out_text
 from clia_asktell.engine.optimizer import Optimizer, ledger_of
+from clia_asktell.engine.records.ledger import Stage
 from clia_asktell.errors import InputError
 from clia_asktell.sheets.account import MOST_LINES, Account, Effect
 from clia_asktell.sheets.doubts import Doubts
@@ -124,9 +125,7 @@ class _Import:
     def _count_infeasible(self) -> None:
         ledger = self._ledger
         rows = ledger.rows(np.unique(np.array(self._teller.stored_ids, dtype=np.int64)))
-        rows = rows[
-            (rows >= 0) & (ledger.level[rows] == 0) & np.isfinite(ledger.outputs[rows]).all(axis=1)
-        ]
+        rows = rows[(rows >= 0) & (ledger.stage[rows] == Stage.SUCCEEDED)]
         counts = count_left_out(
             ledger.problem, ledger.x[rows], ledger.outputs[rows], np.ones_like(rows)
         )

@@ -1,8 +1,8 @@
 """Telling a row such as "Average" or "Best" from a run that has such a word beside it."""
 
+import math
 from collections.abc import Iterator
-
-import numpy as np
+from typing import NamedTuple
 
 from clia_asktell.sheets.entries import Entry, EntryReader, RowError
 from clia_asktell.sheets.reading.cells import Cell, Number, is_number
@@ -148,29 +148,42 @@ def _read_as_run(label: str) -> str:
     return f"read as a run, though it says {one_line(label, 60)!r}"
 
 
+class _Column(NamedTuple):
+    least: float = math.inf
+    most: float = -math.inf
+    total: float = 0.0
+    runs: int = 0
+
+    @property
+    def mean(self) -> float:
+        return self.total / self.runs
+
+
 class _Statistics:
-    """The least, greatest and summed value of some columns, over the runs so far."""
+    """Of some columns over the runs so far. They go by name, as a run may lack some."""
 
     def __init__(self) -> None:
-        self.count = 0
+        self._columns: dict[str, _Column] = {}
 
-    @np.errstate(over="ignore")
     def add(self, numbers: dict[str, Number]) -> None:
-        values = np.array([number.value for number in numbers.values()])
-        if not self.count:
-            self._least, self._most, self._sum = values, values, np.zeros(len(values))
-        self._least, self._most = np.minimum(self._least, values), np.maximum(self._most, values)
-        self._sum, self.count = self._sum + values, self.count + 1
+        for name, number in numbers.items():
+            (least, most, total, runs), value = self._columns.get(name, _Column()), number.value
+            self._columns[name] = _Column(
+                min(least, value), max(most, value), total + value, runs + 1
+            )
 
     def is_mean(self, numbers: dict[str, Number]) -> bool:
-        if self.count < 2 or len(numbers) != len(self._sum) or (self._least == self._most).all():
+        columns = self._columns
+        if numbers.keys() != columns.keys() or all(it.least == it.most for it in columns.values()):
             return False
-        return all(map(Number.may_stand_for, numbers.values(), (self._sum / self.count).tolist()))
+        return all(it.may_stand_for(columns[name].mean) for name, it in numbers.items())
 
     def explain(self, entry: Entry) -> bool:
-        """Whether each of the row's outputs is one of these statistics, or the mean."""
-        if not (self.count and entry.outputs):
+        """Whether each of the row's outputs is the least, greatest, summed or mean value."""
+        if not (entry.outputs and entry.outputs.keys() <= self._columns.keys()):
             return False
-        columns = zip(self._least, self._most, self._sum, self._sum / self.count, strict=True)
-        pairs = zip(entry.outputs.values(), columns, strict=True)
-        return all(any(map(number.may_stand_for, known)) for number, known in pairs)
+        pairs = ((number, self._columns[name]) for name, number in entry.outputs.items())
+        return all(
+            any(map(number.may_stand_for, (it.least, it.most, it.total, it.mean)))
+            for number, it in pairs
+        )

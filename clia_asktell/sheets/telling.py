@@ -94,7 +94,7 @@ class Teller:
             entry.skip = "it is marked as retracted, and has no id"
             return "skipped"
         alike = self._alike(entry)
-        if not entry.outputs:
+        if not entry.has_result:
             if any(self._stage(it) != Stage.WITHDRAWN for it in alike):
                 return "known"
             before = self._optimizer.counts
@@ -229,7 +229,7 @@ class Teller:
 
     def _design(self, entry: Entry, alike: list[int]) -> Floats:
         """The entry's design, with all of its digits if the study has it."""
-        if alike and entry.outputs:
+        if alike and entry.has_result:
             return np.array(self._ledger.x[self._row(alike[0])])
         if complaints := outside_bounds(entry, self._problem, self._columns, self._options):
             raise RowError(*complaints)
@@ -244,7 +244,7 @@ class Teller:
         stage, is_second = self._stage(design_id), design_id in self._in_table
         if entry.is_retracted:
             return self._retract(design_id)
-        if not entry.outputs:
+        if not entry.has_result:
             if stage == Stage.WITHDRAWN:
                 entry.remarks.append("its design was withdrawn, and need not be run")
             return "known" if stage in _FINISHED else "blank"
@@ -253,13 +253,15 @@ class Teller:
             rows = np.array([self._row(design_id)])
             if self._is_same(design_id, entry) or (
                 stage == Stage.SUCCEEDED
+                and not entry.failure
                 and _agree(
                     entry.outputs,
                     self._outputs(design_id) | self._named(mean_outputs(self._ledger, rows)[0]),
                 )
             ):
                 return "known"  # An export of the front has the mean of a design's repeats.
-            if not (differing := self._differing(design_id, entry)) and not entry.failure:
+            differing = self._differing(design_id, entry)
+            if not (differing or entry.failure) and self._problem.output_names:
                 return self._complete(design_id, entry)
             if is_second or design_id in self._in_earlier_tables:
                 raise InputError(
@@ -268,7 +270,11 @@ class Teller:
                 )
             if self._options.replace:
                 return self._replace(design_id, entry)
-            name = [*differing, *self._ledger.measured(design_id)][0]
+            if not (names := [*differing, *self._ledger.measured(design_id)]):
+                raise InputError(
+                    f"id {design_id} already has another result. To correct it, pass --replace."
+                )
+            name = names[0]
             old = self._outputs(design_id)[name]
             raise RowError(
                 f"{self._columns.describe(name)}: id {design_id} already has the result {old!r}. "
@@ -308,7 +314,8 @@ class Teller:
     def _is_same(self, design_id: int, entry: Entry) -> bool:
         if self._ledger.details[design_id].error is not None:
             return bool(entry.failure)
-        return _agree(entry.outputs, self._outputs(design_id))
+        is_bare_failure = entry.failure and not self._problem.output_names
+        return not is_bare_failure and _agree(entry.outputs, self._outputs(design_id))
 
     def _differing(self, design_id: int, entry: Entry) -> list[str]:
         """The outputs that both have, with different values."""
@@ -325,7 +332,8 @@ class Teller:
 
     def _outputs(self, design_id: int) -> dict[str, float]:
         extras = self._ledger.details[design_id].extras or {}
-        inputs = {it: extras[it] for it in self._problem.outputs if type(extras.get(it)) is float}
+        names = self._problem.outputs if self._problem.output_names else extras
+        inputs = {it: extras[it] for it in names if type(extras.get(it)) in (int, float)}
         return self._named(self._ledger.outputs[self._row(design_id)]) | inputs
 
     def _named(self, outputs: Floats) -> dict[str, float]:

@@ -29,7 +29,7 @@ def command(
     """
     with open_for_reading(study_file) as study:
         table = study.front(size) if front or size else study.history
-        has_successes = study.counts.succeeded > 0
+        is_infeasible = study.counts.succeeded > 0 and bool(study.problem.objectives)
     columns = table.columns()
     columns.setdefault("folder", [None] * len(table))
     write_table(table.curve_columns(curve) if curve else columns, output)
@@ -37,4 +37,4 @@ def command(
         click.echo(left_out, err=True)
     if table.note:
         infeasible = "No design is feasible yet: `clia export` without --front lists all results."
-        click.echo(infeasible if has_successes else table.note, err=True)
+        click.echo(infeasible if is_infeasible else table.note, err=True)

@@ -55,7 +55,8 @@ def revision_event(
         raise refusal(
             [*new_and_gone(old, problem), f"no stored result has {', '.join(map(repr, unknown))}"],
             "`clia reread STUDY` applies the change, and reads what the runs' folders have. The "
-            "rest can be told with `clia tell STUDY FILE --partial`.",
+            "rest can be told with `clia tell STUDY FILE --partial`. After adding an operating "
+            "point, use `clia retry STUDY --outdated`.",
         )
     return events.Reshaped(problem.to_dict(), earlier)
 

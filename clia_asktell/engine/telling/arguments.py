@@ -106,7 +106,7 @@ def read_results(
             _apply_formulas(problem, one, known.x if x_rows is None else x_rows[row], known)
         if len(one.outputs) < len(problem.output_names) and not is_partial[row]:
             _check_all_given(problem, one, earlier(design_id))
-        elif is_partial[row] and design_id not in given_up:
+        elif is_partial[row] and design_id not in given_up and problem.output_names:
             _check_some_given(problem, one)
         return one
 
@@ -183,12 +183,15 @@ def _read_outputs(
 def _read_one(problem: Problem, result: Any) -> _Read:
     names = problem.output_names
     if is_missing(result):
-        return _Read(dict.fromkeys(names, math.nan), {})
+        return _Read(dict.fromkeys(names, math.nan), {}, error=None if names else "no output came")
     if (named := by_name(result)) is None:
         named = _by_position(problem, [result] if is_one_id(result) else list(result))
     # A variable that is an objective is known, whatever a simulator says of it.
     others = {k: v for k, v in named.items() if k not in names and k not in problem.objectives}
-    return _Read({name: _number(name, named[name]) for name in names if name in named}, others)
+    one = _Read({name: _number(name, named[name]) for name in names if name in named}, others)
+    if not names and isinstance(others.get("failure_reason"), str):  # No NaN can say it.
+        one.error = kept_text(others.pop("failure_reason")) or None
+    return one
 
 
 def _read_inputs(

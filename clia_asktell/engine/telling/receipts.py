@@ -1,5 +1,6 @@
 """Whether a result is new, a repeat, too late, or at odds with the one that is stored."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Literal, NamedTuple
 
@@ -15,24 +16,42 @@ _OPEN = (Stage.QUEUED, Stage.PENDING, Stage.WITHDRAWN)
 
 
 class Outcome(NamedTuple):
-    """Outputs, and whether those that are not finite make it a failure or only partial."""
+    """Outputs, and whether those that are not finite make it a failure or only partial.
+
+    A study that only samples may name no outputs. Then the `extras` stand for them.
+    """
 
     outputs: Floats
     failed: bool
+    extras: Mapping[str, object]
 
     @classmethod
     def stored(cls, ledger: Ledger, row: int) -> "Outcome":
-        return cls(ledger.outputs[row], int(ledger.ids[row]) in ledger.details.columns["error"])
+        design_id, columns = int(ledger.ids[row]), ledger.details.columns
+        return cls(
+            ledger.outputs[row], design_id in columns["error"], columns["extras"].get(design_id, {})
+        )
 
     @classmethod
     def told(cls, told: Told, place: int) -> "Outcome":
-        has_error = int(told.ids[place]) in told.details.columns["error"]
-        return cls(told.outputs[place], has_error and not np.isfinite(told.outputs[place]).all())
+        design_id, columns, outputs = (
+            int(told.ids[place]),
+            told.details.columns,
+            told.outputs[place],
+        )
+        is_whole = len(outputs) > 0 and np.isfinite(outputs).all()
+        return cls(
+            outputs,
+            design_id in columns["error"] and not is_whole,
+            columns["extras"].get(design_id, {}),
+        )
 
     def covers(self, new: "Outcome") -> bool:
         """Whether the new one says nothing more: its outputs are these, or both are failures."""
         if self.failed or new.failed:
             return self.failed and new.failed
+        if not len(self.outputs):
+            return all(self.extras.get(k) == it or it != it for k, it in new.extras.items())
         return bool(((self.outputs == new.outputs) | np.isnan(new.outputs)).all())
 
 
@@ -112,11 +131,14 @@ def _differing(known: Outcome, new: Outcome) -> Mask:
 
 
 def _conflict(ledger: Ledger, design_id: int, known: Outcome, new: Outcome) -> ConflictError:
+    advice = "To correct it, retract the id first."
+    if not len(known.outputs):
+        return ConflictError(f"Id {design_id} already has a different result. {advice}")
     column = int(np.argmax(2 * _differing(known, new) + ~np.isnan(known.outputs)))
     now = "a failure" if new.failed else new.outputs[column]
     return ConflictError(
         f"Id {design_id} already has a different result: {ledger.problem.output_names[column]} "
-        f"was {known.outputs[column]} and is now {now}. To correct it, retract the id first."
+        f"was {known.outputs[column]} and is now {now}. {advice}"
     )
 
 
@@ -124,7 +146,8 @@ def _only(told: Told, places: Ints) -> Told:
     ids, outputs = told.ids[places], told.outputs[places]
     details = told.details.only(ids.tolist())
     # One call may hold a failure and then a success of the same design.
-    details.discard(ids[np.isfinite(outputs).all(axis=1)].tolist(), ["error"])
+    if outputs.size:
+        details.discard(ids[np.isfinite(outputs).all(axis=1)].tolist(), ["error"])
     return Told(ids, outputs, None if told.x is None else told.x[places], details)
 
 

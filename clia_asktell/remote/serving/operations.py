@@ -153,7 +153,7 @@ def _tell_together(optimizer: Optimizer, results: list[requests.ResultRow]) -> l
 def _is_failure(optimizer: Optimizer, result: requests.ResultRow) -> bool:
     if result.outputs is None:
         return True
-    if optimizer.problem.has_inputs or result.infeasible:
+    if optimizer.problem.has_inputs or result.infeasible or not optimizer.problem.output_names:
         ledger = ledger_of(optimizer)  # Only what was stored shows how curves and formulas went.
         return ledger.details[result.id].error is not None
     given = [

@@ -35,7 +35,8 @@ class Columns:
     is_commented: bool
 
     def describe(self, name: str) -> str:
-        return f"column {letter(self.known[name][0])} ({name})"
+        place = self.known[name][0] if name in self.known else self.other[name]
+        return f"column {letter(place)} ({name})"
 
     def missing(self, names: Sequence[str], why: str) -> str:
         """Sentences on those of the names that have no column, or ''."""
