@@ -194,7 +194,11 @@ def _levels(ledger: Ledger) -> list[Level]:
         level_in_use,
     )
 
-    issued = ledger.level[: ledger.size][ledger.attempts[: ledger.size] > 0]
+    verifying = [it for it, origin in ledger.details.columns["copy_of"].items() if origin]
+    is_charged = (ledger.attempts[: ledger.size] > 0) & ~np.isin(
+        ledger.ids[: ledger.size], verifying
+    )
+    issued = ledger.level[: ledger.size][is_charged]
     runs = np.bincount(issued, minlength=len(ledger.problem.costs)).tolist()
     used = level_in_use(coarse := coarse_levels(ledger))
     levels = [

@@ -5,7 +5,7 @@ from typing import Any
 
 from clia_asktell.engine.optimizer import commit, ledger_of
 from clia_asktell.engine.records import events
-from clia_asktell.engine.sampling.copies import issue_copies
+from clia_asktell.engine.sampling.copies import issue_copies, unfinished_design
 from clia_asktell.engine.sampling.plans import planned
 from clia_asktell.errors import InputError
 from clia_asktell.project import running
@@ -15,9 +15,8 @@ from clia_asktell.text.wording import counted
 
 
 def sample(file: StudyFile, say: Say, **plan: Any) -> list[int]:
-    planned(
-        ledger_of(trial := file.new_optimizer()), trial.seed, **plan
-    )  # A mistake leaves no file.
+    trial = file.new_optimizer()
+    planned(ledger_of(trial), trial.seed, **plan)  # A mistake then leaves no file.
     with file.changing(say) as study:
         ledger = ledger_of(study)
         x, known, excluded = planned(ledger, study.seed, **plan)
@@ -50,12 +49,8 @@ def verify(
     if writer := current_run(file.store_path):
         raise InputError(f"The study is being run by {writer}. Verify when that has ended.")
     with file.changing(say) as study:
-        ledger = ledger_of(study)
-        origins = ledger.details.columns["copy_of"]
-        unfinished = (origins[it] for it in sorted(ledger.pending) if origins.get(it))
-        design_id = design_in(study.history, next(unfinished, None) if values is None else values)[
-            1
-        ]
+        unfinished = unfinished_design(study) if study.problem.tolerances else None
+        _, design_id = design_in(study.history, unfinished if values is None else values)
         if design_id is None:
             raise InputError(
                 "Only a design that has a result can be verified. Add and run it first."

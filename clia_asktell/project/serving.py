@@ -22,6 +22,7 @@ from clia_asktell.remote.serving import server
 from clia_asktell.remote.serving.presence import Presence, find_server
 from clia_asktell.remote.status import Status
 from clia_asktell.remote.worker import work_on
+from clia_asktell.running.evaluation import read_result
 from clia_asktell.running.progress import Progress
 from clia_asktell.running.signals import stop_signals
 from clia_asktell.running.task_runner import TaskRunner
@@ -31,7 +32,7 @@ from clia_asktell.simulators.launch.local import (
     LocalLauncher,
     Processes,
 )
-from clia_asktell.simulators.runs.attempts import settle
+from clia_asktell.simulators.runs.attempts import numbers_in, settle
 from clia_asktell.simulators.simulator import Simulator
 from clia_asktell.study.lock import current_writer
 from clia_asktell.study.store import holds_data
@@ -218,11 +219,12 @@ def _until_all_end(
 
 
 def _described(problem: Problem, candidate: Candidate, outcome: Result) -> str:
+    name = f"Design {candidate.id}" + (f" ({candidate.fidelity})" if candidate.fidelity else "")
     if outcome.outputs is None or outcome.error:
-        return f"Design {candidate.id} is recorded as failed."
-    values = (
-        f"{name} {quantity(outcome.outputs[name])}"
-        for name in problem.output_names
-        if name in outcome.outputs
-    )
-    return f"Design {candidate.id}: {one_line(', '.join(values))}"
+        return f"{name} is recorded as failed."
+    if outcome.infeasible:
+        return f"{name} is given up: {one_line(outcome.infeasible)}"
+    told = read_result(outcome, problem, candidate)  # It works out the formulas.
+    outputs = dict(zip(problem.output_names, told.outputs[0].tolist(), strict=True))
+    numbers = numbers_in(outputs or told.details[candidate.id].extras or {})
+    return f"{name}: {one_line(', '.join(f'{k} {quantity(it)}' for k, it in numbers.items()))}"

@@ -25,6 +25,7 @@ from clia_asktell.sheets.words import (
     usual_outcome,
 )
 from clia_asktell.text.layout.lines import NO_VALUE, plain_word
+from clia_asktell.text.matching import normalised
 from clia_asktell.text.wording import shell_word
 
 _Read = TypeVar("_Read")
@@ -163,9 +164,7 @@ class EntryReader:
             ):
                 entry.extras[name] = it
         if self._problem.fidelities and self._cell("fidelity") != "":
-            entry.level = self._try(
-                "fidelity", lambda it: self._problem.level_of(str(self._cell(it)))
-            )
+            entry.level = self._try("fidelity", self._level)
         elif entry.status.casefold() == "coarse" and not has_id:
             self._complain("status", "a coarse result needs the fidelities, and a column for them.")
         if self._complaints:
@@ -329,6 +328,8 @@ class EntryReader:
             entry.failure = reason or "marked as failed in a spreadsheet"
         elif not entry.outputs and outcome in ("unrun", "unfinished"):
             self._leave_unrun(entry, word, outcome, has_id)
+        elif not entry.outputs and any(cell != "" for cell in cells.values()):
+            entry.remarks.append("none of its outputs is a number, so it was read as not run yet")
 
     def _status(self, entry: Entry) -> tuple[str, Outcome | None, bool]:
         """The status word, what it means, and whether the user has declared that."""
@@ -424,6 +425,13 @@ class EntryReader:
             return whole(self._number(self._cell(name)).value, "the id")
         except InputError as error:
             raise InputError(f"{error} If `clia ask` did not give it, pass --ignore-ids.") from None
+
+    def _level(self, name: str) -> int:
+        cell = str(self._cell(name))
+        alike = (it for it in self._problem.fidelities if normalised(it) == normalised(cell))
+        return self._problem.level_of(
+            cell if cell in self._problem.fidelities else next(alike, cell)
+        )
 
     def _given(self, name: str) -> Number:
         variable, cell = self._problem.variables[name], self._cell(name)

@@ -38,6 +38,7 @@ def test_an_export_comes_back_with_its_levels_and_what_was_given_up():
     text = optimizer.history.to_csv()
     assert optimizer.history.status == ["coarse", "ok", "infeasible"]
     assert told(optimizer, text).to_csv() == text
+    assert told(optimizer, text.replace("fine", "Fine")).to_csv() == text
     copy = told(Optimizer(PROBLEM, 10), text, ignore_ids=True)
     assert (copy.status, copy.outputs[:2].tolist()) == (
         optimizer.history.status,
