@@ -139,6 +139,16 @@ def test_the_antenna_is_matched_over_its_band_from_one_run_a_design(tmp_path):
     assert 7 < pick(project).outputs["least_gain"] < 9.5  # as three elements give
 
 
+def test_the_nominal_antenna_is_seldom_built_within_its_limit_and_the_robust_one_is(tmp_path):
+    project = project_of("nec2c/robust.toml", "nec2c", tmp_path, 2)
+    found = [(1012.59, 942.1, 877.89, 504.96, 495.02), (990, 953.55, 874.41, 571.62, 425.62)]
+    ids = [project.add(dict(zip(project.problem.variables, it, strict=True))) for it in found]
+    nominal, robust = project.run(workers=2).history
+    assert nominal["least_gain"] > robust["least_gain"] and 1.49 < nominal["vswr"] <= 1.5
+    poor, good = (project.verify(12, it, workers=2).verified["overall"] for it in ids)
+    assert poor <= 0.25 and good >= 0.9
+
+
 def test_the_loudspeakers_parts_are_found_from_its_impedance(tmp_path):
     project = project_of("ngspice/speaker.toml", "ngspice", tmp_path, 25)
     project.run()
