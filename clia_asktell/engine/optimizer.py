@@ -661,7 +661,7 @@ class Optimizer:
         """Withdraw those of these designs that may not be issued today, and return the others."""
         ledger = self._state.ledger
         rows = ledger.rows(ids)
-        allowed = ledger.problem.space.can_issue(ledger.x[rows]) | ledger.are_copies(rows)
+        allowed = ledger.may_run(ids)
         if allowed.all():
             return ids
         spent = ledger.issued

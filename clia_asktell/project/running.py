@@ -245,7 +245,7 @@ def _outdated(study: Study, simulator: Simulator, ids: Sequence[int], say: Say) 
     if others := set(ids) - set(wanted):
         raise InputError(f"Design {min(others)} is not outdated, so nothing was run.")
     designs = study.designs(list(dict.fromkeys(ids)) or wanted)
-    allowed: list[int] = designs.ids[study.problem.space.can_issue(designs.x)].tolist()
+    allowed: list[int] = designs.ids[ledger_of(study).may_run(designs.ids)].tolist()
     if excluded := len(designs) - len(allowed):
         say(f"Not run, as today's bounds or rules exclude them: {counted(excluded, 'result')}.")
     return allowed

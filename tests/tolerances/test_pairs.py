@@ -118,7 +118,8 @@ def test_copies_that_fail_or_are_given_up_are_bad_parts_and_never_designs(projec
 
 
 def test_an_added_point_is_run_for_designs_and_copies_alike(project):
-    project.verify(1, MIDDLE)
+    project.verify(1, 9)
+    assert copies(project)[0]["a"] > 2  # outside the bounds
     edit(project, "[0.5, 1]", "[0.5, 1, 1.25]")
     assert "retry" in run_here("run", project.path).stderr
     assert "until it is told" not in clia(project, "retry", "--outdated", "-j", 2)

@@ -123,6 +123,11 @@ class Ledger:
     def are_copies(self, rows: Ints) -> Mask:
         return np.isin(self.ids[rows], list(self.details.columns["copy_of"]))
 
+    def may_run(self, ids: Ints) -> Mask:
+        """Whether today's problem allows these designs. A built copy is bound by none of it."""
+        rows = self.rows(ids)
+        return np.asarray(self.problem.space.can_issue(self.x[rows]) | self.are_copies(rows))
+
     def append_copies(self, x: Floats, origin: int) -> None:
         """Built copies that verify a design. They are pending at once, and cost no budget."""
         rows = self.append(x)
