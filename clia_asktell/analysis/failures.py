@@ -44,3 +44,10 @@ def _kind(reason: str) -> str:
     # Cut again after masking, or numbers of different lengths would move the cut.
     masked = _VARYING.sub(lambda found: found["kept"] or "#", reason[: 2 * _COMPARED_LENGTH])
     return " ".join(masked.split())[:_COMPARED_LENGTH]
+
+
+def why_unfinished(results: Table) -> str:
+    """Why runs that did not fail have given no design to judge, or ''."""
+    if reasons := list(filter(None, results.given_up)):
+        return f"No design has been run to the end. The latest was given up: {reasons[-1]}."
+    return "No design has a result at the last fidelity yet." * ("coarse" in results.status)

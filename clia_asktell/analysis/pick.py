@@ -14,6 +14,7 @@ import numpy as np
 from clia_asktell.algorithm.dominance import nondominated
 from clia_asktell.analysis.baseline import baseline_result, gain_text
 from clia_asktell.analysis.columns import column_names, table_column
+from clia_asktell.analysis.failures import why_unfinished
 from clia_asktell.analysis.fit import Fit, fit_of
 from clia_asktell.analysis.phrases import design_texts, estimates_text, limit_text, share_text
 from clia_asktell.arrays import Floats, Mask
@@ -274,7 +275,7 @@ def runs_of(source: Optimizer | Table | Stored) -> Table:
 
 def _why_none(results: Table) -> str:
     if not np.isfinite(results.violation).any():
-        return results.note or "No simulation has succeeded yet."
+        return why_unfinished(results) or results.note or "No simulation has succeeded yet."
     problem, nearest = results.problem, results.take([results.violation.argmin()])
     missed = [
         f"{name} = {quantity(value, problem.units.get(name, ''))} ({limit_text(limit)})"

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import click
 
+from clia_asktell.analysis.failures import why_unfinished
 from clia_asktell.analysis.phrases import estimates_text, labelled
 from clia_asktell.cli.options import workers_option
 from clia_asktell.engine.left_out import left_out_text
@@ -54,11 +55,10 @@ def _show_front(study: Optimizer) -> None:
         shown = study.front(_DESIGNS_SHOWN)
         some = f" These {len(shown)} span it:" if len(shown) < size else ""
         say(f"The front has {counted(size, 'design')}.{some}")
-    elif not study.counts.succeeded:
-        say(front.note)
+    elif not len(shown := study.least_violating(_DESIGNS_SHOWN)):
+        say(why_unfinished(study.history) or front.note)
         return
     else:
-        shown = study.least_violating(_DESIGNS_SHOWN)
         say("No design meets the constraints, so the front is empty. The nearest are:")
     click.echo("\n".join(_lines(shown)))
     if left_out := left_out_text(front.left_out):

@@ -26,7 +26,7 @@ from clia_asktell.problem.variables import Value
 from clia_asktell.system.streams import csv_bytes
 from clia_asktell.text import tables
 from clia_asktell.text.csv_writer import csv_text, rows_of
-from clia_asktell.text.wording import counted, with_unit
+from clia_asktell.text.wording import counted, one_line, with_unit
 
 if TYPE_CHECKING:
     import pandas
@@ -310,9 +310,9 @@ class Table:
             InputError: The problem has no such curve.
         """
         if name not in self.problem.curves:
-            raise InputError(
-                f"There is no curve {name!r}.{did_you_mean(name, self.problem.curves)}"
-            )
+            known = one_line(", ".join(self.problem.curves)) or "none"
+            hint = did_you_mean(name, self.problem.curves) or f" The study has {known}."
+            raise InputError(f"There is no curve {name!r}.{hint}")
         rows = zip(self.ids.tolist(), self.curves[name], strict=True)
         found = {str(it): row.tolist() for it, row in rows if np.isfinite(row).any()}
         return {"axis": self.axes[name].tolist(), **found}

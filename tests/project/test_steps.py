@@ -331,3 +331,10 @@ def test_a_short_soak_repeats_no_finished_step():
     run = subprocess.run(soak, cwd=Path(__file__).parents[2], capture_output=True, text=True)
     assert run.returncode == 0, run.stderr
     assert json.loads(run.stdout)["kills_by_kind"] == {"at_random": 3}
+
+
+def test_a_study_whose_designs_were_all_given_up_says_why(chain):
+    chain.edit('templates = ["solve.sh"]', 'templates = ["solve.sh"]\nonly_if = "mass <= 1"')
+    for said in (chain("run"), run_here("pick", chain.file).stderr):
+        assert re.search("No design has been run to the end.*mass <= 1", said)
+        assert "nearest" not in said
