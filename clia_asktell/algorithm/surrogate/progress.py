@@ -9,6 +9,7 @@ from clia_asktell.algorithm.surrogate.results import Results
 
 _FEWEST, _PER_VARIABLE = 20, 4  # results: before that, a pause means nothing
 _RECENT = 1 / 3  # of the results
+_MOST_NEEDED = 50  # results that the search itself chose
 _MARGIN = 0.3  # see `SurrogateOptions`
 _SAMPLES = 8
 
@@ -21,6 +22,8 @@ def recent_gain(results: Results) -> float:
     count, feasible = len(results.unit), results.violation == 0
     if count < max(_FEWEST, _PER_VARIABLE * len(np.flatnonzero(np.ptp(results.unit, axis=0)))):
         return 1.0
+    if len(results.recent_sources) < min(_RECENT * count, _MOST_NEEDED):
+        return 1.0  # A sampling plan or an import that gains little says nothing of the search.
     is_earlier = np.arange(count) < (1 - _RECENT) * count
     if not feasible[is_earlier].any():
         return float(1 - results.violation.min() / results.violation[is_earlier].min())

@@ -18,6 +18,7 @@ def one_blas_thread() -> Iterator[None]:
 
 @cache
 def _thread_pools() -> Any:
+    import scipy.linalg  # noqa: F401  It has a BLAS of its own, which must be loaded to be found.
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController()
