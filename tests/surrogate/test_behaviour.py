@@ -220,9 +220,33 @@ def test_a_budget_raised_far_goes_on_without_models_and_loses_nothing(monkeypatc
 
 
 @pytest.mark.parametrize(
-    ("variables", "settings", "span"), [(8, None, 1.0), (30, None, 0.65), (30, PLAIN, 1.0)]
+    ("variables", "settings", "alike"), [(8, None, 0), (30, None, 9), (30, PLAIN, 0)]
 )
-def test_first_designs_for_models_of_many_variables_keep_off_the_bounds(variables, settings, span):
-    problem = Problem.box([0] * variables, [1] * variables, 2)
+def test_with_many_variables_and_a_limit_half_the_start_is_diagonal(variables, settings, alike):
+    problem = Problem.box([0] * variables, [1] * variables, 2, 1)
     x = Optimizer(problem, 400, seed=1, settings=settings).ask(18).x
-    assert np.ptp(x) == pytest.approx(span, abs=0.03)
+    assert np.count_nonzero(np.ptp(x, axis=1) <= 0.4) == alike
+    assert np.ptp(x) == pytest.approx(1, abs=0.03)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_weak_variable_is_optimized_beside_strong_ones_without_near_copies(seed):
+    def simulate(x):
+        return 3 * x[:, :4].sum(axis=1) - 0.5 * np.exp(-(((x[:, 4] - 0.9) / 0.15) ** 2))
+
+    history = finish(Optimizer(box(1, 5), 100, seed=seed), simulate, 2).history
+    assert history.objectives.min() == pytest.approx(-0.5, abs=0.005)
+    is_copy = np.tril(cdist(history.x, history.x) < 1e-3, -1).any(axis=1)
+    assert np.count_nonzero(is_copy) <= 10
+
+
+def test_among_sixty_variables_a_rare_feasible_design_is_found_early():
+    """Sixty members in series. The stress of the thinnest spans decades."""
+    problem = Problem(
+        {f"area{i}": Real(0.01, 1) for i in range(60)}, {"mass": "min"}, {"stress": AtMost(3)}
+    )
+    optimizer = Optimizer(problem, 200, seed=1)
+    for _ in range(3):
+        batch = optimizer.ask(10)
+        optimizer.tell(batch.ids, np.column_stack([batch.x.sum(1), (1 / batch.x).max(1)]))
+    assert len(optimizer.front())

@@ -20,7 +20,7 @@ from clia_asktell.algorithm.surrogate.regression.warping import (
     warps_for,
 )
 from clia_asktell.algorithm.surrogate.results import Results
-from clia_asktell.arrays import Floats, Ints
+from clia_asktell.arrays import Floats, Ints, Mask
 
 MOST_TRAINED_ON = 300  # a fit's cost grows with the cube of it
 _SUCCESS, _FAILURE = -1.0, 1.0
@@ -30,7 +30,7 @@ _LABEL_NOISE = 0.1  # a model that traced the step between the labels would forg
 _FAR = 1e6  # spreads: an exact formula needs no bound but a finite one
 _SAME = 1e-7  # of the range: values this close to the least are that value, but for rounding
 _EXACT_DEVIATION = 0.05  # of the spread: a search by gradients needs a soft edge
-_CLEARLY_WORSE = 1.3  # times the error of a number's own model: a formula also knows the shape
+_CLEARLY_WORSE = 2.5  # times the error of a number's own model: a formula also knows the shape
 _MEAN_ERROR = np.sqrt(2 / np.pi)  # the mean size of a normal error, in standard deviations
 
 
@@ -178,7 +178,10 @@ class Models:
             self.outputs.append(model)
             if inputs and index in inputs.modelled and measured[rows].any():
                 guesses = by_formula.placed(inputs.held_out(index))[:, measured[rows]]
-                if _is_no_worse(guesses, process, values[own]):
+                # An objective is best where it is least, and a limit where it is met.
+                badness = values[own] if index < m else _excess(values[own], least, most)
+                is_good = badness <= np.median(badness)
+                if _is_no_worse(guesses, process.leave_one_out, values[own], is_good):
                     self.outputs[-1] = by_formula
             if index < m:
                 simulated[:, index] = values[rows]
@@ -328,13 +331,13 @@ class Models:
         return model if model.weight else None
 
 
-def _is_no_worse(guesses: Floats, process: GaussianProcess, values: Floats) -> bool:
-    """Whether samples by a formula predict results left out about as well as their own process."""
-    errors = (process.warp(it) - process.warp(values) for it in (guesses, process.leave_one_out))
-    of_formula, own = errors
-    return bool(
-        np.mean(np.abs(np.median(of_formula, axis=0))) <= _CLEARLY_WORSE * np.abs(own).mean()
-    )
+def _is_no_worse(guesses: Floats, own: Floats, values: Floats, is_good: Mask) -> bool:
+    """Whether samples by a formula predict results left out about as well as their own process.
+
+    Only good results are judged, as that is where the search goes.
+    """
+    of_formula, of_own = np.abs([np.median(guesses, axis=0), own] - values)[:, is_good]
+    return bool(of_formula.sum() <= _CLEARLY_WORSE * of_own.sum())
 
 
 def _excess(values: Floats, least: float, most: float) -> Floats:
