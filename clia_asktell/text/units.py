@@ -15,70 +15,42 @@ from typing import NamedTuple
 from clia_asktell.text.errors import ReadError
 
 NO_UNIT = ("", "-", "--", "1", "\u2013", "\u2014", "n/a", "none")
+# Between a number and a unit from the next field, which may as well be a flag such as T or F.
+APART = "  "
 _LONGEST = 40  # Letters. Anything longer is a remark.
 _SYMBOLS = dict(zip("afpnumckMGT", (-18, -15, -12, -9, -6, -3, -2, 3, 6, 9, 12), strict=True))
 _PREFIXES = {**_SYMBOLS, "K": 3, "Meg": 6, "meg": 6, "MEG": 6}
 _SPELT_PREFIXES = {"pico": -12, "nano": -9, "micro": -6, "milli": -3, "centi": -2}
 _SPELT_PREFIXES |= {"kilo": 3, "mega": 6, "giga": 9}
-_BASES = ("m", "g", "s", "A", "K", "mol", "rad", "B", "degC", "degF", "dB", "dBm", "dBW", "dBi")
+_BASES_WITH_PREFIXES = ("m", "g", "s", "A", "K", "mol", "rad", "B", "FLOPS")
+# There are several horsepowers, so none is converted.
+_BASES = (*_BASES_WITH_PREFIXES, "degC", "degF", "dB", "dBm", "dBW", "dBi", "hp")
 # Each is a number and a product of those before it.
 _WITH_PREFIXES = {
     **{"Hz": "1 1/s", "N": "1 kg m/s2", "Pa": "1 N/m2", "J": "1 N m", "W": "1 J/s", "C": "1 A s"},
     **{"V": "1 W/A", "ohm": "1 V/A", "S": "1 A/V", "F": "1 C/V", "H": "1 V s/A", "Wb": "1 V s"},
     **{"T": "1 Wb/m2", "L": "1e-3 m3", "l": "1 L", "bar": "1e5 Pa", "Wh": "3600 J", "Nm": "1 J"},
     **{"Ah": "3600 C", "VA": "1 W", "eV": "1.602176634e-19 J", "cal": "4.184 J", "sec": "1 s"},
+    **{"bit": "0.125 B", "bps": "1 bit/s", "Vrms": "1 V", "Arms": "1 A"},
 }
 _WITHOUT_PREFIXES = {
     **{"min": "60 s", "h": "3600 s", "day": "24 h", "t": "1000 kg", "%": "0.01 1", "ppm": "1e-6 1"},
     **{"deg": f"{math.pi / 180!r} rad", "rev": "360 deg", "rpm": "1 rev/min", "hPa": "100 Pa"},
     **{"in": "0.0254 m", "ft": "12 in", "lb": "453.59237 g", "lbf": "4.4482216152605 N"},
     **{"psi": "1 lbf/in2", "ksi": "1000 psi", "atm": "101325 Pa", "KiB": "1024 B"},
-    **{"MiB": "1024 KiB", "GiB": "1024 MiB"},
+    **{"MiB": "1024 KiB", "GiB": "1024 MiB", "\u00c5": "1e-10 m"},
 }
-_SPELT = dict(
-    pair.split(":")
-    for pair in [
-        "meter:m",
-        "metre:m",
-        "mtr:m",
-        "gram:g",
-        "second:s",
-        "sec:s",
-        "amp:A",
-        "ampere:A",
-        "kelvin:K",
-        "radian:rad",
-        "byte:B",
-        "hertz:Hz",
-        "newton:N",
-        "pascal:Pa",
-        "joule:J",
-        "watt:W",
-        "volt:V",
-        "ohm:ohm",
-        "mho:S",
-        "siemen:S",
-        "farad:F",
-        "henry:H",
-        "liter:L",
-        "litre:L",
-        "minute:min",
-        "hour:h",
-        "hr:h",
-        "day:day",
-        "tonne:t",
-        "percent:%",
-        "degree:deg",
-        "deg:deg",
-        "inch:in",
-        "inche:in",
-        "feet:ft",
-        "lb:lb",
-        "micron:um",
-        "celsius:degC",
-        "decibel:dB",
-    ]
-)
+_SPELT = {
+    **{"meter": "m", "metre": "m", "mtr": "m", "micron": "um", "inch": "in", "inche": "in"},
+    **{"feet": "ft", "gram": "g", "tonne": "t", "lb": "lb", "liter": "L", "litre": "L"},
+    **{"second": "s", "sec": "s", "minute": "min", "hour": "h", "hr": "h", "day": "day"},
+    **{"amp": "A", "ampere": "A", "volt": "V", "ohm": "ohm", "mho": "S", "siemen": "S"},
+    **{"farad": "F", "henry": "H", "hertz": "Hz", "watt": "W", "joule": "J", "newton": "N"},
+    **{"pascal": "Pa", "kelvin": "K", "celsius": "degC", "radian": "rad", "degree": "deg"},
+    **{"deg": "deg", "byte": "B", "percent": "%", "decibel": "dB"},
+}
+_OFTEN_MISCASED = {"hz": "Hz", "pa": "Pa", "wh": "Wh", "ah": "Ah"}  # as in Ghz and Mpa
+_WORD = re.compile(r"(?=.*[aeiouAEIOU])(?:[A-Za-z][a-z]{3,}|[A-Z]{4,})|\w*[\d_]\w*")
 _FACTOR = re.compile(r"([^\W\d_]+|%)(?:\^?(-?\d))?(?:[ .*\u00b7\u22c5-]+|$)")
 _WITH_UNIT = re.compile(r"(?P<name>[^(\[]{1,400})[(\[](?P<unit>.{0,200})[)\]]")
 _OF_CIRCUITS = ("V", "A", "W", "ohm", "Ohm", "S", "F", "H", "Hz", "s", "J", "C")
@@ -104,11 +76,22 @@ def is_unit(text: str) -> bool:
     return text not in NO_UNIT and _parsed(_plain(text)) is not None
 
 
+def may_be_unit(text: str) -> bool:
+    """Whether it is known, or is spelt as kEUR is and neither as a word nor as a label like n12."""
+    return is_unit(text) or not (text in NO_UNIT or _WORD.fullmatch(text))
+
+
 def are_the_same(one: str, other: str) -> bool:
     """Whether numbers in one unit can stand as they are under the other."""
     if one in NO_UNIT or other in NO_UNIT or _squeezed(one) == _squeezed(other):
         return True
     return is_unit(one) and _parsed(_plain(one)) == _parsed(_plain(other))
+
+
+def is_larger(one: str, other: str) -> bool:
+    """Whether both measure the same, and the first in larger steps."""
+    a, b = _parsed(_plain(one)), _parsed(_plain(other))
+    return bool(a and b and a.powers == b.powers and a.scale > b.scale)
 
 
 def converted(value: float, unit: str, wanted: str) -> float:
@@ -187,8 +170,14 @@ def _symbol(word: str) -> _Unit | None:
     for prefix, power in _PREFIXES.items():
         rest = word.removeprefix(prefix)
         rest = "ohm" if rest.lower() in ("ohm", "ohms") else rest
-        if word.startswith(prefix) and (rest in _WITH_PREFIXES or rest in _BASES[:8]):
+        if word.startswith(prefix) and (rest in _WITH_PREFIXES or rest in _BASES_WITH_PREFIXES):
             return _scaled(_defined(rest), power)
+    if (
+        word[0] in "kKMG"
+        and not word.isupper()
+        and (rest := _OFTEN_MISCASED.get(word[1:].lower(), ""))
+    ):
+        return _symbol(word[0] + rest)
     spelt = word.lower().removesuffix("s")
     for prefix, power in {"": 0, **_SPELT_PREFIXES, "m": -3, "u": -6}.items():
         if spelt.startswith(prefix) and (symbol := _SPELT.get(spelt.removeprefix(prefix))):

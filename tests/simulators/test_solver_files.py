@@ -70,6 +70,23 @@ CASES = "".join(
     for n in (1, 2, 10)
 )
 PARTS = "part,mass\nwing,3\ntail,2\n"
+NODES = """\
+  Node Label    S.Mises
+                 @Loc 1
+-----------------------
+           1      100.5
+           2      200.5
+
+  Maximum         200.5
+      At Node         2
+"""
+BOXED = """\
+|  Iter|  rms|     CL|
+|     1| -2.2|   0.33|
++--------------------+
+|Flow restart  |restart.dat |
+|     2| -3.2|   0.35|
+"""
 LAST, SUM, MAX = {"take": "last"}, {"take": "sum"}, {"take": "max"}
 YAGI = """\
 CM two elements
@@ -160,6 +177,30 @@ def reading(tmp_path):
         ("ripple: PP(v(out))=0.0125 FROM 0.001 TO 0.002\n", {"key": "ripple"}, 0.0125),
         ("eff: pout/pin=0.9\n", {"key": "eff"}, 0.9),
         ("v1: v(out)=0.7 at 0.002\n", {"key": "v1"}, 0.7),
+        ("eff: (pout/pin)*100=91.2\n", {"key": "eff"}, 91.2),
+        ("bw: 2 * f0=3.5\n", {"key": "bw"}, 3.5),
+        ("p: pout=0.9\n", {"key": "p"}, 0.9),
+        ("epoch: 3 - loss=0.5\n", {"key": "epoch"}, 3),
+        ("step: 3, energy=5\n", {"key": "energy"}, 5),
+        ("Zone 1,120,300\n", {"pattern": "Zone 1,([^,]+)"}, 120),
+        *(
+            (f"t,q\n1,0.2\n2,0.5\n3,0.3\n{label},0.48\n", {"column": "q", **SUM}, 1)
+            for label in ("95%", "95th percentile", "24h mean", "+1 sigma")
+        ),
+        ("load,q\n10%,1\n50%,2\n95%,4\n", {"column": "q", **SUM}, 7),
+        *(
+            (f"{PARTS}{label},5\n", {"column": "mass", **SUM}, 5)
+            for label in ("", "All", "Whole aircraft", "Total of all the parts above")
+        ),
+        (PARTS + "fuel system,4\n", {"column": "mass", **SUM}, 9),
+        (PARTS + "fin,5\n", {"column": "mass", **SUM}, 10),
+        ("n,part,mass\n1,wing,3\n2,tail,2\n7,Total,5\n", {"column": "mass", **SUM}, 5),
+        (NODES, {"column": "S.Mises", **SUM}, 301),
+        (BOXED, {"column": "CL", **LAST}, 0.35),
+        ("# x y\n1 2  # first\n2 9 ! the last of them\n", {"column": "y", **SUM}, 11),
+        ("iter res\n1 0.5\n2 0.3\n* 3 0.1\n", {"column": "res", **LAST}, 0.1),
+        ("'Time' 'Drag force'\n1 2\n2 3\n", {"column": "Drag force", **LAST}, 3),
+        ('VARIABLES = "X"\n"P"\nZONE I=2\n 0.0 1.0\n 1.0 2.0\n', {"column": "P", **SUM}, 3),
         (CASES, {"column": "ux", **MAX}, 10.2),
         (CASES, {"column": "ux", "after": "load case 1", **MAX}, 1.2),
         (CASES, {"column": "sxx", "after": "Load case 2"}, 200),
@@ -199,6 +240,15 @@ def test_what_solvers_write_is_read(reading, text, where, value):
         ),
         (CASES, {"column": "ux", "after": "Load case 3"}, "'Load case 3' is not in it"),
         ("Case 1\nnone\nCase 2\n n u\n 1 2\n", {"column": "u", "after": "Case 1"}, "no column 'u'"),
+        ("a b\nc d\n5.1 2.2\n1.3 4.4\n", {"column": "c", **MAX}, "wrap = 2 or wrap = 1"),
+        ("part,mass\nTotal,5\nwing,3\ntail,2\n", {"column": "mass", **SUM}, "a summary or one"),
+        (STEPS + " 100 302 14 converged in the end\n", {"column": "Temp", **LAST}, "line 5 has"),
+        (STEPS + "\nTimes:\n 70 0.5 0.3\n", {"column": "Press", **LAST}, "this table or another"),
+        ("moves\n\n5 0.1\n6 0.2\n\nforces\n\n7 900\n", {"column": "$2", **MAX}, "or another"),
+        ('VARIABLES = "X" "P"\nZONE I=2, F=BLOCK\n0 1\n5 7\n', {"column": "P", **MAX}, "F=BLOCK"),
+        ("y = 1 min 20 s\n", {}, "'1 min 20 s' is not a finite number"),
+        ("y = 900\ny = 1.1 k\n", MAX, "'1.1 k' is not a finite number"),
+        ("y = 9 EUR\ny = 2 USD\n", MAX, "in USD, which cannot be converted to EUR"),
         (STEPS, {"column": "Pres"}, "Did you mean 'Press'"),
         ("t1: v(out)=0.5 AT 0.0012\n", {"key": "t1"}, "AT 0.0012"),
         ("result: min=1 max=2\n", {"key": "result"}, "not a finite number"),
@@ -232,6 +282,20 @@ def test_rows_that_are_left_out_are_named_beside_the_value(reading):
         ("n y\n1 900 uW\n2 1.1 mW\n", {"column": "y", **MAX}, "mW", 1.1),
         ("n  y [kW]\n1  2\n", {"column": "y"}, "W", 2000),
         ("y = 900 uW\ny = 1.1 mW\n", MAX, None, 1100),
+        ("y = 900 kbps\ny = 1.1 Mbps\n", MAX, None, 1100),
+        ("y = 900 EUR\ny = 1.1 kEUR\n", MAX, None, 1100),
+        ("y = 900 nV/sqrt(Hz)\ny = 1.1 uV/sqrt(Hz)\n", MAX, None, 1100),
+        ("y = 7 stable\ny = 9 unstable\ny = 8 n12\n", MAX, None, 9),
+        ("y = 1.1 +/- 0.1 mW", {}, "uW", 1100),
+        ("y = 1.1              mW", {}, "uW", 1100),
+        ("P   1.1  mW", {"pattern": r"P +(\S+)"}, "uW", 1100),
+        ("P   1.1  T", {"pattern": r"P +(\S+)"}, "uW", 1.1),
+        ("P,1.1,mW", {"pattern": "P,([^,]+)"}, "uW", 1100),
+        ("name,value,unit\nP,1.1,mW\n", {"column": "value"}, "uW", 1100),
+        ("s,kW\nt,y\n0,2\n", {"column": "y"}, "W", 2000),
+        ("t,y [kJ](Hourly)\n0,2\n", {"column": "y"}, "J", 2000),
+        ("y = 2 Ghz", {}, "MHz", 2000),
+        ("y = 4.7 k", {}, "ohm", 4700),
         ("y = 3 N/mm^2", {}, "kPa", 3000),
         ("y = 3 kN m", {}, "N*m", 3000),
         ("y = 2 min", {}, "s", 120),
@@ -260,6 +324,24 @@ def test_units_are_converted(reading, text, where, declared, value):
 def test_a_unit_that_cannot_be_converted_fails_the_run(reading, printed, declared):
     with pytest.raises(RunError, match=f"cannot be converted to {declared}"):
         reading(f"y = {printed}\n", declared)
+
+
+@pytest.mark.parametrize(
+    ("where", "value"),
+    [({"column": "P * 2", **LAST}, 2200), ({"column": "P", "at": {"f": 2000}}, 1100)],
+)
+def test_arithmetic_and_axes_keep_their_first_units_from_run_to_run(tmp_path, where, value):
+    reader = reader_of({"y": where})
+    for text in ("f [MHz],P [uW]\n1000,1\n2000,900\n", "f [GHz],P [mW]\n1,1\n2,1.1\n"):
+        (tmp_path / "t.txt").write_text(text)
+        read = dict(reader.read(tmp_path, {"t": 2.0}))
+    assert read["y"].value == value
+
+
+def test_files_that_a_wildcard_joins_may_have_other_prefixes(reading, tmp_path):
+    (tmp_path / "1.csv").write_text("n,P [uW]\n1,900\n")
+    (tmp_path / "2.csv").write_text("n,P [mW]\n2,1.1\n")
+    assert reading(None, file="*.csv", column="P", **MAX).value == 1100
 
 
 def test_a_curve_is_a_column_with_its_axis(tmp_path):

@@ -25,8 +25,10 @@ from clia_asktell.text.layout.headers import Hints
 from clia_asktell.text.layout.patterns import PatternTable
 from clia_asktell.text.layout.table import Table
 from clia_asktell.text.matching import folded
+from clia_asktell.text.units import APART, is_unit
 
 _ROWS_AT_ONCE = 4096  # For arithmetic on arrays, while memory does not grow with the table.
+_UNIT = ("unit", "units")  # the heading over the units of the column before
 _Row = TypeVar("_Row")
 
 
@@ -78,28 +80,22 @@ class Columns:
         """Those of the first column, if it is a plain one."""
         return (row[0] for row in last_rows(self._joined(), self._where))
 
-    def numbers(self, first: Callable[[str], float]) -> Iterator[tuple[float, ...]]:
+    def numbers(self, first: Quantities) -> Iterator[tuple[float, ...]]:
         """A number for each text, row by row. `first` reads the first, if it is a plain column."""
         rows = last_rows(self._joined(), self._where)
-        # In a column whose cells have units, all are brought to the first.
-        readers: dict[str, Callable[[str], float]] = {
-            heading: Quantities(self._decimal, None, str) for heading in self._headings
-        }
+        readers = [
+            {it: first.beside(f"{it} in {term.text}", unit) for it, unit in term.units.items()}
+            for term in self.terms
+        ]
+        if self.terms[0].is_plain:
+            readers[0] = dict.fromkeys(readers[0], first)
         while some := list(itertools.islice(rows, _ROWS_AT_ONCE)):
             cells = dict(zip(self._headings, zip(*some, strict=True), strict=True))
-            yield from zip(
-                *(
-                    term(
-                        {
-                            it: list(map(first if own else readers[it], cells[it]))
-                            for it in term.headings
-                        }
-                    )
-                    for term in self.terms
-                    for own in [term.is_plain and term is self.terms[0]]
-                ),
-                strict=True,
+            values = (
+                term({heading: list(map(read, cells[heading])) for heading, read in own.items()})
+                for term, own in zip(self.terms, readers, strict=True)
             )
+            yield from zip(*values, strict=True)
 
     def _table_in(self, file: OutputFile) -> TableChoice | PatternTable:
         where, names = self._where, [it for text in self._texts for it in (text, *names_in(text))]
@@ -134,8 +130,7 @@ class Columns:
         tables, decimal = self._tables, self._decimal
         if len(tables) == 1 or any(folded(it.table.headings[0]) != "time" for it in tables):
             for table in tables:
-                places = list(map(table.table.place, self._headings))
-                yield from ([row[at] for at in places] for row in table.rows())
+                yield from map(self._picker(table.table), table.rows())
             return
         firsts = [next(table.rows(), None) for table in tables]
         starts = [read_number(first[0], decimal) if first else math.inf for first in firsts]
@@ -143,11 +138,28 @@ class Columns:
         is_restart = len(set(starts)) > 1 or len({Path(it.name).name for it in self._files}) == 1
         for number, table in enumerate(tables):
             end = min(starts[number + 1 :], default=math.inf) if is_restart else math.inf
-            places = list(map(table.table.place, self._headings))
+            pick = self._picker(table.table)
             for row in table.rows():
                 if read_number(row[0], decimal) >= end:
                     break
-                yield [row[at] for at in places]
+                yield pick(row)
+
+    def _picker(self, table: Table) -> Callable[[list[str]], list[str]]:
+        """Takes our cells from a row, each with a unit that has a column or file of its own."""
+        places, units = list(map(table.place, self._headings)), {}
+        for heading, at in zip(self._headings, places, strict=True):
+            first = self._tables[0].table
+            if table.columns[at].unit != first.columns[first.place(heading)].unit:
+                units[at] = table.columns[at].unit
+        beside = {at for at in places if folded("".join(table.headings[at + 1 : at + 2])) in _UNIT}
+        if not (units or beside):
+            return lambda row: [row[at] for at in places]
+        return lambda row: [
+            row[at] + APART + row[at + 1]
+            if at in beside and is_unit(row[at + 1])
+            else f"{row[at]} {units.get(at, '')}".rstrip()
+            for at in places
+        ]
 
 
 def names_in(text: str) -> set[str]:
@@ -200,8 +212,8 @@ class _Term:
                 "A heading that is not a plain name goes in `backticks`"
             ) from None
         self._columns, self.headings = list(columns), list(columns.values())
-        places = [table.place(heading) for heading in self.headings]
-        self.unit = table.columns[places[0]].unit if self.is_plain else ""
+        self.units = {it: table.columns[table.place(it)].unit for it in self.headings}
+        self.unit = self.units[text] if self.is_plain else ""
 
     def __call__(self, columns: Mapping[str, list[float]]) -> list[float]:
         own = {

@@ -1,16 +1,17 @@
 """Reading a number from a simulator's output, with advice when a token is not one."""
 
 import re
-from collections.abc import Callable
+from dataclasses import dataclass
 
 from clia_asktell.simulators.errors import RunError, quote
 from clia_asktell.text.errors import ReadError
 from clia_asktell.text.layout.lines import NUMBER
 from clia_asktell.text.numbers import parse_number
-from clia_asktell.text.units import converted, is_unit, prefix_alone
+from clia_asktell.text.units import APART, converted, is_unit, may_be_unit, prefix_alone
 
 _QUANTITY = re.compile(rf"({NUMBER.pattern})(\s*)(\S.{{0,40}})")
-_MORE_OF_A_NUMBER = re.compile(r"[eEdDx*\u00d7]? ?[-+]?\.?(?:\d(?!/\D)|$)|[,;]")
+_MORE_OF_A_NUMBER = re.compile(r"[eEdDx*\u00d7]? ?[-+]?\.?(?:\d(?!/\D)|$)|[,;]|\S+ \d")
+_MULTIPLES = ("k", "u", "\u00b5", "n", "p", "meg", "Meg")  # Without a unit after them, as in 1.1 k.
 
 
 def read_number(token: str, decimal: str = ".") -> float:
@@ -29,18 +30,28 @@ def read_number(token: str, decimal: str = ".") -> float:
     raise RunError(f"{quote(token)} is not a finite number{hint}")
 
 
+@dataclass
 class Quantities:
     """Reads numbers that may have a unit, and converts each to the unit that is wanted.
 
     Args:
-        wanted: With "", numbers stay as they are printed. With None, `settle` is given the first
-            unit that is met, and answers with the unit to convert to.
+        wanted: With "", numbers stay as they are printed. With None, they get the first unit
+            that was ever read under their `name`.
+        first_units: Those first units. It adds to them.
+        heading_unit: That of numbers which have none of their own.
     """
 
-    def __init__(self, decimal: str, wanted: str | None, settle: Callable[[str], str]) -> None:
-        self.decimal, self.wanted, self._settle = decimal, wanted, settle
-        self.heading_unit = ""  # that of numbers which have none of their own
-        self.was_converted = False
+    decimal: str
+    wanted: str | None
+    name: str
+    first_units: dict[str, str]
+    heading_unit: str = ""
+    was_converted: bool = False
+
+    def beside(self, what: str, heading_unit: str = "") -> "Quantities":
+        """For an axis or a column in arithmetic, which keeps its own first unit from run to run."""
+        wanted, name = "" if self.wanted == "" else None, f"{self.name}: {what}"
+        return Quantities(self.decimal, wanted, name, self.first_units, heading_unit)
 
     def __call__(self, token: str) -> float:
         first, _, rest = token.partition(" ")
@@ -52,12 +63,14 @@ class Quantities:
         if not unit or unit == self.wanted or self.wanted == "":
             return number
         if self.wanted is None:
-            if not is_unit(unit):
+            if not may_be_unit(unit):
                 return number
-            self.wanted = self._settle(unit)
+            self.wanted = self.first_units.setdefault(self.name, unit)
         try:
             result = converted(number, unit, self.wanted)
         except ReadError as error:
+            if token.endswith(APART + unit):
+                return number
             raise RunError(f'{error}. To take numbers as they are printed, set unit = ""') from None
         self.was_converted |= result != number
         return result
@@ -67,7 +80,8 @@ class Quantities:
         if not parts or _MORE_OF_A_NUMBER.match(parts[3]):
             return read_number(token, self.decimal), ""
         unit: str | None = parts[3]
-        if not parts[2]:  # In a circuit, 4.7k is in the unit that is wanted, and 2m is no length.
+        # In a circuit, 4.7k is in the unit that is wanted, and 2m is no length.
+        if not parts[2] or (unit in _MULTIPLES and self.wanted not in ("", unit)):
             unit = prefix_alone(parts[3], self.wanted or "") or (
                 unit if is_unit(parts[3]) else None
             )

@@ -54,7 +54,7 @@ class OutputReader:
         units: dict[str, str] | None = None,
     ) -> None:
         self._spec, self._point, self._units, self._steps = spec, point, problem.units, steps
-        self.first_unit = ({} if units is None else units).setdefault
+        self._first_units = {} if units is None else units
         self._taken = {name.casefold() for name in (*RESERVED, *problem.variables)}
         needed = {
             name.casefold(): name for name in (*problem.output_names, *problem.simulated_names)
@@ -245,7 +245,7 @@ class OutputReader:
 
     def _quantities(self, name: str, where: OutputSpec) -> Quantities:
         wanted = self._units.get(name) or None if where.unit is None else where.unit
-        return Quantities(self._spec.decimal, wanted, lambda unit: self.first_unit(name, unit))
+        return Quantities(self._spec.decimal, wanted, name, self._first_units)
 
     def _extras(self, document: Mapping[str, object], file: str) -> dict[str, Reading]:
         """The other plain entries of a JSON file. No result is lost over one of them."""

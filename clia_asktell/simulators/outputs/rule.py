@@ -105,7 +105,7 @@ class RunFiles:
             axis, values = (
                 [number(token) for file in files for token in from_json(self.json(file), key)]
                 for key, number in (
-                    (where.axis, Quantities(".", None, str)),
+                    (where.axis, read.beside(where.axis)),
                     (where.column or where.key or name, read),
                 )
             )

@@ -20,18 +20,23 @@ from clia_asktell.text.layout.lines import (
     NUMBER,
     VALUE,
     are_units,
+    is_annotation,
     is_comment,
     is_empty,
     is_prose,
 )
 from clia_asktell.text.layout.table import Column, Table
 from clia_asktell.text.numbers import parse_number
-from clia_asktell.text.units import NO_UNIT
+from clia_asktell.text.units import NO_UNIT, is_unit
 
 Line = tuple[int, str]
 _MOST_SKIPPED = 50  # Comments and remarks between a header and its first row.
 _ENOUGH_LINES = 300  # With more, the rows that were looked at may end in the middle of one.
 _TOO_FEW_LINES = 8  # The first numbers of fewer wrapped lines may rise by chance.
+# Values that are listed column by column, or followed by the corners of each element.
+_NOT_ROWS = re.compile(
+    r"(?i)\b(?:F|DATAPACKING|ZONETYPE) *= *(?:BLOCK|FE(?:POI|BL|LI|TR|QU|TE|BR)\w+)"
+)
 _PADDED = re.compile(r"\.\d*0[eE]|\.\d+0 ")
 
 
@@ -53,7 +58,7 @@ def table_at(
     above: Sequence[Line], row: Line, ahead: Callable[[], list[str]], hints: Hints
 ) -> Table | None:
     """The table whose first row this is. `ahead` gives the lines from that row on."""
-    filled = [it for it in above if not is_empty(it[1])]
+    filled = [it for it in above if not (is_empty(it[1]) or is_annotation(it[1]))]
     is_values = is_all_values(row[1])
     table = _wrapped(filled, ahead, hints) if is_values and hints.wrap != 1 else None
     if not (table and not table.doubt):
@@ -61,10 +66,17 @@ def table_at(
         table = _plain(filled, row[1], hints)
         if doubt:  # Its columns answer to the names of both readings.
             table = replace(doubt, wrap=()) if not table else _doubted(table, doubt)
-    if not table and is_values and hints.wrap != 1:
-        table = _folded(filled, ahead)
+    if (not table or "=" in table.header[0]) and is_values and hints.wrap != 1:
+        table = _folded(filled, ahead) or table
     if table and hints.wrap and hints.wrap != max(len(table.wrap), 1):
         table.doubt = f"its rows do not take {hints.wrap} lines each, as wrap says"
+    if table and (
+        packing := next(filter(None, (_NOT_ROWS.search(it) for _, it in filled[-10:])), None)
+    ):
+        table.doubt = (
+            f"{packing[0]!r} says that its lines are not all rows. Have it written point by point, "
+            "or use a pattern with named groups"
+        )
     return table
 
 
@@ -95,6 +107,8 @@ def _plain(filled: list[Line], row: str, hints: Hints) -> Table | None:
             start = at - len(table.header)
             if table.places and start >= 0 and filled[start][0] == table.line - 1:
                 table = replace(table, columns=qualified(table, filled[start][1]))
+            elif start >= 0 and filled[start][0] == table.line - 1:
+                table = _under_units(table, filled[start][1])
             if any(map(table.has, hints.names)) and not (found and is_prose(table.header[0])):
                 return table
             found.append((is_prose(table.header[0]), table))
@@ -132,6 +146,14 @@ def _with_units(filled: list[Line], at: int, row: str) -> Table | None:
         is_known = is_marked or are_units([unit])
         columns.append(Column.of(column.heading, unit if is_known else "", *aliases))
     return replace(table, columns=columns, header=[*table.header, line])
+
+
+def _under_units(table: Table, line: str) -> Table:
+    """A delimited table may have its units above its headings."""
+    units = trimmed(line, table.delimiter) if table.delimiter in DELIMITERS else []
+    if len(table.header) > 1 or len(units) != len(table.columns) or not all(map(is_unit, units)):
+        return table
+    return replace(table, columns=list(map(Column.of, table.headings, units)))
 
 
 def _heading_lines(filled: list[Line]) -> list[Line]:
@@ -194,7 +216,7 @@ def _is_wrapped(header: list[str], rows: list[list[str]]) -> bool | None:
         return False
     if not is_aligned:
         is_title = header[0].strip("#% ")[:1].isupper() != header[-1].strip("#% ")[:1].isupper()
-        return False if is_title or len(rows) == size or len(rows) % size else None
+        return False if is_title or len(rows) % size else None
     rows = rows[: len(rows) // size * size] if len(rows) > _ENOUGH_LINES else rows
     if len(rows) % size:
         return None

@@ -32,11 +32,13 @@ _COMPONENTS = {
 }
 _WITH_BRACKETS = re.compile(r'"[^"]*"(?!\S)|\S+(?: (?:\[[^\[\]]*\]|\([^()]*\))(?!\S))?')
 _LIST = re.compile(r'^(\s*)\((".*")\)\s*$')  # ("Iteration" "drag")
+_IN_SINGLE_QUOTES = re.compile(r"(?:\s*+'[^'\"]++')++\s*")
 
 
 def heading_text(line: str) -> str:
     """A header's line without the marks around its headings, which keep their places."""
-    return _LIST.sub(r"\1 \2", spaced(uncommented(line)))
+    text = _LIST.sub(r"\1 \2", spaced(uncommented(line)))
+    return text.replace("'", '"') if _IN_SINGLE_QUOTES.fullmatch(text) else text
 
 
 def names_in(line: str) -> list[Span]:
@@ -87,6 +89,8 @@ def _aligned_ways(line: str, row: str) -> Iterator[tuple[list[Span], list[str]]]
     words, cells = spans(WORD, text), spans(WORD, row)
     if not (words and cells) or any(it.text[-1:] in (",", ";") for it in words[:1] + cells[:1]):
         return
+    if cells[0].text.startswith("|") and cells[-1].text.endswith("|"):
+        return
     phrases = [] if '"' in text else spans(PHRASE, text)
     if len(phrases) > 1:
         yield phrases, texts(spans(PHRASE, row))
@@ -96,7 +100,7 @@ def _aligned_ways(line: str, row: str) -> Iterator[tuple[list[Span], list[str]]]
     if len(cells) > 1 and all(VALUE.match(it.text) for it in cells) and "  " in row.strip():
         yield _cut_at(words, cells), texts(cells)
     # A row may start with its index, over which stands nothing, or a # well apart from the rest.
-    is_free = not is_comment(line) or bool(re.match(r"\s*#\s\s", line))
+    is_free = not (is_comment(line) or "=" in line) or bool(re.match(r"\s*#\s\s", line))
     if is_free and cells[0].end <= words[0].start and cells[-1].start < words[-1].end:
         for found in (names_in(line), phrases):
             yield [Span("", *cells[0][1:]), *found], texts(cells)

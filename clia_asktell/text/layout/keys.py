@@ -10,7 +10,7 @@ from clia_asktell.text.layout.choosing import Pieces, lines_of, phrase
 from clia_asktell.text.layout.lines import NUMBER, any_of, wording
 from clia_asktell.text.layout.table import Column
 from clia_asktell.text.matching import MOST_NAMES, folded, matching_name
-from clia_asktell.text.units import is_unit
+from clia_asktell.text.units import APART, is_larger, is_unit
 from clia_asktell.text.wording import quote
 
 # A value runs on through whatever looks like more of a number: "1 234.5", "1.25 D-02", "1,5".
@@ -18,12 +18,17 @@ VALUE = r"(?:[^\s,;]++|[,;](?=[\d.+-])|[,;]?[^\S\n]++(?=[eEdDx*\u00d7]?[ ]?[+-]?
 _PAIR = re.compile(rf"[\s,;]*+([^=:]++)[=:]\s*+({VALUE})")
 _LONE_PAIR = re.compile(r"[ \t]*+(\w[^=:]*+)[=:] *+(-?\d[-+.\deE]*+(?: ([A-Za-z]++))?)$").match
 # A measurement may be printed with what was measured: `ripple: PP(v(out))=0.0125`.
-_MEASURED = re.compile(rf"\s*+(?=[^\s=]*[(*/+-])[^\W\d][^=]{{0,300}}=\s*+({VALUE})([^=]*)$")
+_CALL = r"(?=[^\s=]*[(*/+-])[^\W\d][^=]{0,300}"
+_ARITHMETIC = r"(?=[^=]{0,300}[^\W\d])[-(\w.][^\s=,;|]{0,300}(?: [*/] [^\s=,;|]{1,300})*+ ?"
+_MEASURED = re.compile(rf"\s*+(?:{_CALL}|{_ARITHMETIC})=\s*+({VALUE})([^=]*)$")
 _UNIT = re.compile(
+    r"(?: ?(?:\+/?-|\u00b1) ?[\d.]++(?:[eE][-+]?\d++)?)?"  # an uncertainty
     r"[ \t]{0,8}(?:\[([^\[\]\n]{1,40})\]|\(([^()\n]{1,40})\)(?![^\s,;.])"
     r"|([^\s\d,;=:()\[\]|\"'.+*<>#!-][^\s,;=:|\"']{0,39}+)(?![ \t]*+[=:]))"
 )
 _END_OF_FIELD = re.compile(r"\.?[ \t]*+(?:$|[,;\n(\[#!|\"])|[ \t]{2}")
+_IN_NEXT_FIELD = re.compile(r"(?:[ \t]*+[,;|][ \t]*+|[ \t]{2,}+)([^\s,;|\d][^\s,;|]{0,39}+)")
+_SECOND_PART = re.compile(r" ?\d[\d.]* ?([^\W\d_]+)")  # as in 1 min 20 s
 _VERDICT = any_of(
     "ok(ay)? pass(ed)? fail(ed)? (not|un)?converged done approx yes no true false max min"
 )
@@ -32,11 +37,22 @@ _NAMES_SEARCHED = 10_000  # Lines in which to look for the name that a misspelt 
 
 
 def unit_after(text: str, position: int, *, only_known: bool = False) -> str:
-    """The unit that follows a number. A word that is not known counts only if it ends the field."""
-    return _unit_in(text[position : position + _UNIT_REACH], only_known)
+    """The unit that follows a number, led by a space, or by APART if it is in the next field.
+
+    A word that is not known counts only if it ends the field.
+    """
+    return _led_unit(text[position : position + _UNIT_REACH].partition("\n")[0], only_known)
 
 
 @lru_cache(256)
+def _led_unit(text: str, only_known: bool) -> str:
+    if not (only_known and text.startswith("  ")) and (unit := _unit_in(text, only_known)):
+        return f" {unit}"
+    found = _IN_NEXT_FIELD.match(text)
+    is_field = found and _END_OF_FIELD.match(text, found.end())
+    return APART + found[1] if found and is_field and is_unit(found[1]) else ""
+
+
 def _unit_in(text: str, only_known: bool) -> str:
     if not (found := _UNIT.match(text)):
         return ""
@@ -44,6 +60,8 @@ def _unit_in(text: str, only_known: bool) -> str:
     if unit.count(")") > unit.count("("):
         unit = unit.rstrip(")")
     is_last = bool(_END_OF_FIELD.match(text, found.end()))
+    if (more := _SECOND_PART.match(text, found.end())) and is_larger(unit, more[1]):
+        return unit + more[0]
     if unit in ("in", "min") and not is_last:
         return ""
     if is_unit(unit):
@@ -72,17 +90,18 @@ def pairs(line: str) -> Iterator[tuple[str, str]]:
     while pair := _PAIR.match(line, position):
         name = re.split(r"[,;]\s", pair[1])[-1] if position else pair[1]  # Drop a unit.
         value, position = pair[2], pair.end()
-        if not NUMBER.match(value) and (measured := _MEASURED.match(line, pair.start(2))):
+        is_labelled = line[pair.end(1)] == ":" or not NUMBER.match(value)
+        if is_labelled and (measured := _MEASURED.match(line, pair.start(2))):
             # After AT, the result may be that time, and the number before it only the level.
             if "AT" not in measured[2].split():
                 value, position = measured[1], measured.end(1)
             else:
                 value = line[pair.start(2) :].strip()
         unit = unit_after(line, position) if position < len(line) else ""
-        yield name.strip(), f"{value} {unit}" if unit else value
-        if line.startswith(f" {unit} ", position) and is_unit(unit):
-            position += 1 + len(unit)
-        elif len(line) <= position + 1 + len(unit):
+        yield name.strip(), value + unit
+        if line.startswith(f"{unit} ", position) and is_unit(unit):
+            position += len(unit)
+        elif len(line) <= position + max(len(unit), 1):
             return
 
 

@@ -25,7 +25,7 @@ STATISTIC = any_of(
 )
 EXTREME = any_of("best worst optimum min(imum)? max(imum)? range lowest highest target goal")
 # Programs close a table with these too. In a sheet of runs they are more often a case's name.
-SIGNAL_SUMMARY = any_of("peak rms integral overall net")
+SIGNAL_SUMMARY = any_of("peak rms integral overall net percentile sigma")
 # A number, a time or a date, or what stands in the place of a number that could not be had.
 VALUE = re.compile(
     r"[-+\u2212]?[.,]?\d|\*{2,}$|(?:[-+]?(?:nan(?:\(\w*\))?|inf|infinity)|failed|n/a)$"
@@ -61,6 +61,11 @@ def is_empty(line: str) -> bool:
     """Whether it is blank or ruled. Stars alone are ruled only if they make one long line."""
     rest = uncommented(line).strip(' \t\f\r\x1a,;"-=_+|:~')
     return not rest or (len(rest) > 24 and not rest.strip("*"))
+
+
+def is_annotation(line: str) -> bool:
+    """Such as `@Loc 1` under a heading, or a plot's `@ title`."""
+    return line.lstrip().startswith("@") and not re.search(r"[\t,;|]", line.strip())
 
 
 def is_notice(line: str) -> bool:

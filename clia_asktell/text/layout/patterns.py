@@ -42,8 +42,9 @@ def caught(match: re.Match[str], group: int | str = 1) -> str:
         whole = before.split()[-1] + token + _END_OF_TOKEN.split(after, maxsplit=1)[0]
         raise ReadError(f"the pattern caught only {quote(token)} of {quote(whole)}")
     may_go_on = match.end() <= end and _MAYBE_MORE.match(after)
+    is_in_row = match.start() < start - 1 and before[-1:] == "," and ";" not in before
     if _MORE_DIGITS.match(after) or (
-        may_go_on and not (after[0] == "," and _is_cell(before, token, after))
+        may_go_on and not (after[0] == "," and (is_in_row or _is_cell(before, token, after)))
     ):
         return token + _END_OF_TOKEN.split(after, maxsplit=1)[0]
     return _with_unit(token, text, end)
@@ -61,13 +62,9 @@ def _is_cell(before: str, token: str, after: str) -> bool:
 
 
 def _with_unit(token: str, text: str, end: int) -> str:
-    if (
-        text[end : end + 1] in ("", "\n")
-        or text[end : end + 2] == "  "
-        or not NUMBER.fullmatch(token)
-    ):
+    if text[end : end + 1] in ("", "\n") or not NUMBER.fullmatch(token):
         return token
-    return f"{token} {unit}" if (unit := unit_after(text, end, only_known=True)) else token
+    return token + unit_after(text, end, only_known=True)
 
 
 def caught_by(pattern: str, matches: Iterable[re.Match[str]], pieces: Pieces) -> Iterator[str]:

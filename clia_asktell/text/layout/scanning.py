@@ -20,6 +20,7 @@ from clia_asktell.text.layout.lines import (
     NUMBER,
     SIGNAL_SUMMARY,
     VALUE,
+    is_annotation,
     is_comment,
     is_empty,
     is_notice,
@@ -27,7 +28,7 @@ from clia_asktell.text.layout.lines import (
     summary_word,
     wording,
 )
-from clia_asktell.text.layout.summaries import is_summary
+from clia_asktell.text.layout.summaries import is_summary, may_be_summary
 from clia_asktell.text.layout.table import Table
 from clia_asktell.text.numbers import parse_number
 from clia_asktell.text.wording import quote
@@ -40,7 +41,9 @@ _PLAIN_ROW = re.compile(r"[\s(]*+[-+]?\.?\d[-+.\deEdD:\s,;|()]*+\Z").match
 _HAS_VALUE = re.compile(
     r"(?:^|[\s,;|(\"])(?:[-+\u2212]?[.,]?\d|\*\*|[-+]?(?i:nan|inf|failed)\b)"
 ).search
+_HAS_WORD = re.compile(r"[^\W\d]|%").search
 _SETS_KEY = re.compile(r"^[^\t,;|\"]*?(?:=|[^\W\d]\s*:\s)").match
+_COMMENTED_ROW = re.compile(r"^(\s*+[-+]?\.?\d[-+.\deEdD\s]*+)(?<=\s)(?:#|!|//)\s.*")
 _ANY_SEPARATOR = re.compile(r"[\s,;|]+")
 
 
@@ -93,6 +96,9 @@ class _Open:
             for at in table.numeric:
                 if not (cells[at][:1].isdigit() or VALUE.match(cells[at])):
                     return None
+            for at in table.labels:
+                if _may_be_summary(cells[at]):
+                    return None
             return cells
         return cells if len(cells := table.cells(line)) == len(table.columns) else None
 
@@ -130,7 +136,8 @@ class Scanner:
                     current.rows.append(cells)
                     yield cells
                     continue
-            is_remark = is_comment(line) or is_empty(line)
+            line = _COMMENTED_ROW.sub(r"\1", line)
+            is_remark = is_comment(line) or is_empty(line) or is_annotation(line)
             if is_remark or not (current or _HAS_VALUE(line)):
                 self._keep(number, line, is_text=not is_remark)
             else:
@@ -257,7 +264,13 @@ class Scanner:
         cells = self._first_cells(known.table, line) if not known.table.wrap else line.split()
         is_labelled = any(wording(text) in known.wordings for text in texts)
         is_notices = known is self._open and all(map(is_notice, texts))
-        is_going_on = not is_labelled and (is_notices or known.goes_on_with(cells))
+        # Rows under a title of their own may rise on by chance.
+        is_titled = any(it.rstrip().endswith(":") for it in texts[-1:]) or bool(
+            texts and not known.table.header and is_empty(self._above[-1][1])
+        )
+        is_going_on = not is_labelled and (
+            is_notices or (known.goes_on_with(cells) and not is_titled)
+        )
         doubt = ""
         if not (is_labelled or is_going_on):
             doubt = _two_readings(number, texts[-1] if texts else "", known)
@@ -302,13 +315,13 @@ class Scanner:
         if line in table.header or cells == table.headings or not _HAS_VALUE(line):
             return None
         has_width = len(cells) == (table.wrap or [len(table.columns)])[0]
-        is_odd = not has_width or (0 in table.numeric and not VALUE.match(label))
+        is_odd = not has_width or (0 in table.numeric and _is_label(label, current.rows))
         name = re.split(r"\s*[:=]|\s+(?=[-+.]?\d)", label)[0]
         if is_odd and summary_word(name, SIGNAL_SUMMARY) and not (self._above and _SETS_KEY(line)):
             return [LeftOut(number, f"a summary: {quote(line.strip())}")]
         if self._is_text(table, line, cells if has_width else []):
             return None
-        if has_width and is_odd and not self._is_followed(table):
+        if has_width and is_odd and _HAS_WORD(label) and not self._is_followed(table):
             return [LeftOut(number, f"a label where the rows above have values: {quote(label)}")]
         self._above.clear()
         return list(self._row(current, number, line, self._cells(table, number, line)))
@@ -329,6 +342,9 @@ class Scanner:
             return True
         if cells and (is_delimited or 2 * len(lacking) <= len(numeric) - is_prose(line)):
             return False
+        width = len(table.columns)
+        if len(words) > width > 1 and all(map(NUMBER.fullmatch, words[:width])):
+            return False  # A whole row, with a remark after it.
         # A row that is cut short has about the share of values that the others have.
         share = sum(bool(VALUE.match(it)) for it in words) / len(words)
         is_wordy = share <= len(table.numeric) / len(table.columns) / 2 or is_prose(line)
@@ -354,6 +370,9 @@ class Scanner:
             verdict = is_summary(label, cells, current.rows, not self._is_followed(table))
         elif not cells[0] and 0 in table.numeric and not self._is_followed(table):
             label, verdict = line, None
+        elif not cells[0] or any(_may_be_summary(cells[at]) for at in table.labels):
+            is_named = bool(current.rows) and any(current.rows[-1][at] for at in table.labels)
+            verdict = is_named and is_summary("", cells, current.rows, not self._is_followed(table))
         if verdict is None:
             reason = (
                 f"line {number}, {quote(label)}, may be a summary or one more row. {_USE_PATTERN}"
@@ -369,10 +388,20 @@ class Scanner:
 @lru_cache(1024)
 def _is_name(cell: str) -> bool:
     """Whether a first cell is that of an ordinary row."""
-    if cell[:1].isdigit() and "%" not in cell:
+    if cell[:1].isdigit():
+        return "%" not in cell and not (cell[-1].isalpha() and _may_be_summary(cell))
+    return bool(cell) and not (is_comment(cell) or is_notice(cell) or _may_be_summary(cell))
+
+
+_may_be_summary = lru_cache(1024)(may_be_summary)
+
+
+def _is_label(cell: str, earlier: deque[list[str]]) -> bool:
+    """Whether it is no value. Under plain numbers, neither is `95%` or `24 h mean`."""
+    if not VALUE.match(cell):
         return True
-    is_marked = is_comment(cell) or is_notice(cell) or summary_word(cell, SIGNAL_SUMMARY)
-    return bool(cell) and not is_marked
+    is_statistic = re.fullmatch(r"\d+ ?%", cell) or summary_word(cell, SIGNAL_SUMMARY)
+    return bool(is_statistic and earlier and NUMBER.fullmatch(earlier[-1][0]))
 
 
 def _is_in_columns(table: Table) -> bool:

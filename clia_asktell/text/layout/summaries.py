@@ -13,6 +13,15 @@ from clia_asktell.text.layout.lines import (
 from clia_asktell.text.numbers import parse_number
 
 _CORNER = any_of("typ(ical)? nom(inal)? min(imum)? max(imum)? best worst")
+_OF_THE_WHOLE = any_of(
+    "totals? totale? sums? all whole entire annual year(ly)? cumulative combined global system"
+)
+
+
+def may_be_summary(label: str) -> bool:
+    """Whether the row that has this cell needs a closer look."""
+    words = plain_word(label).split()
+    return bool(summary_word(label, SIGNAL_SUMMARY)) or any(map(_OF_THE_WHOLE.fullmatch, words))
 
 
 def is_summary(
@@ -25,9 +34,11 @@ def is_summary(
         is_closing: Whether no row with an ordinary name follows.
     """
     word = summary_word(label, SIGNAL_SUMMARY)
-    if not word or not earlier:
-        return False
+    if not word:  # Then only its numbers can show it.
+        return is_closing and len(earlier) > 1 and _are_statistics(cells, earlier, only_sums=True)
     is_plain = plain_word(label) == word
+    if not earlier:  # A total may head its parts.
+        return None if is_plain and "total" in word and not is_closing else False
     if is_plain and STATISTIC.fullmatch(word):
         return True
     if _CORNER.fullmatch(word) and any(
@@ -39,7 +50,9 @@ def is_summary(
     return None if is_plain and is_closing else False
 
 
-def _are_statistics(cells: Sequence[str], earlier: Sequence[Sequence[str]]) -> bool:
+def _are_statistics(
+    cells: Sequence[str], earlier: Sequence[Sequence[str]], *, only_sums: bool = False
+) -> bool:
     """Whether at least half of its numbers are the least, greatest, sum or mean of their column."""
     explained = []
     for cell, column in zip(cells, zip(*earlier, strict=True), strict=True):
@@ -48,8 +61,8 @@ def _are_statistics(cells: Sequence[str], earlier: Sequence[Sequence[str]]) -> b
             total, size = sum(values), max(map(abs, values))
             rms = math.hypot(*values) / math.sqrt(len(values))
             # Each number was rounded to its printed digits, and a sum collects those errors.
-            exact = (min(values), max(values), size)
-            rounded = (total, total / len(values), rms)
+            exact = () if only_sums else (min(values), max(values), size)
+            rounded = (total,) if only_sums else (total, total / len(values), rms)
             explained.append(
                 value in exact or any(math.isclose(value, it, rel_tol=5e-3) for it in rounded)
             )

@@ -13,6 +13,7 @@ from clia_asktell.text.units import is_unit, split_unit
 from clia_asktell.text.wording import one_line
 
 VECTORS = "()"  # In place of a delimiter: spaces, with vectors in parentheses.
+_REMARK = re.compile(r"(?<=\]) ?\([^()]*\)$")  # after the unit, as in Energy [J](Hourly)
 
 
 @dataclass(frozen=True)
@@ -25,9 +26,9 @@ class Column:
 
     @classmethod
     def of(cls, heading: str, unit: str = "", *aliases: str) -> "Column":
-        name, written = split_unit(heading)
+        name, written = split_unit(bare := _REMARK.sub("", heading))
         # The brackets of v(out) and I(V) hold no unit, and those of Cd (front) no known one.
-        is_square = heading.endswith("]") and not written.isdecimal()
+        is_square = bare.endswith("]") and not written.isdecimal()
         if written and (is_square or (heading[len(name)] == " " and _is_unit_or_none(written))):
             return cls(heading, unit or written, (name, *aliases))
         if len(name) > 1 < len(written) and is_unit(written):  # as in Power(mW)
@@ -66,6 +67,11 @@ class Table:
     @cached_property
     def headings(self) -> list[str]:
         return [column.heading for column in self.columns]
+
+    @cached_property
+    def labels(self) -> list[int]:
+        """The columns of text, once `numeric` is known."""
+        return sorted(set(range(len(self.columns))) - set(self.numeric))
 
     @cached_property
     def _names(self) -> list[dict[str, list[int]]]:
