@@ -128,7 +128,7 @@ def load_study_file(path: Path) -> StudyFile:
             simulator=table.simulator,
             sheets=table.sheets.options(),
             sources=(path, *(path.parent / name for name in table.sheet_files)),
-            digest=digest_of(data),
+            digest=digest_of(data, path.parent),
             levels=table.levels,
         )
         file.new_optimizer()  # for what only it checks, such as impossible rules

@@ -21,6 +21,7 @@ from clia_asktell.running.progress import Progress
 from clia_asktell.running.sources import OptimizerSource
 from clia_asktell.study.inbox import listening
 from clia_asktell.study.resume import Plan
+from clia_asktell.study.store import is_foreign
 from clia_asktell.study.study import Study, can_lend
 
 logger = logging.getLogger(__name__)
@@ -82,7 +83,7 @@ def optimize(
     )
     with ExitStack() as stack:
         path = study.path if isinstance(study, Study) and can_lend(study) else study
-        if not isinstance(path, Optimizer | None):
+        if not (isinstance(path, Optimizer | None) or is_foreign(Path(path))):
             stack.enter_context(listening(Path(path)))
         if study is None:
             optimizer = plan.new_optimizer()

@@ -78,7 +78,7 @@ class Store:
         if origin is None and not holds_data(path):
             raise StudyError(f"There is no study at {path}.")
         with ExitStack() as resources, _explained("open", path):
-            if read_only:
+            if read_only or is_foreign(path):  # That is refused below, with no lock file beside it.
                 self._reader = resources.enter_context(closing(Reader(path)))
             else:
                 check_writable(path)
@@ -252,6 +252,11 @@ def is_database(path: Path) -> bool:
             with closing(Reader(path)) as reader:
                 return reader(lambda sql: _pragma(sql, "page_count")) > 0
     return False
+
+
+def is_foreign(path: Path) -> bool:
+    """Whether it has content that SQLite cannot read."""
+    return holds_data(path) and not is_database(path)
 
 
 def readable_notes(path: Path) -> NoteChanges:

@@ -132,6 +132,33 @@ def test_any_changed_input_is_warned_of_until_it_is_accepted(beam, name, old, ne
     assert "Warning" not in beam("run") and len(beam.calls) == 4
 
 
+@pytest.mark.parametrize(
+    "command",
+    [
+        "sh ../../sim.sh {{study_dir}}",
+        "sh FOLDER/sim.sh {{study_dir}}",
+        "sh -c 'sh {{study_dir}}/sim.sh {{study_dir}}; echo >> {{study_dir}}/calls.log'",
+    ],
+)
+def test_an_edited_script_is_noticed_however_the_command_names_it(beam, command):
+    command = command.replace("FOLDER", str(beam.folder))
+    beam.edit("sh {{study_dir}}/sim.sh {{study_dir}}", command)
+    assert "Warning" not in beam("run") + beam("run")
+    beam.edit("2 * T", "3 * T", "sim.sh")
+    assert re.search(r"scripts.*affects 4 results", beam("run"))
+
+
+def test_the_store_alone_says_that_the_catalogue_differs(beam, caplog):
+    beam.write(**{"parts.csv": "t\n1\n2\n3\n4\n"})
+    beam.edit("seed", 'candidates = "parts.csv"\nseed')
+    beam("run")
+    Study.open(beam.folder / "beam.clia").close()
+    assert not caplog.text
+    beam.write(**{"parts.csv": "t\n1\n4\n"})
+    Study.open(beam.folder / "beam.clia").close()
+    assert "beam.toml has changed" in caplog.text
+
+
 def test_a_dry_run_of_tell_knows_what_a_new_variable_was(beam):
     beam("run")
     beam.edit("[objectives]", "r = { min = 1, max = 4, was = 3 }\n[objectives]")

@@ -14,7 +14,16 @@ from support.queues import run_here
 from support.sheets import STUDY, Lab
 from support.simulators import counts, write_study
 
-from clia_asktell import InputError, Optimizer, Settings, Study, StudyError, StudyLockedError
+from clia_asktell import (
+    InputError,
+    Optimizer,
+    Problem,
+    Settings,
+    Study,
+    StudyError,
+    StudyLockedError,
+    optimize,
+)
 from clia_asktell.engine.selector import Selector
 
 
@@ -255,4 +264,11 @@ def test_a_study_file_is_not_taken_for_a_damaged_store(tmp_path, read_only):
     study = write_study(tmp_path, "")
     with pytest.raises(StudyError, match=r"Use Project.load\('beam.toml'\)"):
         Study.open(study, read_only=read_only)
+    with pytest.raises(StudyError, match="not a study's store"):
+        Study.open(tmp_path / "sim.sh", read_only=read_only)
+    problem = Problem.box([0], [1], n_objectives=1)
+    with pytest.raises(StudyError, match="exists already"):
+        Study.create(study, problem, 3)
+    with pytest.raises(StudyError, match=r"Use Project\.load"):
+        optimize(abs, problem, 3, study=study)
     assert sorted(path.name for path in tmp_path.iterdir()) == ["beam.toml", "sim.sh"]

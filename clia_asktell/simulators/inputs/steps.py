@@ -1,5 +1,6 @@
 """One command of the simulator, with its templates: filling it in, and its digests."""
 
+import re
 import sys
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import suppress
@@ -20,6 +21,12 @@ from clia_asktell.system.programs import executable_in
 from clia_asktell.system.quoting import is_batch_file, variable_name
 
 PLACES = ("study_dir", "python")  # Digests leave these out, so that the study can move.
+_SCRIPT_NAME = r"[^\s'\"{};|&]+\.(?:py|sh|bash|m|jl|[rR]|pl|rb|lua|tcl|bat|cmd|ps1)(?![\w.])"
+# A script that is named from the study's folder, from the run's folder, or by its full path.
+_SCRIPT = re.compile(
+    rf"(?:\{{\{{study_dir\}}\}}[/\\]|(?:\.\.[/\\]){{2,3}})({_SCRIPT_NAME})"
+    rf"|(?<![^\s'\"=])((?:/|[A-Za-z]:[/\\]){_SCRIPT_NAME})"
+)
 
 
 def places_of(study_folder: Path) -> dict[str, Value]:
@@ -130,15 +137,23 @@ class Step:
             programs.require_runnable(word, found)
 
     def scripts(self) -> Iterator[tuple[str, Path]]:
-        """The files beside the study that the command runs or reads where they are."""
+        """The files that the command runs or reads where they are, outside the run's folder."""
         for position, word in enumerate(self._command):
+            # In the middle of a shell's line, any other file may be one that the run writes.
+            found = {
+                it[1] or it[2]: self._folder / (it[1] or it[2])
+                for it in _SCRIPT.finditer(word.text)
+            }
             is_named = position == 0 or any(it.name == "study_dir" for it in word.fields)
             if is_named and _is_constant(word) and "python" not in (it.name for it in word.fields):
-                with suppress(OSError, ValueError):
+                with suppress(ValueError):
                     path = self._folder / word.fill(places_of(self._folder))
-                    name = path.relative_to(self._folder).as_posix()
+                    if path not in found.values():
+                        found[path.relative_to(self._folder).as_posix()] = path
+            for name, path in found.items():
+                with suppress(OSError, ValueError):
                     if path.is_file() and name not in self.spec.templates:
-                        yield f"/{name}", path
+                        yield f"/{Path(name).as_posix()}", path
 
     def inputs(
         self,
