@@ -67,7 +67,7 @@ _LAZY = {
     "study.study": ["Study"],
 }
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "AtLeast",
