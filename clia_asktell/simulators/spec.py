@@ -26,9 +26,9 @@ _SHELL_OPERATOR = re.compile(r"\|\|?|&&?|.*;|[12&]?>.*|<.*")
 _TYPOGRAPHY = re.compile(r"[\u00a0\u2009\u202f\u3000\u2018\u201c]|(?<!\S)[\u2013\u2014\u2212]")
 _SPACED_PLACEHOLDER = re.compile(r"\{\{\s*([^{}]*?)\s*\}\}")
 _NOT_ONE_JOB = {
-    "slurm": r"-[aD].*|-W|--(?:array|wrap|wait|test-only|chdir)(?:=.*)?",
+    "slurm": r"-[aD].*|-W|--(?:arr(?:ay?)?|wrap|wait|test-only|chdir)(?:=.*)?",
     "pbs": r"-I|-[Jt].*|(?:-W|\S+,)?block=(?i:t|true|y|yes|1)\b.*",
-    "lsf": r"-(?:I[a-zA-Z]*|K|cwd)|\w*\[\d[\d,:-]*\](?:%\d+)?",
+    "lsf": r"-(?:I[a-zA-Z]*|K|cwd)|(?:-J)?\w*\[\d[\d,:-]*\](?:%\d+)?",
     **dict.fromkeys(["gridengine", "sge"], r"-(?:t|tc|sync|b|wd|verify)"),
 }
 

@@ -97,7 +97,14 @@ def test_pbs_jobs_are_asked_for_by_id_at_their_server_and_all_are_cancelled(queu
     assert "failed" not in once(study, 3) and counts(study).pending == 3
 
 
-@pytest.mark.parametrize("name", ["QOSMinNode", "QOSMinGRES", "AssocGrpCPUMinutesLimit"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        *("QOSMinNode", "QOSMinGRES", "AssocGrpCPUMinutesLimit"),
+        *("Memory specification can not be satisfied", "Job exceeds queue resource limits"),
+        "unrecognized option --timeout=4",
+    ],
+)
 def test_a_permanent_refusal_stops_the_run_with_its_cause(queue, tmp_path, name):
     study = queue_study(tmp_path, budget=2, poll=0.1)
     once(study)
@@ -114,6 +121,7 @@ def test_a_permanent_refusal_stops_the_run_with_its_cause(queue, tmp_path, name)
         ("qsub: Maximum number of jobs already in queue", True),
         ("job rejected: only 5 jobs are allowed per user", True),
         ("Slurm backup controller in standby mode", True),
+        ("sbatch: error: QOSMaxJobsPerUserLimit", True),
         ("Wartung bis 14 Uhr", False),
     ],
 )
@@ -153,6 +161,8 @@ def test_a_job_starts_in_its_folder_with_the_users_umask(queue, tmp_path):
         ("pbs", "-W block=true"),
         ("pbs", "-Wblock=true"),
         ("lsf", "-J many[1-5]"),
+        ("lsf", "-Jmany[1-5]"),
+        ("slurm", "--arr=1-5"),
         ("gridengine", "-t 1-5"),
         ("sge", "-sync y"),
     ],

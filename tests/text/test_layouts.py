@@ -54,8 +54,9 @@ def test_a_damaged_table_is_read_or_refused():
         ),
         b'"frequency"\t"zdb"\nHz\tdB\n"1,000.0"\t-1.5\n"2,000.0"\t2.25\nMean\t0.375\n',
         b"! analyser\n! frequency zdb\n1.0E3 -1.5\n2.0E3 2.25\nEND\n",
+        b'"frequency\n(kHz)",note,zdb\n1,"two\nlines",-1.5\n2,,2.25\n',
     ],
-    ids=range(4),
+    ids=range(5),
 )
 def test_measured_data_is_read_as_labs_save_it(tmp_path, content):
     (tmp_path / "m.csv").write_bytes(content)

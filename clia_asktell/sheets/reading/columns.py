@@ -122,7 +122,7 @@ class Headings:
     def is_whole(self, columns: Columns) -> bool:
         """Whether it has every variable and output that is looked for."""
         wanted = set(self.names) - set(RESERVED)
-        return len(wanted) > 1 and wanted <= columns.known.keys()
+        return (len(wanted) > 1 or len(self.names) == 1) and wanted <= columns.known.keys()
 
     def missing_variables(self, columns: Columns) -> str:
         return columns.missing(

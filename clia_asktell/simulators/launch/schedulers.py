@@ -33,13 +33,16 @@ from clia_asktell.text.wording import one_line
 PATIENCE_SECONDS = 120  # For one command. Slurm's own give up on a dead controller before that.
 # Slurm ends every refusal by its accounting with "job submit limit", so only the name tells.
 _PERMANENT = re.compile(
-    r"\b(?:QOS|Assoc)(?!\w*Submit)[A-Z]\w+|PerJob|(?i:invalid (?:account|partition|qos|feature)"
-    r"|unknown (?:queue|resource)|no such queue|node configuration is not available)"
+    r"\b(?:QOS|Assoc)(?!\w*(?:Submit|Jobs))[A-Z]\w+|PerJob|(?i:(?:unrecognized|invalid) option"
+    r"|invalid (?:account|partition|qos|feature|generic)|(?:limit is|specification) invalid"
+    r"|unknown (?:queue|resource)|no such queue|node configuration is not available"
+    r"|can not be satisfied|requested than permitted|(?:violates|exceeds) queue|hard limit)"
 )
 _PASSING = re.compile(
     r"timed? ?out|no answer|temporar|try again|unable to contact|connect|not respond|is down"
     r"|busy|standby mode|zero bytes were|shutting down|inactive or drain|submissions disabled"
-    r"|MaxSubmit|SubmitJob|would exceed|threshold reached|maximum number of jobs|jobs are allowed",
+    r"|MaxSubmit|SubmitJob|(?:Max|Grp)Jobs|would exceed|threshold reached|maximum number of jobs"
+    r"|jobs are allowed|queue is not enabled|please wait",
     re.IGNORECASE,
 )
 _ID = r"\w[\w.@\[\]-]*"

@@ -44,6 +44,7 @@ _HAS_VALUE = re.compile(
 _HAS_WORD = re.compile(r"[^\W\d]|%").search
 _SETS_KEY = re.compile(r"^[^\t,;|\"]*?(?:=|[^\W\d]\s*:\s)").match
 _COMMENTED_ROW = re.compile(r"^(\s*+[-+]?\.?\d[-+.\deEdD\s]*+)(?<=\s)(?:#|!|//)\s.*")
+_OPEN_CELL = re.compile(r'(?:[^"]*+"[^"]*+")*+(?:[^"]*[\t,;])?"[^"]*+\Z').match
 _ANY_SEPARATOR = re.compile(r"[\s,;|]+")
 
 
@@ -136,7 +137,7 @@ class Scanner:
                     current.rows.append(cells)
                     yield cells
                     continue
-            line = _COMMENTED_ROW.sub(r"\1", line)
+            line = _COMMENTED_ROW.sub(r"\1", self._unbroken(line) if '"' in line else line)
             is_remark = is_comment(line) or is_empty(line) or is_annotation(line)
             if is_remark or not (current or _HAS_VALUE(line)):
                 self._keep(number, line, is_text=not is_remark)
@@ -152,6 +153,17 @@ class Scanner:
     def _peek(self, count: int = LOOK_AROUND) -> list[str]:
         self._ahead.extend(islice(self._source, max(count - len(self._ahead), 0)))
         return [line for _, line in islice(self._ahead, count)]
+
+    def _unbroken(self, line: str) -> str:
+        """A delimited line with the next few, if a quoted cell has line breaks."""
+        joined = line
+        for count, more in enumerate(self._peek(5) if _OPEN_CELL(line) else (), 1):
+            if not (joined := f"{joined} {more}").count('"') % 2:
+                if not re.search(r'"[\t,;]|[\t,;]"', joined):
+                    break
+                deque(islice(self._lines, count), maxlen=0)
+                return joined
+        return line
 
     def _keep(self, number: int, line: str, *, is_text: bool = True) -> None:
         self._above.append((number, line[:LONGEST_LINE]))
