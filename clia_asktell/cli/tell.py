@@ -51,6 +51,11 @@ _MARKS = {"point": ".", "comma": ",", None: None}
 )
 @click.option("--encoding", help="Such as cp1250, if the guess is wrong.")
 @click.option("--sheet", help="Which sheet of a workbook, if several hold a table.")
+@click.option(
+    "--curve",
+    metavar="NAME",
+    help="The file holds this curve: its axis, then a column for each id.",
+)
 def command(
     study_file: Path, results: Path, dry_run: bool, column: tuple[str, ...], **flags: Any
 ) -> None:

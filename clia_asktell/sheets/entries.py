@@ -15,7 +15,13 @@ from clia_asktell.problem.problem import Problem
 from clia_asktell.problem.variables import OutOfBoundsError, Value
 from clia_asktell.sheets.options import SheetOptions
 from clia_asktell.sheets.reading.cells import Cell, NotANumberError, Number, is_number, read_number
-from clia_asktell.sheets.reading.columns import Columns, Headings, letter, outputs_to_read
+from clia_asktell.sheets.reading.columns import (
+    Columns,
+    Headings,
+    letter,
+    outputs_to_read,
+    own_columns,
+)
 from clia_asktell.sheets.reading.workbook import UNCOMPUTED
 from clia_asktell.sheets.words import (
     SUCCESS,
@@ -126,9 +132,7 @@ class EntryReader:
     ) -> None:
         self._copy_ids, self._is_copy = copy_ids, False
         self._partial_ids, self._needing_all = partial_ids, "a row without an id"
-        self._listed = headings.problem.candidate_columns(
-            np.empty((0, len(headings.problem.variables)))
-        )
+        self._listed = own_columns(headings.problem)
         self.columns, self._problem, self._options = columns, headings.problem, options
         self._marks, self.markers = marks, Markers(options, headings.names)
         self._missing_variables = headings.missing_variables(columns)

@@ -14,7 +14,7 @@ from clia_asktell.sheets.account import MOST_LINES, Account, Effect
 from clia_asktell.sheets.doubts import Doubts
 from clia_asktell.sheets.entries import Entry, EntryReader, RowError
 from clia_asktell.sheets.options import SheetOptions
-from clia_asktell.sheets.reading.columns import Columns, Headings, letter
+from clia_asktell.sheets.reading.columns import Columns, Headings, letter, own_columns
 from clia_asktell.sheets.reading.layout import Data, Header, Refused, Skipped, laid_out, marks_in
 from clia_asktell.sheets.reading.sheet import Sheet
 from clia_asktell.sheets.summaries import Judged, Runs
@@ -117,7 +117,7 @@ class _Import:
             )
         if renamed := [f"{it!r} as {name}" for name, _, it in read if headings.plain(it) != name]:
             account.notes[f"Columns read: {one_line(', '.join(renamed), 2000)}."] = None
-        listed = self._ledger.problem.candidate_columns(self._ledger.x[:0])
+        listed = own_columns(self._ledger.problem)
         if others := [heading for heading in columns.other if heading not in listed]:
             names = one_line(", ".join(map(repr, others)), 2000)
             account.notes[f"Not in the study file, and kept beside the results: {names}."] = None

@@ -16,6 +16,7 @@ from clia_asktell.text.errors import ReadError
 from clia_asktell.text.layout.choosing import TableChoice
 from clia_asktell.text.layout.headers import Hints
 from clia_asktell.text.units import converted
+from clia_asktell.text.wording import sentence_end
 
 MAX_BYTES = 32 * 2**20  # The data is stored in the study, and compared with every result.
 _ZIP = b"PK\x03\x04"
@@ -62,7 +63,7 @@ def read_measured(
             unit = choice.table.columns[at].unit
             columns.append([converted(it, unit, wanted) for it in numbers] if wanted else numbers)
     except ReadError as error:
-        raise InputError(f"Cannot read the data in {path}: {str(error).rstrip('.?')}.") from None
+        raise InputError(sentence_end(f"Cannot read the data in {path}: {error}")) from None
     return np.array(columns[0]), np.array(columns[1])
 
 

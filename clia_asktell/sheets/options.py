@@ -17,6 +17,7 @@ class SheetOptions:
         decimal: The decimal mark, or None to find it out.
         keep_outside: Whether an earlier run may lie outside the bounds.
         partial: Whether an empty output beside others means that it was not measured.
+        curve: The curve that the sheet holds, with a column for each id, in place of rows.
     """
 
     columns: Mapping[str, str] = field(default_factory=dict)
@@ -30,6 +31,7 @@ class SheetOptions:
     replace: bool = False
     keep_outside: bool = False
     partial: bool = False
+    curve: str | None = None
 
     def over(self, declared: "SheetOptions") -> "SheetOptions":
         """These options, added to those that the study file declares."""

@@ -59,3 +59,8 @@ def quote(text: str) -> str:
 def say(text: str) -> None:
     """Print a message. The stream is looked up each time, as a progress bar replaces it."""
     print(printable_lines(text), file=sys.stderr, flush=True)
+
+
+def sentence_end(text: str) -> str:
+    """With one full stop, unless it asks a question."""
+    return text if text.endswith("?") else f"{text.rstrip('.')}."

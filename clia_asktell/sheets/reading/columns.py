@@ -4,6 +4,8 @@ import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from clia_asktell.errors import InputError, did_you_mean
 from clia_asktell.problem.names import RESERVED
 from clia_asktell.problem.problem import Problem
@@ -167,6 +169,13 @@ def outputs_to_read(problem: Problem, given: Collection[str]) -> list[str]:
         is_derived = name in inputs and inputs[name].issubset(given)
         names += sorted(inputs[name]) if is_derived else [name]
     return list(dict.fromkeys(names)) or list(problem.output_names)
+
+
+def own_columns(problem: Problem) -> set[str]:
+    """The headings that an export works out anew, and that are therefore not kept as outputs."""
+    listed = problem.candidate_columns(np.empty((0, len(problem.variables))))
+    estimates = (f"{name}_estimated_yield" for name in problem.probabilities)
+    return {*listed, *estimates, *["copy_of"] * bool(problem.tolerances)}
 
 
 def how_to_map(header: Sequence[Cell], name: str) -> str:
