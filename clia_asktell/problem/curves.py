@@ -23,11 +23,15 @@ class CurveError(InputError):
 
 @dataclass(frozen=True, eq=False)
 class Curve:
-    """The last axis of `values` runs along `axis`. Data may have none, and is never resampled."""
+    """The last axis of `values` runs along `axis`. Data may have none, and is never resampled.
+
+    `may_be_short` marks a run's own axis, which no declared one has shown to be whole.
+    """
 
     axis: Floats | None
     values: Floats
     is_data: bool = False
+    may_be_short: bool = False
 
     @property
     def places(self) -> Floats:

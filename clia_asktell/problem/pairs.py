@@ -34,6 +34,10 @@ def read_levels(problem: Problem, pairs: tuple[str, ...]) -> dict[str, int | lis
     levels: dict[str, int | list[Value]] = {}
     for pair in pairs:
         typed, equals, text = pair.partition("=")
+        if problem.fidelities and typed.strip().casefold() == "fidelity":
+            raise InputError(
+                "A plan runs at the last fidelity. For one design at another, use `clia add`."
+            )
         if (
             not equals
             or (name := find_match(typed.strip(), problem.variables, str.casefold)) is None

@@ -37,7 +37,7 @@ MAX_FIDELITIES = 10
 
 _PARTS = (
     *("variables", "objectives", "constraints", "rules", "units", "candidates", "baseline"),
-    *("outputs", "curves", "data", "formulas", "fidelities"),
+    *("outputs", "curves", "data", "formulas", "fidelities", "axis_names"),
 )
 _Part = TypeVar("_Part")
 _LIMITS = {kind.type_name: kind for kind in get_args(Constraint)}
@@ -72,6 +72,7 @@ class Problem:
         fidelities: The relative cost of each level at which the simulator can run, cheapest first.
             The last is the truth: only its results are on the front, and the budget counts in its
             runs. Each candidate says at which level to run it.
+        axis_names: What the axis of a curve is, such as "frequency [Hz]", for display only.
 
     Attributes:
         output_names: The objectives that are no variables, then the other constrained outputs.
@@ -108,6 +109,7 @@ class Problem:
         data: Mapping[str, Any] | None = None,
         formulas: Mapping[str, str] | None = None,
         fidelities: Mapping[str, float] | None = None,
+        axis_names: Mapping[str, str] | None = None,
     ) -> None:
         variables = _named(variables, "variables", 1, MAX_VARIABLES)
         constraints = _named(constraints, "constraints", 0, MAX_CONSTRAINTS)
@@ -121,6 +123,10 @@ class Problem:
         self.outputs = _listed(outputs, "outputs", "names", MAX_CONSTRAINTS)
         self.outputs = tuple(name for name in self.outputs if name not in self.output_names)
         self.curves = _each(curves, "curves", MAX_CURVES, read_axis)
+        self.axis_names = _each(axis_names, "axis_names", MAX_CURVES, str)
+        for name in sorted(map(str, self.axis_names.keys() - self.curves.keys())):
+            hint = did_you_mean(name, self.curves)
+            raise InputError(f"axis_names has {name!r}, which is no curve.{hint}")
         self.data = _each(data, "data", MAX_CONSTRAINTS, _read_data)
         self.formulas = _named(formulas, "formulas", 0, MAX_CONSTRAINTS)
         self.calculator = self._calculator()
@@ -377,6 +383,7 @@ class Problem:
             "data": [{"name": name, **_described_data(it)} for name, it in self.data.items()],
             "fidelities": [{"name": name, "cost": it} for name, it in self.fidelities.items()],
             "formulas": [{"name": name, "formula": it} for name, it in self.formulas.items()],
+            "axis_names": dict(self.axis_names),
         }
         return data | {key: entries for key, entries in further.items() if entries}
 
@@ -408,6 +415,7 @@ class Problem:
                 data={it["name"]: it.get("value", it) for it in data.get("data", ())},
                 fidelities={it["name"]: it["cost"] for it in data.get("fidelities", ())},
                 formulas={it["name"]: it["formula"] for it in data.get("formulas", ())},
+                axis_names=data.get("axis_names"),
             )
         except (AttributeError, KeyError, TypeError) as error:
             raise InputError(f"This is not a problem's description ({error!r}).") from None

@@ -189,8 +189,8 @@ def _role(problem: Problem, name: str, value: Value) -> str:
     goal = problem.objectives.get(name)
     roles = [f"{goal}imise" if isinstance(goal, str) else str(goal)] if goal else []
     if limit := problem.constraints.get(name):
-        met = meets(limit, float(value))
-        roles.append(f"{limit_text(limit)}: {'met' if met else 'not met'}")
+        verdict = "met" if meets(limit, float(value)) else "not met"
+        roles.append(f"{limit_text(limit)}: {verdict}{' as designed' * bool(limit.probability)}")
     return ", ".join(roles) or "extra"
 
 

@@ -11,6 +11,7 @@ from pydantic_core import ErrorDetails
 
 from clia_asktell.errors import did_you_mean
 from clia_asktell.project.schema import StudyTable
+from clia_asktell.text.wording import sentence_end
 
 _MOST_SHOWN = 20
 _OTHER_WORDS = {
@@ -62,7 +63,8 @@ def about_keys(error: ValidationError, data: dict[str, Any]) -> str:
         # A value that fits no member of a union has an error for each: keep the most specific.
         for outer in [other for other in complaints if key.startswith(other + ".")]:
             del complaints[outer]
-        complaints.setdefault(key, _complaint(detail))
+        if not any(other.startswith(key + ".") for other in complaints):
+            complaints.setdefault(key, _complaint(detail))
     lines = [f"{key}: {complaint}" for key, complaint in complaints.items()]
     more = ["and more."] if len(lines) > _MOST_SHOWN else []
     return "\n  ".join(lines[:_MOST_SHOWN] + more)
@@ -94,7 +96,7 @@ def _complaint(detail: ErrorDetails) -> str:
         hint = did_you_mean(_OTHER_WORDS.get(name.lower(), name), known)
         return f"unknown key.{hint or ' The keys here are ' + ', '.join(known) + '.'}"
     if kind == "value_error":
-        return str(detail["ctx"]["error"]).rstrip(".") + "."
+        return sentence_end(str(detail["ctx"]["error"]))
     if kind in _EXPECTED:
         return f"expected {_EXPECTED[kind]}, not {reprlib.repr(given)}."
     return f"{detail['msg'].replace('Input should', 'it should')}, not {reprlib.repr(given)}."

@@ -95,3 +95,41 @@ def test_a_design_that_is_given_up_is_infeasible_and_keeps_what_it_has():
     assert (history.status, history.given_up) == (["infeasible"], ["too heavy"])
     assert history.outputs[0, 1] == 2.75
     assert not len(told(sweep(**DESIGN), infeasible="too heavy").front())
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_first_run_that_stops_inside_its_band_fails_and_one_a_step_short_does_not(order):
+    axes = [AXIS[::order][:9], AXIS[::order][:15], AXIS[::order]]
+    optimizer = Optimizer(swept(None), 10, seed=1)
+    for design, axis in zip(optimizer.ask(3), axes, strict=True):
+        optimizer.tell(design.id, {"gain": (axis, axis), "power": 0})
+    assert optimizer.history.status == ["failed", "ok", "ok"]
+    assert f"stops at {axes[0][-1]:g}, inside the band from 0.5 to" in optimizer.history.errors[0]
+
+
+def test_a_band_may_be_wider_than_a_declared_axis():
+    optimizer = told({"gain": AXIS, "power": 0}, swept(peak="max(within(gain, -5, 1e9))"))
+    assert optimizer.history.outputs[0, 0] == 2
+
+
+@pytest.mark.parametrize(
+    ("formula", "words"),
+    [
+        ("at(gain, 2 * 2)", "no point at 4: the axis runs from 0 to 2"),
+        ("gain[3]", r"write at\(curve, place\)"),
+    ],
+)
+def test_a_place_that_no_curve_has_is_refused_before_any_run(formula, words):
+    with pytest.raises(InputError, match=words):
+        swept(peak=formula)
+
+
+def test_a_band_that_is_moved_off_the_stored_curves_is_named():
+    optimizer = told({"gain": (AXIS, AXIS), "power": 0}, swept(None))
+    with pytest.raises(InputError, match="no point lies from 5 to 6: the axis runs from 0 to 2"):
+        optimizer.revise(swept(None, peak="max(within(gain, 5, 6))"))
+
+
+def test_a_bare_curve_is_refused_with_the_names_to_give():
+    with pytest.raises(ResultError, match="give a dict with power, gain"):
+        told(AXIS)

@@ -136,3 +136,66 @@ def test_the_first_unit_that_was_read_holds_after_a_restart_until_one_is_declare
     project.reread()
     with Study.open(tmp_path / "power.clia") as stored:
         assert [row["power"] for row in stored.history] == pytest.approx([0.9, 1.1])
+
+
+def at_points(study, first, second):
+    edit(study.with_name("sim.sh"), "* f", "* f * {{gust}}")
+    points = f'[simulator.points]\n"{first}".gust = 3\n"{second}".gust = 1\n'
+    study.write_text(study.read_text() + points, "utf-8")
+
+
+@pytest.mark.parametrize("names", [("\u9ad8\u6e29", "\u4f4e\u6e29"), ("t_-40", "t_40")])
+def test_every_point_keeps_its_own_curve_whatever_it_is_called(study, names):
+    at_points(study, *names)
+    project = Project.load(study)
+    assert project.check(a=4).outputs["misfit"] == pytest.approx(8 * 5**0.5)
+    assert project.problem.axis_names == {f"z_at_{it.replace('-', 'm')}": "f" for it in names}
+
+
+def test_points_whose_curves_would_share_a_name_and_a_curve_as_objective_are_refused(study):
+    at_points(study, "a-b", "a b")
+    assert "'a-b' and 'a b' would both store z as z_at_a_b" in run_here("check", study).stderr
+    edit(study, 'misfit = "min"', 'z = "min"')
+    assert "'z' is a curve, and an objective" in run_here("check", study).stderr
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "words"),
+    [
+        ('axis = "f", column', "column", "data.measured.axis: this key is missing.\n"),
+        ('column = "z"', 'column = "zz"', "Did you mean 'z'?\n"),
+    ],
+)
+def test_a_mistake_in_the_data_is_said_once(study, old, new, words):
+    edit(study, old, new)
+    assert run_here("check", study).stderr.endswith(words)
+
+
+def test_a_lab_tells_curves_in_the_form_of_their_export(study):
+    without = STUDY[: STUDY.index("[simulator]")].replace('= "min"', '= "min"\ncost = "min"')
+    study.write_text(f'{without}[curves]\nz = {{}}\n[formulas]\nmisfit = "rms(z - measured)"\n')
+    project, sheet = Project.load(study), study.with_name("z.csv")
+    project.ask(3)
+
+    def tell(text, *flags):
+        sheet.write_text(text)
+        return run_here("tell", study, sheet, *flags).stderr
+
+    curves = "f;1;2;3\n0,0;0;0;\n2,0;8;12;\n4,0;16;24;\n"
+    assert "nothing was stored" in tell(curves, "--curve", "z", "--dry-run")
+    assert "2 stored as partial, 1 still without a result" in tell(curves, "--curve", "z")
+    tell("id,cost\n1,7\n2,5\n", "--partial")
+    assert project.history.outputs == pytest.approx(np.array([[0, 7], [2 * 5**0.5, 5]]))
+    assert "2 already known" in tell(run_here("export", study, "--curve", "z").stdout, "--curve=z")
+    corrected = curves.replace(";12;", ";10;").replace(";24;", ";20;")
+    assert "Id 2 has another result" in tell(corrected, "--curve", "z")
+    assert "1 replaced" in tell(corrected, "--curve", "z", "--replace")
+    assert project.history.outputs[1] == pytest.approx([5**0.5, 5])
+    for text, words in [
+        ("f,3\n0,1\n1,\n4,1\n", "id 3 cannot be used: it has gaps"),
+        ("f,3\n0,1\n4,x\n", "In column B, 'x' is not a number"),
+        ("f,9\n0,1\n4,1\n", "9"),
+        ("0,1\n4,1\n", "each curve under its design's id"),
+        ("", "Nothing was imported"),
+    ]:
+        assert words in tell(text, "--curve", "z") and len(project.history) == 2

@@ -338,3 +338,11 @@ def test_a_study_whose_designs_were_all_given_up_says_why(chain):
     for said in (chain("run"), run_here("pick", chain.file).stderr):
         assert re.search("No design has been run to the end.*mass <= 1", said)
         assert "nearest" not in said
+    assert "Given up early as infeasible: 4 designs." in chain("status")
+
+
+def test_a_plan_at_a_coarse_level_is_refused_by_name(chain):
+    chain.edit("settings = { surrogate = false }\n", "")
+    chain.edit("", LEVELS)
+    said = run_here("sample", chain.file, "--grid", "t=2", "fidelity=coarse").stderr
+    assert "A plan runs at the last fidelity" in said

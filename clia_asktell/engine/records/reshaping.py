@@ -45,12 +45,19 @@ def revision_event(
     has_results = ledger.counts.succeeded + ledger.counts.partial > 0
     outdated = _outdated(old, problem)
     unknown = [it for it in problem.output_names if it not in old.output_names or it in outdated]
-    x = _designs(ledger, problem, earlier)
+    x, fault = _designs(ledger, problem, earlier), None
     for row in ledger.rows_at(*_WITH_RESULT).tolist():
         if not unknown:
             break
-        known = _revalued(ledger, row, problem, x[row], outdated).outputs or {}
-        unknown = [name for name in unknown if math.isnan(_number(known, name))]
+        result = _revalued(ledger, row, problem, x[row], outdated)
+        unknown = [name for name in unknown if math.isnan(_number(result.outputs or {}, name))]
+        fault = fault or result.error
+    if unknown and has_results and fault and not may_lack:
+        raise InputError(
+            f"With this change, no stored result has {', '.join(map(repr, unknown))}: "
+            f"{fault.rstrip('.')}.\nCorrect the formula or its data. If the curves are too short, "
+            "lengthen the simulator's sweep and use `clia retry STUDY --outdated`."
+        )
     if unknown and has_results and not may_lack:
         raise refusal(
             [*new_and_gone(old, problem), f"no stored result has {', '.join(map(repr, unknown))}"],

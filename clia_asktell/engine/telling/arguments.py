@@ -261,6 +261,9 @@ def _by_position(problem: Problem, row: list[Any]) -> dict[str, Any]:
     if len(row) == len(problem.output_names):
         return dict(zip(problem.output_names, row, strict=True))
     names = [*problem.objectives, *problem.constraints]
+    if len(row) != len(names) and problem.has_inputs:
+        wanted = ", ".join(problem.simulated_names)
+        raise ResultError(f"has no names. With curves or formulas, give a dict with {wanted}.")
     if len(row) != len(names):
         raise ResultError(
             f"has the wrong shape: {len(row)} values for the {len(problem.output_names)} outputs "

@@ -51,7 +51,8 @@ def derive(
     for name, axis in problem.curves.items():
         if (stored := curves.get(name)) is not None:
             try:
-                given[name] = Curve(stored[0], stored[1:]).on(stored[0] if axis is None else axis)
+                curve = Curve(stored[0], stored[1:], may_be_short=axis is None)
+                given[name] = curve if axis is None else curve.on(axis)
             except CurveError:
                 continue  # It was run for an earlier, shorter axis.
     try:

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from clia_asktell.arrays import Floats, Mask
-from clia_asktell.problem.curves import Curve, CurveError, bracket, reach, span_text
+from clia_asktell.problem.curves import Curve, CurveError, bracket, covers, reach, span_text
 from clia_asktell.problem.rounding import TOLERANCE
 
 Quantity = Floats | Curve
+_NEXT_STEP = 2  # times a sweep's last step at most, as with one point to an octave
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,14 @@ def _within(curve: Curve, low: Floats, high: Floats) -> Curve:
         raise CurveError(
             f"no point lies from {band[0]:.6g} to {band[1]:.6g}: the axis runs {span_text(axis)}"
         )
-    return replace(curve, axis=axis[inside], values=curve.values.compress(inside, axis=-1))
+    # A run that dies half way would look best. A whole sweep may end a step short of its band.
+    beyond = axis[-1] + _NEXT_STEP * np.diff(axis[-2:]).sum()
+    if curve.may_be_short and inside[-1] and band[0] <= beyond < band[1]:
+        raise CurveError(
+            f"the curve stops at {axis[-1]:.6g}, inside the band from {band[0]:.6g} to "
+            f"{band[1]:.6g}. If it is whole, end the band there"
+        )
+    return Curve(axis[inside], curve.values.compress(inside, axis=-1), curve.is_data)
 
 
 def _at(curve: Curve, place: Floats) -> Floats:
@@ -70,6 +78,14 @@ def _at(curve: Curve, place: Floats) -> Floats:
     left, share = bracket(curve.places, place)
     value = values[rows, left] + share * (values[rows, left + 1] - values[rows, left])
     return np.where((low <= place) & (place <= high), value, np.nan)
+
+
+def check_on_axis(curve: Any, place: Any) -> None:
+    """For a place that is the same for every design, and so a mistake if no curve has it."""
+    if not covers(curve.places, place):
+        raise CurveError(
+            f"there is no point at {place[0]:.6g}: the axis runs {span_text(curve.places)}"
+        )
 
 
 def _crossing(curve: Curve, level: Floats) -> Floats:
@@ -113,4 +129,4 @@ CURVE_FUNCTIONS = {
         OfCurve("within(curve, low, high)", _within),
     )
 }
-WITHIN = CURVE_FUNCTIONS["within"]
+WITHIN, AT = CURVE_FUNCTIONS["within"], CURVE_FUNCTIONS["at"]

@@ -16,10 +16,12 @@ from clia_asktell.arrays import Floats, Mask
 from clia_asktell.errors import InputError, did_you_mean
 from clia_asktell.problem.arithmetic.conditions import Condition, quoted
 from clia_asktell.problem.arithmetic.curve_functions import (
+    AT,
     CURVE_FUNCTIONS,
     WITHIN,
     OfCurve,
     Quantity,
+    check_on_axis,
     in_band,
     pointwise,
 )
@@ -75,6 +77,8 @@ class Formula(Expression):
         """That of the whole formula, which is `root`, or of a part of it."""
         if isinstance(term, tuple):
             function, operands = term[0], [self.value(it, x, known) for it in term[1]]
+            if function is AT and self.is_constant(term[1][1]):
+                check_on_axis(*operands)
             if isinstance(function, OfCurve):
                 return function.apply(*operands)
             return pointwise(partial(applied, function), operands)
@@ -82,11 +86,18 @@ class Formula(Expression):
             return known[self.names[term]]
         return term(x) if callable(term) else np.array([term])
 
+    def is_constant(self, term: Term) -> bool:
+        if isinstance(term, tuple):
+            return all(map(self.is_constant, term[1]))
+        return self.names[term] in self._constants if isinstance(term, int) else not callable(term)
+
     def _term(self, node: ast.expr, depth: int) -> Term:
         if isinstance(node, ast.Compare) and self._variables.keys() >= self._names_in(node):
             condition = Condition(ast.unparse(node), self._variables)  # It may compare labels.
             self.used |= condition.used
             return lambda x: 1.0 * (condition.excess(x) == 0)
+        if isinstance(node, ast.Subscript):
+            raise InputError("for one point of a curve, write at(curve, place).")
         return super()._term(node, depth)
 
     def _call(self, name: str, arguments: list[ast.expr], depth: int) -> Term:

@@ -9,6 +9,7 @@ import ast
 import copy
 import math
 import re
+import unicodedata
 from collections.abc import Collection, Mapping
 from contextlib import suppress
 from typing import Any
@@ -21,7 +22,9 @@ from clia_asktell.simulators.spec import Lookup, OutputSpec, SimulatorSpec
 
 
 def at_point(name: str, point: str) -> str:
-    return f"{name}_at_{re.sub(r'[^0-9A-Za-z]', '_', point)}"
+    """A name that a formula can hold. A minus sign becomes m, as in temperature_m40."""
+    spelt = re.sub(r"(?<=_)-(?=\d)", "m", unicodedata.normalize("NFKC", point))
+    return f"{name}_at_{''.join(it if f'_{it}'.isidentifier() else '_' for it in spelt)}"
 
 
 def worst_of(problem: Problem, name: str) -> str | float | None:
@@ -71,8 +74,7 @@ class _Translation:
     def problem(self, *, with_plain: bool) -> Problem:
         for name, axis in self._axes.items():
             self._curves.pop(name, None)
-            points = self._spec.points if self._is_by_point(name) else ()
-            self._curves |= dict.fromkeys([at_point(name, it) for it in points] or [name], axis)
+            self._curves |= dict.fromkeys(self._stored_as(name), axis)
         for name in self._trees:
             if self._needs_problem(name):
                 self._add(name)
@@ -83,7 +85,25 @@ class _Translation:
         read = {*self._rules, *(at_point(k, it) for k in self._numbers for it in self._spec.points)}
         outputs = dict.fromkeys([*self._given["outputs"], *sorted(used & read - known)])
         parts = {"curves": self._curves, "data": self._given["data"], "formulas": self._formulas}
+        axes = {k: it.axis for k, it in self._rules.items() if it.axis}
+        parts["axis_names"] = {it: axis for k, axis in axes.items() for it in self._stored_as(k)}
         return changed(self._problem, outputs=list(outputs), **parts)
+
+    def _stored_as(self, curve: str) -> list[str]:
+        """The curve's name at each point."""
+        if curve in self._problem.output_names:
+            raise InputError(
+                f"{curve!r} is a curve, and an objective or a constraint is one number. Give that "
+                f'another name, and a formula such as "max({curve})".'
+            )
+        named: dict[str, str] = {}
+        for point in self._spec.points if self._is_by_point(curve) else ():
+            if (other := named.setdefault(own := at_point(curve, point), point)) != point:
+                raise InputError(
+                    f"The points {other!r} and {point!r} would both store {curve} as {own}. "
+                    "Rename one."
+                )
+        return list(named) or [curve]
 
     @property
     def _numbers(self) -> set[str]:
@@ -144,7 +164,7 @@ class _Translation:
 
     def _over(self, name: str, where: OutputSpec, each: list[str]) -> str | None:
         how = worst_of(self._problem, name) if where.over in (None, "worst") else where.over
-        most, least = (f"{it}({', '.join([*each, each[0]])})" for it in ("max", "min"))
+        most, least = (f"{it * (len(each) > 1)}({', '.join(each)})" for it in ("max", "min"))
         if isinstance(how, float):  # the one that is farthest from that number
             test = f"{most} + {least} >= {2 * how!r}"
             return f"({test}) * {most} + (not {test}) * {least}"
