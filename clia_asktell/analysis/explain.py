@@ -29,6 +29,7 @@ _PREDICTIONS = 16_000  # for each output: the indices' sampling error is then a 
 _LEAST_SAMPLES, _MOST_SAMPLES = 2**7, 2**12
 _SHOWN = 0.005  # a smaller share prints as 0%
 _BAR = 20  # characters for the whole variance
+_NO_NUMBERS = "No result has a number to explain. For a curve, add a formula such as max(curve)."
 
 
 @dataclass(frozen=True, repr=False)
@@ -71,7 +72,7 @@ class Explanation:
         if len(self.unexplained) < len(self.importance):
             basis = counted(self.results, "result")
             parts.insert(0, f"Each variable's share of the variation, by models of {basis}:")
-        return "\n\n".join(parts)
+        return "\n\n".join(parts) or _NO_NUMBERS
 
 
 def explain(source: Optimizer | Table | Stored) -> Explanation:

@@ -2,9 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
+from clia_asktell.engine.modelling.margins import Margins
 from clia_asktell.problem.constraints import AtLeast, AtMost, Constraint
 from clia_asktell.problem.problem import Problem
 from clia_asktell.problem.variables import Value
@@ -42,8 +44,23 @@ def design_texts(problem: Problem, values: Mapping[str, Value]) -> list[tuple[st
 
 
 def estimates_text(problem: Problem) -> str:
-    """A sentence for wherever designs are judged by a probability, or ''."""
+    """For wherever designs are judged by a probability, or ''. Give the problem of a table."""
     if not problem.probabilities:
         return ""
     names = one_line(", ".join(problem.probabilities))
-    return f"How often built parts keep the limit on {names} is estimated by models."
+    text = f"How often built parts keep the limit on {names} is estimated by models."
+    return f"{text} {unvaried_text(problem)}".rstrip()
+
+
+def unvaried_text(problem: Problem) -> str:
+    """A warning if something scatters that the models have only seen at one value, or ''."""
+    if not isinstance(problem.margins, Margins) or not len((model := problem.margins.model).x):
+        return ""
+    is_still = np.ptp(model.x[:, problem.tolerances.columns], axis=0) == 0
+    if not (is_still.any() and any(map(model.inputs_of, problem.constraints))):
+        return ""
+    names = one_line(", ".join(compress(problem.tolerances.names, is_still)))
+    return (
+        f"No run has varied {names}, so the models cannot know the effect. Run the study on, or "
+        "simulate copies with `clia yield --verify`."
+    )

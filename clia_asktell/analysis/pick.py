@@ -375,7 +375,8 @@ def _meets(table: Table, name: str, limit: Limit) -> Mask:
             column = variable.magnitudes(column)
         if not isinstance(limit, Constraint):
             limit = Between(*[finite(limit, "a limit that is no AtMost, AtLeast or Between")] * 2)
-        limit = limit.checked()
+        if (limit := limit.checked()).probability:
+            raise InputError("only a constraint of the problem can have a probability.")
     except InputError as error:
         raise InputError(f"The limit on {name!r}: {error}") from None
     return meets(limit, column) & np.isfinite(column)

@@ -99,7 +99,8 @@ class Prediction:
             unit, fit = units.get(name, ""), f"{r2:.2f}{', poor' if r2 < POOR_FIT else ''}"
             span = f"{quantity(lower)} to {quantity(upper, unit)}"
             table.append([name, quantity(mean, unit), span, fit])
-        lines = [f"Predicted, not simulated, for {one_line(design, 400)}", *aligned(table)]
+        lines = [f"Predicted, not simulated, for {one_line(design, 400)}"]
+        lines += aligned(table) if self.r2 else []
         for name, axis in self.axes.items():
             if len(axis) and np.isfinite(self.mean[name][row]).all():
                 lines += ["", *aligned(self._curve_rows(name, row))]
@@ -108,7 +109,8 @@ class Prediction:
         return "\n".join([*lines, f"This design {_FAR}"] if self.far[row] else lines)
 
     def _curve_rows(self, name: str, row: int) -> list[list[str]]:
-        axis, table = self.axes[name], [[f"{name} at", "predicted", f"{COVERAGE:.0%} band"]]
+        where = one_line(f"{name} at {self.problem.axis_names.get(name, '')}")
+        axis, table = self.axes[name], [[where, "predicted", f"{COVERAGE:.0%} band"]]
         for at in np.unique(np.linspace(0, len(axis) - 1, _POINTS_SHOWN).round().astype(int)):
             ends = (float(it[name][row, at]) for it in (self.lower, self.mean, self.upper))
             lower, mean, upper = map(quantity, _rounded(*ends))

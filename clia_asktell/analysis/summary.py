@@ -8,7 +8,7 @@ import numpy as np
 
 from clia_asktell.analysis.failures import FailureGroup, group_failures
 from clia_asktell.analysis.phrases import estimates_text
-from clia_asktell.analysis.trend import Trend, measure_progress
+from clia_asktell.analysis.trend import Trend, measure_progress, of_the_search
 from clia_asktell.engine.left_out import left_out_text
 from clia_asktell.engine.optimizer import Optimizer, ledger_of
 from clia_asktell.engine.records.ledger import Ledger
@@ -45,10 +45,14 @@ class TimeSpent:
         where = [f"step {self.step}"] * bool(self.step) + [f"fidelity {self.fidelity}"] * bool(
             self.fidelity
         )
-        spent = duration(self.seconds) if self.seconds >= 10 else f"{self.seconds:.2g} s"
         reused = f", and {self.reused:,} reused it" if self.reused else ""
         designs = counted(self.runs, "design")
-        return f"Time in {' at '.join(where) or 'the simulator'}: {spent} for {designs}{reused}."
+        place = " at ".join(where) or "the simulator"
+        return f"Time in {place}: {self.spent} for {designs}{reused}."
+
+    @property
+    def spent(self) -> str:
+        return duration(self.seconds) if self.seconds >= 10 else f"{self.seconds:.2g} s"
 
 
 @dataclass(frozen=True)
@@ -71,13 +75,14 @@ class Level:
     in_use: bool = True
 
     def __str__(self) -> str:
-        text = f"Fidelity {self.name}: {counted(self.runs, 'run')}, {self.spent:.4g} of the budget."
+        runs = counted(self.runs, "run")
+        text = f"Fidelity {self.name}: {runs}, which took {self.spent:.4g} of the budget."
         if self.agreement:
             worst = min(self.agreement, key=self.agreement.__getitem__)
             text += (
                 f" Over {counted(self.pairs, 'design')} run at both, its rank correlation with the "
                 f"last level is {np.mean(list(self.agreement.values())):.2f} on average, and "
-                f"{self.agreement[worst]:.2f} for {worst}."
+                f"lowest for {worst}, at {self.agreement[worst]:.2f}."
             )
         return (
             text if self.in_use else f"{text} It teaches too little for its cost, and is not used."
@@ -101,6 +106,8 @@ class Summary(RunStatus):
     repeats: int = 0  # results that are pooled with an earlier one of the same design
     fidelities: list[Level] = field(default_factory=list)
     times: list[TimeSpent] = field(default_factory=list)
+    copies: int = 0  # successful runs of built copies
+    given_up: int = 0  # designs whose later steps were skipped
 
     def sentences(self) -> list[str]:
         """The budget, the results and the trend in plain words."""
@@ -112,6 +119,10 @@ class Summary(RunStatus):
         lines = [f"Done: {self.stop_reason}." if self.done else f"{spent}.", self._results()]
         if left_out := left_out_text(self.left_out):
             lines.append(left_out)
+        if self.given_up:
+            lines.append(f"Given up early as infeasible: {counted(self.given_up, 'design')}.")
+        if self.copies:
+            lines.append(f"Built copies, which are never recommended: {self.copies:,} of the runs.")
         lines += [self.estimates] * bool(self.estimates and self.succeeded)
         if self.partial:
             lacking = counted(self.partial, "partial result")
@@ -174,16 +185,18 @@ def summarise(optimizer: Optimizer) -> Summary:
         **status_fields(optimizer),
         feasible=int(results.repeats[rows].sum()) if has_history else None,
         front=len(optimizer.front()) if quick and problem.objectives else None,
-        trend=measure_progress(results, optimizer.population_size).trend
+        trend=measure_progress(of_the_search(results), optimizer.population_size).trend
         if has_history and problem.objectives
         else None,
         best=best,
         failures=group_failures(results)[:MOST_FAILURE_GROUPS],
         left_out=results.left_out,
-        estimates=estimates_text(problem),
+        estimates=estimates_text(results.problem),
         repeats=int(results.repeats.sum()) - len(results),
         fidelities=_levels(ledger_of(optimizer)) if problem.fidelities else [],
         times=_times(ledger_of(optimizer)),
+        copies=results.status.count("copy"),
+        given_up=sum(map(bool, results.given_up)),
     )
 
 

@@ -85,6 +85,12 @@ class Progress:
     curve: Floats
 
 
+def of_the_search(history: Table) -> Table:
+    """Without the copies that verify a yield, which would look like a search that has stalled."""
+    is_copy = np.array(list(map(bool, history.copy_of)), dtype=bool)
+    return history.take(~is_copy) if is_copy.any() else history
+
+
 def measure_progress(history: Table, population_size: int = 0) -> Progress:
     count, feasible = len(history), history.feasible
     recent = int(count * RECENT_SHARE)

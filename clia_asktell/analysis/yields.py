@@ -14,7 +14,7 @@ import numpy as np
 from clia_asktell.algorithm.surrogate.regression.scatter_model import ScatterModel
 from clia_asktell.algorithm.surrogate.threads import one_blas_thread
 from clia_asktell.analysis.calibration import COVERAGE
-from clia_asktell.analysis.phrases import design_texts, limit_text, share_text
+from clia_asktell.analysis.phrases import design_texts, limit_text, share_text, unvaried_text
 from clia_asktell.analysis.pick import pick, runs_of
 from clia_asktell.analysis.predict import POOR_FIT
 from clia_asktell.analysis.regression import FEWEST_RESULTS, is_far
@@ -145,7 +145,8 @@ def estimate_yield(
     overall, *ends = _with_interval(np.logical_and.reduce(list(kept.values())))
     each = {name: _with_interval(it) for name, it in kept.items()}
     verified = _verified(runs, x)
-    if _never_varied(model):
+    if unvaried := unvaried_text(problem):
+        warnings.insert(0, unvaried)
         ends[0], each = 0.0, {name: (it[0], 0.0, it[2]) for name, it in each.items()}
     elif ends[1] - ends[0] > _VAGUE:
         warnings.append("The models are unsure around this design. Simulate copies with --verify.")
@@ -245,23 +246,8 @@ def _costs(model: ScatterModel, x: Floats) -> dict[str, float]:
     return dict(sorted(costs.items(), key=lambda pair: -pair[1]))
 
 
-def _never_varied(model: ScatterModel) -> list[str]:
-    """The variables that scatter, and that a model would have to know of."""
-    tolerances = model.problem.tolerances
-    is_still = np.ptp(model.x[:, tolerances.columns], axis=0) == 0 if len(model.x) else []
-    is_modelled = any(map(model.inputs_of, model.problem.constraints))
-    return [
-        name for name, it in zip(tolerances.names, is_still, strict=False) if it and is_modelled
-    ]
-
-
 def _doubts(model: ScatterModel, x: Floats) -> list[str]:
     doubts = []
-    if unknown := _never_varied(model):
-        doubts.append(
-            f"No run has varied {one_line(', '.join(unknown))}, so the models cannot know the "
-            "effect. Run the study on, or simulate copies with --verify."
-        )
     inputs = {
         k: it
         for name in model.problem.constraints

@@ -63,7 +63,7 @@ def _show_front(study: Optimizer) -> None:
     click.echo("\n".join(_lines(shown)))
     if left_out := left_out_text(front.left_out):
         say(left_out)
-    if estimates := estimates_text(study.problem):
+    if estimates := estimates_text(front.problem):
         say(estimates)
 
 

@@ -97,7 +97,7 @@ def test_copies_run_every_step_at_every_point_and_cost_no_budget(project, monkey
     assert_right(copies(project))
     made = estimate_yield(project, MIDDLE)
     assert (made.overall, made.verified["overall"]) == (pytest.approx(0.5, abs=0.03), 0.5)
-    assert "Fidelity fine: 9 runs, 9 of the budget" in clia(project, "status")
+    assert "Fidelity fine: 9 runs, which took 9 of the budget" in clia(project, "status")
 
 
 def test_copies_that_fail_or_are_given_up_are_bad_parts_and_never_designs(project, tmp_path):

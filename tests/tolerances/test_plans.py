@@ -105,3 +105,12 @@ def test_a_study_without_objectives_runs_its_plan_and_can_get_some_later(tmp_pat
         study.revise(changed(problem, objectives={"drag": "min"}))
         assert pick(run(study, simulate)).values["a"] == pytest.approx(0.3, abs=0.03)
         assert study.counts.issued == 32
+
+
+def test_a_plan_with_only_a_curve_is_predicted_and_says_why_nothing_is_explained():
+    axis = np.linspace(0, 2, 5)
+    optimizer = Optimizer(Problem({"a": Real(0, 1)}, {}, curves={"y": axis}), 10, seed=1)
+    optimizer.sample(lhs=10)
+    guess = predict(run(optimizer, lambda a: {"y": a * axis}), {"a": 0.5})
+    assert guess.mean["y"][0] == pytest.approx(axis / 2, abs=0.01) and "output" not in str(guess)
+    assert "add a formula such as max(curve)" in str(explain(optimizer))

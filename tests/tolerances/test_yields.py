@@ -17,10 +17,12 @@ from clia_asktell import (
     Integer,
     Optimizer,
     Problem,
+    Project,
     Real,
     estimate_yield,
     pick,
 )
+from clia_asktell.analysis.summary import summarise
 from clia_asktell.engine.sampling.copies import copies_of, issue_copies
 from clia_asktell.problem.problem import changed
 
@@ -233,3 +235,41 @@ def test_bad_input_is_named(variable, limit, message):
 def test_a_probability_needs_the_models():
     with pytest.raises(InputError, match="needs the search on models"):
         Optimizer(ROD, 9, settings=PLAIN)
+
+
+def imported(count=24):
+    """Results from elsewhere, in which the load was never varied."""
+    variables = {"a": Real(0, 1, tolerance=0.01), "load": Real(1, 1, sigma=0.05)}
+    optimizer = Optimizer(Problem(variables, {"a": "min"}, {"g": AtLeast(0.3, probability=0.9)}), 9)
+    for a in np.linspace(1, 0.1, count).tolist():
+        optimizer.add({"a": a, "load": 1}, {"g": a})
+    return optimizer
+
+
+def test_wherever_a_probability_is_judged_it_says_that_no_run_has_varied_the_load():
+    optimizer = imported()
+    for text in (pick(optimizer), estimate_yield(optimizer), summarise(optimizer).estimates):
+        assert "No run has varied load" in str(text)
+    with pytest.raises(InputError, match="only a constraint of the problem can have a probability"):
+        pick(optimizer, limits={"g": AtLeast(0.5, probability=0.99)})
+
+
+def test_copies_that_verify_a_yield_are_counted_and_leave_the_verdict_alone():
+    optimizer = imported()
+    before = summarise(optimizer).trend
+    for copy in optimizer.designs(issue_copies(optimizer, 1, 30)):
+        optimizer.tell(copy.id, {"g": copy.values["a"]})
+    after = summarise(optimizer)
+    assert (after.copies, after.trend.verdict, after.trend.recent) == (30, before.verdict, 8)
+
+
+def test_an_export_that_is_told_to_another_study_brings_no_stale_estimates(tmp_path):
+    study, sheet = tmp_path / "rod.toml", tmp_path / "old.csv"
+    study.write_text(
+        "budget = 9\n[variables]\na = { min = 0, max = 1, tolerance = 0.2 }\n"
+        "[constraints]\ng = { min = 0.3, probability = 0.9 }\n"
+    )
+    sheet.write_text("a,g,g_estimated_yield,copy_of,cost\n0.5,0.5,1.0,,7\n")
+    project = Project.load(study, on_message=len)
+    project.tell_sheet(sheet)
+    assert project.history.extras == [{"cost": 7}]
