@@ -45,7 +45,7 @@ class Column:
     bounds: tuple[float, float] | None = None
     literals: list[str] | None = None
     fits_rule: bool = False
-    is_estimate: bool = False
+    estimate_of: str | None = None  # the limit whose yield it holds
 
 
 def id_column(table: Table) -> Column:

@@ -14,20 +14,22 @@ from clia_asktell.analysis.phrases import labelled, limit_text
 from clia_asktell.analysis.pick import Pick
 from clia_asktell.arrays import Floats
 from clia_asktell.engine.table import Table
-from clia_asktell.problem.arithmetic.curve_functions import CURVE_FUNCTIONS, WITHIN, Quantity
+from clia_asktell.problem.arithmetic.curve_functions import AT, CURVE_FUNCTIONS, WITHIN, Quantity
 from clia_asktell.problem.arithmetic.expressions import Term
 from clia_asktell.problem.curves import Curve, CurveError
+from clia_asktell.problem.problem import Problem
 
 _MOST_VALUES = 1_800_000  # Of all curves together, which then take under 10 MB.
 _MOST_CURVES = 20
 _WIDE = 30  # An axis whose steps grow so much was swept on a log scale.
-_MAX, _MIN, _AT = (CURVE_FUNCTIONS[name] for name in ("max", "min", "at"))
+_MAX, _MIN = CURVE_FUNCTIONS["max"], CURVE_FUNCTIONS["min"]
 
 
 @dataclass
 class _View:
     label: str
     curve: Curve
+    rests_on: set[str]  # the names that it is made of
     title: str = ""  # of the chart's upright axis, if not the label
     bands: list[dict[str, Any]] = field(default_factory=list)
     limits: list[dict[str, Any]] = field(default_factory=list)
@@ -70,13 +72,19 @@ def _packed(view: _View, count: int, table: Table) -> dict[str, Any]:
     steps = np.abs(np.diff(axis))
     return vars(view) | {
         "curve": None,
+        "rests_on": None,
         "axis": axis.tolist(),
-        "axisTitle": "axis",
+        "axisTitle": _axis_title(table.problem, view.rests_on),
         "log": bool(len(steps) > 1 and axis.min() > 0 and steps.max() > _WIDE * steps.min() > 0),
         "offset": offset,
         "scale": scale,
         "rows": rows,
     }
+
+
+def _axis_title(problem: Problem, names: set[str]) -> str:
+    simulated = names.union(*(problem.calculator.inputs.get(it, ()) for it in names))
+    return next((it for name, it in problem.axis_names.items() if name in simulated), "axis")
 
 
 class _Views:
@@ -99,7 +107,7 @@ class _Views:
         for name, value in self._known.items():
             is_simulated = name in self._problem.curves or self._formulas.inputs.get(name)
             if isinstance(value, Curve) and is_simulated:
-                self._views[name] = _View(labelled(self._problem, name), value)
+                self._views[name] = _View(labelled(self._problem, name), value, {name})
         for name in self._formulas.parsed:
             if name in self._known:
                 with suppress(CurveError):
@@ -112,8 +120,11 @@ class _Views:
             self._add_limit(name)
         fits = len(self._fits)
         for function, operands in _calls(self._formula.root):
-            if function is np.subtract and all(map(self._formula.is_curve, operands)):
-                self._add_fit(*sorted(operands, key=self._is_constant))
+            if function in (np.subtract, np.divide) and all(map(self._formula.is_curve, operands)):
+                fitted, measured = sorted(operands, key=self._formula.is_constant)
+                # A difference from the data may be divided by further data, such as its errors.
+                if function is np.subtract or not self._uses_data(fitted):
+                    self._add_fit(fitted, measured)
         for function, operands in _calls(self._formula.root):
             if function is WITHIN:
                 named = (self._views.get(it) for it in self._names_in(operands[0]))
@@ -124,7 +135,7 @@ class _Views:
             view.bands = list({(it["from"], it["to"]): it for it in view.bands}.values())
 
     def _add_fit(self, fitted: Term, measured: Term) -> None:
-        if self._is_constant(fitted) or not self._is_constant(measured):
+        if self._formula.is_constant(fitted) or not self._formula.is_constant(measured):
             return
         data, curve = self._value(measured), self._value(fitted)
         assert isinstance(data, Curve) and isinstance(curve, Curve)
@@ -135,18 +146,25 @@ class _Views:
         )
         if all(view.label != f"{label} against {other}" for view in self._fits):
             values = [it if math.isfinite(it) else None for it in data.values[0].tolist()]
-            self._fits.append(_View(f"{label} against {other}", curve, label))
+            self._fits.append(
+                _View(f"{label} against {other}", curve, self._names_in(fitted), label)
+            )
             self._fits[-1].measured = {"name": other, "values": values}
+
+    def _uses_data(self, term: Term) -> bool:
+        formulas, names = self._formulas, self._names_in(term)
+        names = names.union(*(formulas.parsed[it].used for it in formulas.needed_for(names)))
+        return bool(names & formulas.constants & formulas.curves)
 
     def _add_limit(self, name: str) -> None:
         """For the largest or least value of a curve, or that at one place, plus a constant."""
         limit, (term, shift) = self._problem.constraints[name], self._shifted(self._formula.root)
-        if not isinstance(term, tuple) or term[0] not in (_MAX, _MIN, _AT):
+        if not isinstance(term, tuple) or term[0] not in (_MAX, _MIN, AT):
             return
         inner, *place = term[1]
         band = self._band(inner[1]) if isinstance(inner, tuple) and inner[0] is WITHIN else None
         view = self._view_of(inner[1][0] if band and isinstance(inner, tuple) else inner)
-        if place and not self._is_constant(place[0]):
+        if place and not self._formula.is_constant(place[0]):
             return
         ends = [self._number(place[0])] if place else view.curve.places
         band = {"from": float(min(ends)), "to": float(max(ends))} if place or not band else band
@@ -159,7 +177,7 @@ class _Views:
         match term:
             case int() if inner := self._formulas.parsed.get(self._formula.names[term]):
                 return self._shifted(inner.root)
-            case (np.add | np.subtract as sign, [left, right]) if self._is_constant(right):
+            case (np.add | np.subtract as sign, [left, right]) if self._formula.is_constant(right):
                 if not self._formula.is_curve(right):
                     term, shift = self._shifted(left)
                     return term, float(sign(shift, self._number(right)))
@@ -173,7 +191,9 @@ class _Views:
         assert isinstance(curve, Curve)
         if len(curve.values) != len(self._x):
             raise CurveError("it is the same for every design")
-        return self._views.setdefault(key, _View(f"the curve in {self._name}", curve))
+        return self._views.setdefault(
+            key, _View(f"the curve in {self._name}", curve, self._names_in(term))
+        )
 
     def _band(self, operands: list[Term]) -> dict[str, Any]:
         return {"from": self._number(operands[1]), "to": self._number(operands[2])}
@@ -189,9 +209,6 @@ class _Views:
         if isinstance(term, tuple):
             return set().union(*map(self._names_in, term[1]))
         return {self._formula.names[term]} if isinstance(term, int) else set()
-
-    def _is_constant(self, term: Term) -> bool:
-        return not callable(term) and self._names_in(term) <= self._formulas.constants
 
 
 def _calls(term: Term) -> Iterator[tuple[Any, list[Term]]]:

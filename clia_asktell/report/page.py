@@ -79,6 +79,8 @@ def render(
     data["file"] = file
     if summary.trend is None:
         data["progress"] = []  # without history, the order of results is lost
+    elif data["progress"] and summary.trend.verdict == "too_early":
+        data["progress"][0]["judged"] = None
 
     notes = [f"{sample.note} The export holds them all."] if sample.note else []
     if max(len(problem.variables), len(problem.output_names)) > MOST_COLUMNS_OF_A_KIND:
@@ -97,6 +99,8 @@ def render(
         choice=sections.choice_section(choice) if choice else limits,
         constraints=limits if choice else "",
         variables=sections.variables_section(front),
+        levels="".join(sections.text(str(it)) for it in summary.fidelities),
+        times=sections.times_section(summary),
         failures=sections.failures_section(summary),
         thinning=sections.text(" ".join(notes), "thinned"),
         # No "<" is left that could end the script element or open a comment in it.

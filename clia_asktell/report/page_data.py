@@ -10,7 +10,7 @@ from clia_asktell.analysis.baseline import baseline_result
 from clia_asktell.analysis.columns import column_names
 from clia_asktell.analysis.phrases import estimates_text, labelled
 from clia_asktell.analysis.pick import TIE_DECIMALS, yardstick_of
-from clia_asktell.analysis.trend import measure_progress
+from clia_asktell.analysis.trend import measure_progress, of_the_search
 from clia_asktell.arrays import Floats, Ints
 from clia_asktell.engine.selector import SearchState
 from clia_asktell.engine.table import Table
@@ -53,7 +53,7 @@ def page_data(results: Table, front: Table, sample: Sample, search: SearchState)
         "constraints": [(name, _constraint_keys(problem, name)) for name in problem.constraints],
         "rules": list(problem.rules),
         "csv": _csv_lines(listed),
-        "progress": _progress_curves(results) if problem.objectives else [],
+        "progress": _progress_curves(of_the_search(results)) if problem.objectives else [],
         "estimates": estimates_text(problem),
         "search": _activity(search),
     }
@@ -93,9 +93,10 @@ def _columns(table: Table, kinds: list[str]) -> list[Column]:
 
 
 def _described(problem: Problem, name: str) -> dict[str, Any]:
-    is_estimate = name.removesuffix("_estimated_yield") in problem.probabilities
-    unit, label = problem.units.get(name, ""), labelled(problem, name)
-    return {"unit": unit, "label": label, "is_estimate": is_estimate}
+    limited, is_yield, rest = name.rpartition("_estimated_yield")
+    if is_yield and not rest and limited in problem.probabilities:
+        return {"label": f"estimated yield of {limited}", "estimate_of": limited}
+    return {"unit": problem.units.get(name, ""), "label": labelled(problem, name)}
 
 
 def _constraint_keys(problem: Problem, name: str) -> dict[str, Any]:

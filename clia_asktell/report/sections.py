@@ -1,6 +1,7 @@
 """The parts of the page that are plain HTML. Users' text is escaped here, as it enters."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from html import escape
 
 import numpy as np
@@ -38,13 +39,13 @@ def summary_section(problem: Problem, summary: Summary) -> str:
     variables = counted(len(problem.variables), "variable")
     aim = f"The aim is to {', and to '.join(aims)}, with {variables}"
     if not aims:
-        aim = f"This study has no objectives. It samples {variables}"
+        aim = f"This study samples {variables}, with no objectives"
     if limits := len(problem.constraints) + len(problem.rules):
         aim += f" and {counted(limits, 'limit')}"
     verdict = str(summary.trend)
     if problem.space.listed:
         aim += f", among {counted(len(problem.space.listed.x), 'candidate')}"
-    lines = [f"{aim}.", *summary.sentences()]
+    lines = [f"{aim}.", *replace(summary, fidelities=[], times=[]).sentences()]
     return "".join(text(line, "verdict" if line == verdict else "") for line in lines)
 
 
@@ -59,7 +60,7 @@ def choice_section(choice: Pick) -> str:
         design[_MOST_VALUES - 1 :] = [f"and {len(design) - _MOST_VALUES + 1:,} more"]
     return _section(
         "choice",
-        f"A balanced choice: design {choice.id}",
+        f"{'A balanced choice' if len(rows) > 1 else 'The best result'}: design {choice.id}",
         '<div id="choice-body">',
         f'<ul class="values">{"".join(f"<li>{escape(value)}</li>" for value in design)}</ul>',
         _table(header, rows),
@@ -103,6 +104,7 @@ def variables_section(front: Table) -> str:
         x = front.x[~inactive[:, column], column]
         every = np.array(range(len(variable.labels)) or [variable.lower, variable.upper], float)
         searched, used = variable.describe(every), variable.describe(x) or "not used"
+        searched += _scatter_text(variable)
         searched += f", when {one_line(variable.when)}" if variable.when else ""
         rows.append(
             [one_line(labelled(problem, name)), searched, used, _crowded_bound(variable, x)]
@@ -112,6 +114,13 @@ def variables_section(front: Table) -> str:
     note = "Where most of the front lies at a bound, a wider range may hold better designs."
     table = _table(header, (row[:width] for row in rows), "tall")
     return _section("variables", "Variables", table, text(note if width == 4 else "", "note"))
+
+
+def _scatter_text(variable: Variable) -> str:
+    if not (scatter := variable.scatter):
+        return ""
+    size = f"{100 * scatter.size:g}%" if scatter.is_relative else quantity(scatter.size)
+    return f" (sigma {size})" if scatter.is_normal else f" (\u00b1{size})"
 
 
 @np.errstate(all="ignore")
@@ -125,6 +134,24 @@ def _crowded_bound(variable: Variable, x: Floats) -> str:
         if near.mean() > 0.5:
             return f"{near.mean():.0%} at the {side}"
     return ""
+
+
+def times_section(summary: Summary) -> str:
+    """Only where steps or fidelities divide the time."""
+    if len(summary.times) < 2:
+        return ""
+    total = sum(it.seconds for it in summary.times) or 1.0
+    columns = {
+        "step": [it.step for it in summary.times],
+        "fidelity": [it.fidelity for it in summary.times],
+        "designs that ran it": [f"{it.runs:,}" for it in summary.times],
+        "that reused it": [f"{it.reused:,}" if it.reused else "" for it in summary.times],
+        "time": [it.spent for it in summary.times],
+        "share": [f"{it.seconds / total:.0%}" for it in summary.times],
+    }
+    columns = {name: cells for name, cells in columns.items() if any(cells)}
+    table = _table(list(columns), zip(*columns.values(), strict=True), "tall")
+    return _section("times", "Where the time went", table)
 
 
 def failures_section(summary: Summary) -> str:

@@ -74,7 +74,9 @@ def test_curves_come_with_their_bands_limits_and_measured_data(report):
     assert drawn["measured"] == {"x": FREQUENCIES.tolist(), "y": measured.tolist()}
     residuals = page.series("#residuals")[f"design {choice.id}"]["y"]
     np.testing.assert_allclose(residuals, gain - measured, atol=1e-5)
-    assert "log scale" in page.text("#curve .xtitle") and "standard error" in page.text("#fitted")
+    assert "log scale" in page.text("#curve .xtitle") and "standard error" in page.text("#choice")
+    assert page.text("#curve .xtitle").startswith("frequency [Hz]")
+    assert page.text("#choice h2").startswith("The best result")
     page.click("#designs .pin", index=2)
     page.choose("#curve-of", "gain [dB]")
     drawn = page.series("#curve")
@@ -85,8 +87,14 @@ def test_curves_come_with_their_bands_limits_and_measured_data(report):
 def test_coarse_is_set_against_fine_and_other_studies_have_no_such_view(report):
     pairs = report(two_meshes()).series("#levels")["coarse"]
     assert len(pairs["x"]) == 9 and np.subtract(pairs["x"], pairs["y"]) == pytest.approx(0.2)
+    page = report(two_meshes())
+    assert "rank correlation" in page.text("#fidelities") and "Fidelity" not in page.text(
+        "#summary"
+    )
+    assert page.texts("#times td") == ["coarse", "9", "9 s", "20%", "fine", "9", "36 s", "80%"]
     page = report(beams())
     assert [page.text(it) for it in ("#fidelities", "#results-curves", "#shortlist")] == [""] * 3
+    assert page.texts("#times") == []
 
 
 def test_yields_are_those_of_the_command_and_are_called_estimates(report):
@@ -94,6 +102,12 @@ def test_yields_are_those_of_the_command_and_are_called_estimates(report):
     assert page.chosen() == made.id and "estimated by models" in page.text("#choice")
     assert page.texts("#yield-table :is(th, td)") == [cell for row in made.rows() for cell in row]
     assert page.texts("#yield-costs td")[:2] == ["bore", f"+{100 * made.costs['bore']:.1f} points"]
+    choice = pick(shafts())
+    stress, share = choice.outputs["stress"], choice.estimated_yield["stress"]
+    assert page.text("#choice-limits") == (
+        f"Limits: stress = {stress:.6g} (at most 20, kept by an estimated {share:.1%} of parts)."
+    )
+    assert "1 to 5 (\u00b15%)" in page.texts("#variables td")
     page.keep("mass", most=6)
     assert page.chosen() == pick(shafts(), limits={"mass": AtMost(6)}).id
     assert "stress = { max = 20, probability = 0.95 }" in page.texts("#constraint-lines")[0]
@@ -106,6 +120,20 @@ def test_a_study_without_objectives_shows_its_runs_and_models(report):
     assert page.texts("#importance td")[:2] == ["a", "100%"] and page.text("#progress") == ""
     page.keep("drag", most=0.5)
     assert len(page.listed()) == 4 and len(page.series("#scatter")["feasible"]["x"]) == 4
+
+
+def test_many_further_outputs_are_shown_on_request_and_a_fixed_variable_has_no_axis(report):
+    optimizer = Optimizer(Problem({"a": Real(0, 1), "load": Real(3, 3)}, {}), 9)
+    optimizer.sample(lhs=4)
+    names = [f"y@{it}" for it in range(8)]
+    page = report(run(optimizer, lambda a, load: dict.fromkeys(names, a)))
+    page.click("#designs .pin")
+    assert page.texts(".axis-title") == [*names[:4], "a"]
+    assert page.texts("#shortlist tbody th") == ["status", "a", "load"]
+    page.click("#axes-number")
+    page.click("#shortlist-further")
+    assert page.reload().texts(".axis-title") == [*names[:4], "a", *names[4:]]
+    assert page.texts("#shortlist tbody th") == ["status", "a", "load", *names]
 
 
 def test_markup_in_names_labels_and_messages_stays_text(report):
@@ -172,6 +200,15 @@ def test_on_paper_every_column_fits_and_the_shortlist_takes_one_page(report):
     assert len(re.findall(rb"/Type\s*/Page\b", unpacked(page.pdf()))) == 1
 
 
+def test_charts_are_drawn_anew_at_the_width_of_the_paper(report):
+    page = report(filters())
+    widths = []
+    for event in ("onbeforeprint()", "onafterprint()"):
+        page.js(event)
+        widths.append(page.on("#curve > svg", "it.viewBox.baseVal.width"))
+    assert 600 < widths[0] <= 680 and widths[1] > 1100
+
+
 def unpacked(pdf):
     """With its compressed streams, in which some browsers list the pages."""
     streams = re.findall(rb"(?s)/ObjStm.*?stream\r?\n(.*?)endstream", pdf)
@@ -179,10 +216,13 @@ def unpacked(pdf):
 
 
 @pytest.mark.skipif(not AXE.exists(), reason="needs axe-core: run npm install")
-@pytest.mark.parametrize(("study", "width"), [(beams, 390), (filters, 1280), (shafts, 390)])
+@pytest.mark.parametrize(
+    ("study", "width"),
+    [(beams, 390), (beams, 1280), (filters, 1280), (shafts, 390), (two_meshes, 390), (sweep, 1280)],
+)
 def test_axe_finds_no_serious_fault_and_nothing_is_wider_than_the_window(report, study, width):
     page = report(study(), width=width)
-    page.js("(view.pins = ids.slice(0, 3), setLimit(objectives[0], [0, 1e9]))")
+    page.js("(view.pins = ids.slice(0, 3), setLimit(limitColumns[0], [0, 1e9]))")
     page.js("document.querySelectorAll('details').forEach(it => it.open = true)")
     assert page.drawn().js("document.documentElement.scrollWidth") <= width
     page.js(f"(() => {{ {AXE.read_text('utf-8')}\n}}).call(window)")

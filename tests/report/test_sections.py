@@ -1,9 +1,11 @@
 import re
 
+import pytest
 from support.engine import PLAIN
 from support.fronts import holding
 
 from clia_asktell import Choice, Integer, Optimizer, Problem, Real, pick
+from clia_asktell.report.curve_data import curve_data
 from clia_asktell.report.sections import choice_section, variables_section
 
 
@@ -37,3 +39,17 @@ def test_variables_show_what_the_front_uses_and_the_bounds_it_presses_against():
 def test_a_dash_for_no_unit_is_not_printed_after_numbers():
     choice = pick(holding([[0.5]], {"ratio": "max"}, units={"ratio": "-"}))
     assert cells(choice_section(choice))[1] == ["ratio (max)", "0.5", "0.5 (design 1)", "nothing"]
+
+
+@pytest.mark.parametrize(
+    "misfit", ["rms(20 * log10(y / lab))", "rms((lab - y) / errors)", "rms(miss / errors)"]
+)
+def test_a_fit_is_drawn_against_its_data_whether_by_a_ratio_or_a_weighted_difference(misfit):
+    formulas = {"misfit": misfit} | ({"miss": "y - lab"} if "miss" in misfit else {})
+    parts = {"curves": {"y": [1, 2]}, "data": {"lab": [3, 4], "errors": [0.1, 0.2]}}
+    optimizer = Optimizer(
+        Problem({"a": Real(0, 1)}, {"misfit": "min"}, formulas=formulas, **parts), 5
+    )
+    optimizer.add({"a": 0}, {"y": [5, 6]})
+    measured = [it["measured"] for it in curve_data(optimizer.history) if it["measured"]]
+    assert measured == [{"name": "lab", "values": [3, 4]}]

@@ -56,6 +56,7 @@ def filters():
         {"stop": AtMost(0)},
         units={"gain": "dB"},
         curves={"gain": FREQUENCIES},
+        axis_names={"gain": "frequency [Hz]"},
         data={"measured": measured},
         formulas={"misfit": "rms(gain - measured)", "stop": "max(within(gain, 5e3, 1e4)) + 12"},
     )
@@ -92,6 +93,7 @@ def two_meshes():
     problem = Problem({"x": Real(0, 1)}, {"y": "min"}, fidelities={"coarse": 1, "fine": 5})
     optimizer = Optimizer(problem, 20, seed=1)
     for x in np.linspace(0, 1, 9).tolist():
-        for fidelity, offset in (("coarse", 0.2), ("fine", 0.0)):
-            optimizer.add({"x": x}, {"y": (x - 0.4) ** 2 + offset}, fidelity=fidelity)
+        for fidelity, offset, seconds in (("coarse", 0.2, 1), ("fine", 0.0, 4)):
+            outputs = {"y": (x - 0.4) ** 2 + offset}
+            optimizer.add({"x": x}, outputs, fidelity=fidelity, seconds=seconds)
     return optimizer

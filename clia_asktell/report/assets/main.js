@@ -1,7 +1,16 @@
 // Works out what the reader's view shows, and has every panel draw it.
 
 import { drawParallel } from "./charts/parallel.js";
-import { columnNamed, data, isFeasible, listedRows, objectives, rowOfId, withRole } from "./core/data.js";
+import {
+  columnNamed,
+  data,
+  furtherOutputs,
+  isFeasible,
+  listedRows,
+  objectives,
+  rowOfId,
+  withRole,
+} from "./core/data.js";
 import { byId, fillMenu, keepingFocus } from "./core/dom.js";
 import { frontWithin, pick, within } from "./core/pick.js";
 import { change, recall, startView, view } from "./core/view.js";
@@ -12,12 +21,13 @@ import { drawFidelities, startFidelities } from "./panels/fidelities.js";
 import { drawFilters, editLimit, startFilters } from "./panels/filters.js";
 import { drawHandover, startHandover } from "./panels/handover.js";
 import { drawModels, drawWhatIf, startModels } from "./panels/models.js";
-import { drawShortlist, fitShortlistToPaper, startShortlist } from "./panels/shortlist.js";
+import { PAPER, drawShortlist, fitShortlistToPaper, startShortlist } from "./panels/shortlist.js";
 import { drawTable, printedTables } from "./panels/table.js";
 import { drawActivity, drawProgress, drawScatter, startTradeOff } from "./panels/trade_off.js";
 import { drawYields, startYields } from "./panels/yields.js";
 
 const ROOMY_AXES = 14;
+const SAMPLED_AXES = 4; // Without objectives, so many outputs leave room for the variables.
 const SCOPES = [
   ["the front", frontWithin(listedRows, new Map())],
   ["all feasible designs", listedRows.filter(isFeasible)],
@@ -25,7 +35,13 @@ const SCOPES = [
 ].filter(([, rows], i, all) => rows.length > (all[i - 1]?.[1].length ?? 0));
 const outputColumns = objectives.length
   ? objectives
-  : withRole("constraint", "number").filter((column) => column.takes_limit);
+  : [...withRole("constraint"), ...furtherOutputs].slice(0, SAMPLED_AXES);
+// A fixed variable has nothing to show.
+const AXES = {
+  constraint: withRole("constraint"),
+  variable: withRole("variable").filter(({ bounds }) => !bounds || bounds[0] < bounds[1]),
+  number: furtherOutputs,
+};
 let slowDrawing = 0;
 
 function shownNow() {
@@ -41,8 +57,8 @@ function shownNow() {
 }
 
 function axisColumns() {
-  const ticked = ["constraint", "variable"].filter((role) => byId(`axes-${role}`).checked);
-  return [...new Set([...outputColumns, ...withRole(...ticked)])];
+  const ticked = Object.keys(AXES).filter((role) => byId(`axes-${role}`).checked);
+  return [...new Set([...outputColumns, ...ticked.flatMap((role) => AXES[role])])];
 }
 
 function drawSlowly(shown) {
@@ -74,28 +90,43 @@ function draw() {
   slowDrawing = setTimeout(drawSlowly, 30, shown);
 }
 
+// A chart that was drawn for a wide screen would shrink until its numbers cannot be read.
+function drawForPaper() {
+  const { style } = document.querySelector("main");
+  style.width = `${PAPER.width}px`;
+  draw();
+  clearTimeout(slowDrawing);
+  drawSlowly(shownNow());
+  style.width = "";
+  byId("printed-designs").replaceChildren(...printedTables(shownNow()));
+  fitShortlistToPaper();
+}
+
 function startExploring() {
   byId("explore").hidden = byId("charts").hidden = false;
-  // A front of one design, as one objective gives, is nothing to explore.
+  // A front of one design, as one objective gives, is nothing to explore. A plan is shown whole.
   fillMenu(
     "scope",
     SCOPES.map(([name]) => [name, name]),
-    Math.max(
-      0,
-      SCOPES.findIndex(([, rows]) => rows.length > 1),
-    ),
+    objectives.length
+      ? Math.max(
+          0,
+          SCOPES.findIndex(([, rows]) => rows.length > 1),
+        )
+      : SCOPES.length - 1,
   );
   fillMenu(
     "colour",
     outputColumns.map(({ name, label }) => [name, label]),
   );
   let axes = outputColumns.length;
-  for (const role of ["constraint", "variable"]) {
-    const count = withRole(role).filter((column) => !outputColumns.includes(column)).length;
+  byId("colour").parentElement.hidden = axes === 0;
+  for (const [role, own] of Object.entries(AXES)) {
+    const count = own.filter((column) => !outputColumns.includes(column)).length;
     const isNeeded = axes < 2 || (role === "constraint" && !data.kinds.includes("front"));
     const box = byId(`axes-${role}`);
     box.parentElement.hidden = count === 0;
-    box.checked = isNeeded || axes + count <= ROOMY_AXES;
+    box.checked = isNeeded || (role !== "number" && axes + count <= ROOMY_AXES);
     if (box.checked) axes += count;
   }
 }
@@ -127,11 +158,11 @@ function start() {
   let width = innerWidth;
   window.onresize = () => width !== (width = innerWidth) && draw(); // A phone's address bar changes only the height.
   window.onhashchange = followAddress;
-  window.onbeforeprint = () => {
-    byId("printed-designs").replaceChildren(...printedTables(shownNow()));
-    fitShortlistToPaper();
+  window.onbeforeprint = drawForPaper;
+  window.onafterprint = () => {
+    document.body.classList.remove("only-shortlist");
+    draw();
   };
-  window.onafterprint = () => document.body.classList.remove("only-shortlist");
   followAddress();
 }
 

@@ -11,6 +11,7 @@ import { extent, scaleOf } from "./scale.js";
 
 const MOST_AXES = 50;
 const SPACING = 88; // pixels for a name over three lines, and a finger between two axes
+const TICK_ROOM = 10; // pixels by which an axis stands right of its name, as its numbers stand left
 const [TOP, BOTTOM, HEIGHT] = [12, 292, 304];
 const OPEN_END = 6; // pixels: a drag that comes so near an end means "and beyond"
 const RAMP = ["#440154", "#46327e", "#365c8d", "#277f8e", "#1fa187", "#4ac16d", "#8fd744"];
@@ -138,6 +139,8 @@ function titleOf({ column }, place, axes, spacing, edit) {
 
 export function drawParallel(shown, wanted, coloured, edit) {
   const frame = byId("parallel");
+  frame.parentElement.hidden = wanted.length < 2; // One axis has no lines.
+  if (wanted.length < 2) return;
   const rank = ({ name }) => view.order.indexOf(name) + 1 || Infinity;
   const drawn = [...wanted].sort((a, b) => rank(a) - rank(b) || 0).slice(0, MOST_AXES);
   byId("parallel-note").textContent =
@@ -149,7 +152,7 @@ export function drawParallel(shown, wanted, coloured, edit) {
     [shown.selected, { stroke: ORANGE, class: "selected" }],
   ].filter(([row]) => row !== null);
   const rows = [...shown.scope, ...shown.kept, ...marked.map(([row]) => row)];
-  const axes = drawn.map((column, i) => axisOf(column, rows, spacing * (i + 0.62)));
+  const axes = drawn.map((column, i) => axisOf(column, rows, spacing * (i + 0.5) + TICK_ROOM));
   const picture = svg("svg", {
     viewBox: `0 0 ${width} ${HEIGHT}`,
     "font-size": 11,

@@ -10,6 +10,8 @@ export const listedRows = allRows.slice(0, data.listed);
 export const withRole = (...roles) => columns.filter((column) => roles.includes(column.role));
 export const objectives = withRole("objective");
 export const variables = columns.filter((column) => column.is_variable);
+export const furtherOutputs = withRole("number").filter((column) => column.takes_limit);
+export const yieldOf = (name) => columns.find((column) => column.estimate_of === name);
 export const limitColumns = columns.filter((column) => column.takes_limit);
 export const columnNamed = (name) => columns.slice(2).find((column) => column.name === name);
 export const rowOfId = new Map(ids.map((id, row) => [id, row]));

@@ -29,6 +29,7 @@ export function shorten(text, length) {
 export function valueText(column, value, digits = column.digits) {
   if (value === null) return "";
   if (column.choices) return column.choices[value];
+  if (column.estimate_of) return `${(100 * value).toFixed(1)}%`;
   const isWhole = Number.isInteger(value) && (column.whole || Math.abs(value) < 1e7);
   return typeof value === "string" || isWhole ? String(value) : general(value, digits);
 }

@@ -1,6 +1,6 @@
 // The recommendation, in the words of `clia pick`.
 
-import { allRows, columnNamed, data, ids, isFeasible, objectives, variables } from "../core/data.js";
+import { allRows, columnNamed, data, ids, isFeasible, objectives, variables, yieldOf } from "../core/data.js";
 import { byId, element, note, tableOf } from "../core/dom.js";
 import {
   amount,
@@ -8,6 +8,7 @@ import {
   general,
   percent,
   quantityText,
+  rangeText,
   rounded,
   shorten,
   withUnit,
@@ -17,6 +18,7 @@ import { change, view } from "../core/view.js";
 import { pinButton } from "./table.js";
 
 const MOST_VALUES = 12; // More would push the trade-offs off the first screen.
+const MOST_LIMITS = 6;
 const gainOver = (column, row, other) =>
   costOf(column, column.values[other]) - costOf(column, column.values[row]);
 
@@ -48,6 +50,24 @@ function poolingText(row) {
   );
 }
 
+function limitsKept(row) {
+  const shown = data.constraints.filter(([name]) => columnNamed(name));
+  const texts = shown.slice(0, MOST_LIMITS).map(([name, { min = -Infinity, max = Infinity }]) => {
+    const [column, share] = [columnNamed(name), yieldOf(name)];
+    const built = share ? `, kept by an estimated ${quantityText(share, row)} of parts` : "";
+    return `${name} = ${quantityText(column, row)} (${rangeText(column, [min, max])}${built})`;
+  });
+  if (shown.length > MOST_LIMITS) texts.push(`and ${counted(shown.length - MOST_LIMITS)} more`);
+  return texts.length ? element("p", `Limits: ${texts.join("; ")}.`, { id: "choice-limits" }) : "";
+}
+
+function fitted(row) {
+  if (data.fit?.id !== ids[row]) return [];
+  const { header, rows, remark } = data.fit;
+  const table = rows.length ? tableOf("Fitted variables", header, rows) : "";
+  return [element("div", [table, note(remark)], { id: "fitted" })];
+}
+
 function refusalText(refusal) {
   if (refusal === "weights") return "Weights must be 0 or more, and not all 0.";
   const feasible = allRows.filter(isFeasible);
@@ -75,10 +95,11 @@ export function drawChoice({ choice }) {
     return;
   }
   const { row } = choice;
+  const unsteered = objectives.length > 1 ? "A balanced choice" : "The best result";
   const among = view.limits.size
     ? `among the ${counted(choice.among)} feasible that you kept`
     : "by your weights";
-  heading.textContent = `${isSteered ? `The choice ${among}` : "A balanced choice"}: design ${ids[row]}`;
+  heading.textContent = `${isSteered ? `The choice ${among}` : unsteered}: design ${ids[row]}`;
   const described = [...data.candidateColumns.map(columnNamed), ...variables].filter(
     (column) => column && column.values[row] !== null,
   );
@@ -105,6 +126,8 @@ export function drawChoice({ choice }) {
       header,
       objectives.map((column, i) => tradeOffRow(choice, column, i)),
     ),
+    ...fitted(row),
+    limitsKept(row),
     note(data.baselineNote),
     note(data.estimates),
     note(poolingText(row)),

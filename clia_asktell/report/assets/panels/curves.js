@@ -3,7 +3,7 @@
 import { INK, ORANGE, PALETTE, drawChart } from "../charts/chart.js";
 import { extent } from "../charts/scale.js";
 import { data, ids } from "../core/data.js";
-import { byId, fillMenu, note, tableOf } from "../core/dom.js";
+import { byId, fillMenu } from "../core/dom.js";
 import { general } from "../core/format.js";
 import { pinnedRows } from "./shortlist.js";
 
@@ -40,16 +40,6 @@ function limitLines({ limits }) {
   }));
 }
 
-function drawFitted(selected) {
-  const { id, header, rows, remark } = data.fit ?? {};
-  const parts = id === undefined ? [] : [tableOf("Fitted variables", header, rows), note(remark)];
-  byId("fitted").replaceChildren(
-    ...(id === ids[selected]
-      ? parts
-      : [note(parts.length && `Select design ${id} for the standard errors of the fit.`)]),
-  );
-}
-
 export function drawCurves({ selected }) {
   const curve = data.curves[byId("curve-of").selectedIndex];
   if (!curve) return;
@@ -79,7 +69,9 @@ export function drawCurves({ selected }) {
           x: curve.axis,
           y: curve.measured.values,
           colour: INK,
-          size: 2.2,
+          hollow: true,
+          size: curve.axis.length > 100 ? 2 : 3.5,
+          width: 1.2,
         },
       ]
     : [];
@@ -87,7 +79,7 @@ export function drawCurves({ selected }) {
   drawChart(byId("curve"), {
     x,
     y,
-    series: [...measured, ...lines, ...limitLines(curve)],
+    series: [...lines, ...measured, ...limitLines(curve)],
     areas: curve.bands,
   });
   byId("residuals").hidden = !curve.measured;
@@ -99,11 +91,10 @@ export function drawCurves({ selected }) {
     const zero = { kind: "line", x: x.range, y: [0, 0], colour: INK, width: 1, isSilent: true };
     drawChart(byId("residuals"), {
       x,
-      y: { title: `minus ${curve.measured.name}` },
+      y: { title: `simulated minus ${curve.measured.name}` },
       series: [zero, ...residuals],
       areas: curve.bands,
       height: 220,
     });
   }
-  drawFitted(selected);
 }

@@ -28,6 +28,7 @@ export function drawFidelities() {
     describe: (i) => `design ${ids[i]}\n${name}: ${general(x[i], 5)}\n${finest}: ${general(y[i], 5)}`,
     choose: (i) => rowOfId.has(ids[i]) && select(rowOfId.get(ids[i])),
   }));
+  byId("levels").hidden = levels.every(({ ids }) => ids.length === 0);
   const ends = extent(levels.flatMap(({ x, y }) => [...x, ...y]));
   const equal = { kind: "line", name: "no difference", x: ends, y: ends, colour: GREY, isSilent: true };
   const across = levels.length > 1 ? "coarser" : levels[0].name;

@@ -1,12 +1,22 @@
 // The pinned designs side by side, each set against the baseline or another of them.
 
-import { columnNamed, data, ids, objectives, rowOfId, variables, withRole } from "../core/data.js";
+import {
+  columnNamed,
+  data,
+  furtherOutputs,
+  ids,
+  objectives,
+  rowOfId,
+  variables,
+  withRole,
+} from "../core/data.js";
 import { byId, element, fillMenu, tableOf } from "../core/dom.js";
 import { amount, general, quantityText, rangeText, rounded } from "../core/format.js";
 import { costOf, widened } from "../core/pick.js";
 import { change, togglePin, view } from "../core/view.js";
 
-const PAPER = { width: 680, height: 860 }; // pixels within the margins of both A4 and letter
+export const PAPER = { width: 680, height: 860 }; // pixels within the margins of both A4 and letter
+const FEW_OUTPUTS = 6; // More, as operating points give, would bury the comparison.
 const nameOf = (row) => `design ${ids[row]}${row === data.baseline ? " (baseline)" : ""}`;
 const shareText = (part, whole) => (whole ? `${general(rounded(Math.abs((100 * part) / whole), 3))}%` : "");
 const small = (text, className = "") => element("small", text, { className });
@@ -82,13 +92,16 @@ export function drawShortlist() {
   const others = [
     ...data.candidateColumns.map(columnNamed).filter(Boolean),
     ...variables.filter((it) => !it.goal),
-    ...withRole("number").filter((it) => it.takes_limit || it.is_estimate),
+    ...(byId("shortlist-further").checked ? furtherOutputs : []),
   ];
   const status = ["status", ...rows.map((row) => data.kinds[row])];
   const lines = [
     status,
     ...[...objectives, ...withRole("constraint")].map(compared),
     ...limits,
+    ...withRole("number")
+      .filter((column) => column.estimate_of)
+      .map((column) => [column.label, ...rows.map((row) => quantityText(column, row))]),
     ...others.map(compared),
   ];
   byId("shortlist-table").replaceChildren(tableOf("The shortlist", header, lines));
@@ -108,6 +121,8 @@ export function fitShortlistToPaper() {
 }
 
 export function startShortlist() {
+  byId("shortlist-further").parentElement.hidden = furtherOutputs.length === 0;
+  byId("shortlist-further").checked = furtherOutputs.length <= FEW_OUTPUTS;
   byId("reference").onchange = ({ target }) => change({ reference: Number(target.value) });
   byId("clear-shortlist").onclick = () => change({ pins: [] });
   byId("print-shortlist").onclick = () => {

@@ -30,6 +30,7 @@ export function startTradeOff() {
   fillMenu(
     "progress-of",
     data.progress.map(({ label }) => [label, label]),
+    objectives.length === 1 ? data.progress.length - 1 : 0, // One objective says more than its front.
   );
   byId("progress-section").hidden = data.progress.length === 0;
   byId("search-note").textContent = data.search.note;

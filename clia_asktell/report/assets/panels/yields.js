@@ -30,5 +30,6 @@ export function drawYields({ selected }) {
     cost / most,
     `+${(100 * cost).toFixed(1)} points`,
   ]);
+  byId("yield-costs").closest(".pair > div").hidden = !design.costs.some(([, cost]) => cost > 0);
   byId("yield-costs").tBodies[0].replaceChildren(...shareRows(shares));
 }
