@@ -27,6 +27,7 @@ from clia_asktell.text.wording import counted
 
 _PREDICTIONS = 16_000  # for each output: the indices' sampling error is then a few hundredths
 _LEAST_SAMPLES, _MOST_SAMPLES = 2**7, 2**12
+_BLOCK = 256  # designs at a time: their covariances fit the cache, which is over twice as quick
 _SHOWN = 0.005  # a smaller share prints as 0%
 _BAR = 20  # characters for the whole variance
 _NO_NUMBERS = "No result has a number to explain. For a curve, add a formula such as max(curve)."
@@ -140,6 +141,8 @@ def _samples(models: Regression) -> list[Floats]:
 
 
 def _total_effects(fit: OutputFit, samples: list[Floats]) -> list[float]:
-    first, second, *mixed = (np.clip(fit.process.predict(each), *fit.span) for each in samples)
+    blocks = np.array_split(np.vstack(samples), -(-len(samples) * len(samples[0]) // _BLOCK))
+    predicted = np.clip(np.concatenate(list(map(fit.process.predict, blocks))), *fit.span)
+    first, second, *mixed = predicted.reshape(len(samples), -1)
     variance = np.var([first, second]) or 1.0
     return [float(np.mean((first - each) ** 2) / (2 * variance)) for each in mixed]

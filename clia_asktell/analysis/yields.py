@@ -12,12 +12,14 @@ from typing import Any
 import numpy as np
 
 from clia_asktell.algorithm.surrogate.regression.scatter_model import ScatterModel
+from clia_asktell.algorithm.surrogate.results import FEWEST_RESULTS
 from clia_asktell.algorithm.surrogate.threads import one_blas_thread
 from clia_asktell.analysis.calibration import COVERAGE
 from clia_asktell.analysis.phrases import design_texts, limit_text, share_text, unvaried_text
 from clia_asktell.analysis.pick import pick, runs_of
 from clia_asktell.analysis.predict import POOR_FIT
-from clia_asktell.analysis.regression import FEWEST_RESULTS, is_far
+from clia_asktell.analysis.regression import FEWEST_RESULTS as FEWEST_TO_JUDGE
+from clia_asktell.analysis.regression import is_far
 from clia_asktell.arrays import Floats, Mask
 from clia_asktell.engine.modelling.margins import Margins
 from clia_asktell.engine.optimizer import Optimizer
@@ -123,7 +125,7 @@ def estimate_yield(
 
     Raises:
         InputError: If nothing scatters, there is no limit, or the design is invalid or unknown.
-        CliaError: If there are fewer than 8 results to model.
+        CliaError: If there are fewer than 5 results to model.
     """
     runs = runs_of(source)
     problem = runs.problem
@@ -133,12 +135,11 @@ def estimate_yield(
     with one_blas_thread(), np.errstate(all="ignore"):
         model = problem.margins.model
         lacking = [name for name in problem.constraints if model.inputs_of(name) is None]
-        if lacking or (
-            len(model.x) < FEWEST_RESULTS and any(map(model.inputs_of, problem.constraints))
-        ):
+        if lacking:
+            level = " at the last fidelity" * bool(problem.fidelities)
             raise CliaError(
                 f"Too few results to say: models need {FEWEST_RESULTS} that have every limited "
-                f"output, and there are {len(model.x)} in all."
+                f"output, and there are {len(model.x)} in all{level}."
             )
         kept = _kept(model, x)
         costs, warnings = _costs(model, x), _doubts(model, x)
@@ -258,7 +259,9 @@ def _doubts(model: ScatterModel, x: Floats) -> list[str]:
         for source, it in inputs.items()
         if (it.misses**2).mean() > (1 - POOR_FIT) * it.warped.var(axis=0).mean() > 1e-20
     ]
-    if poor:
+    if inputs and len(model.x) < FEWEST_TO_JUDGE:
+        doubts.append(f"The models rest on only {len(model.x)} results: this may be far off.")
+    elif poor:
         doubts.append(
             f"The models predict {one_line(', '.join(poor))} poorly: this may be far off."
         )

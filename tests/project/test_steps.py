@@ -346,3 +346,21 @@ def test_a_plan_at_a_coarse_level_is_refused_by_name(chain):
     chain.edit("", LEVELS)
     said = run_here("sample", chain.file, "--grid", "t=2", "fidelity=coarse").stderr
     assert "A plan runs at the last fidelity" in said
+
+
+def test_a_limit_may_name_the_value_at_one_point_as_the_report_offers_it(chain):
+    chain.edit("", POINTS)
+    chain.edit("{{load}} / t", "{{gust}} * {{load}} / t", "solve.sh")
+    chain.edit("budget = 4", "budget = 2")
+    chain("run")
+    chain.edit("budget = 2", "budget = 4")
+    chain.edit("", '[constraints]\n"stress@low" = { max = 12 }\n')
+    assert "Warning" not in chain("run") + chain("status") and "4 unchanged" in chain("reread")
+    chain.assert_right(3)
+    for row in results(chain.file):
+        low = row["load"] / row["t"]
+        assert (row["stress@low"], row["status"]) == (low, "ok" if low <= 12 else "infeasible")
+    chain.edit('stress = { file = "stdout.log" }', 'stress = { file = "stdout.log", key = "mass" }')
+    chain.edit('key = "mass" }', 'key = "mass", step = "mesh" }')
+    chain("reread")
+    assert all(row["stress@low"] == row["mass"] for row in results(chain.file))

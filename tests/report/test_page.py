@@ -111,6 +111,9 @@ def test_yields_are_those_of_the_command_and_are_called_estimates(report):
     page.keep("mass", most=6)
     assert page.chosen() == pick(shafts(), limits={"mass": AtMost(6)}).id
     assert "stress = { max = 20, probability = 0.95 }" in page.texts("#constraint-lines")[0]
+    assert page.texts("#lines-fault") == [""]
+    page.keep("stress", most=15)
+    assert "The limit on stress has a probability" in page.texts("#lines-fault")[0]
 
 
 def test_a_study_without_objectives_shows_its_runs_and_models(report):

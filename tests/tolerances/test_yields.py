@@ -273,3 +273,9 @@ def test_an_export_that_is_told_to_another_study_brings_no_stale_estimates(tmp_p
     project = Project.load(study, on_message=len)
     project.tell_sheet(sheet)
     assert project.history.extras == [{"cost": 7}]
+
+
+def test_a_design_that_can_be_picked_has_a_yield_however_few_the_results():
+    optimizer = imported(6)
+    made = estimate_yield(optimizer)
+    assert made.id == pick(optimizer).id and "only 6 results" in " ".join(made.warnings)

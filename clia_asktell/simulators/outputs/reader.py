@@ -274,7 +274,9 @@ def _to_read(spec: SimulatorSpec, problem: Problem) -> dict[str, str]:
         plain.setdefault(
             curve, next(curve.removesuffix(it) for it in suffixes if curve.endswith(it))
         )
-    return {plain.get(name, name): name for name in problem.simulated_names}
+    # A limit may name one point's value, such as drag@cruise, which comes with the output itself.
+    combined = {f"{name}@{point}" for name in own for point in spec.points} - spec.outputs.keys()
+    return {plain.get(it, it): it for it in problem.simulated_names if it not in combined}
 
 
 def _is_bare(where: OutputSpec | None) -> bool:

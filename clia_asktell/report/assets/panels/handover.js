@@ -85,6 +85,14 @@ function contradiction(tables) {
     : `Your filter on ${faulty} lies outside what the study allows, so no design could meet both. Loosen it.`;
 }
 
+// The filter judges a design as drawn, and a limit with a probability judges its built parts.
+function stricterThanShown(tables) {
+  const names = [...view.limits.keys()].map(({ name }) => name).filter((it) => tables.get(it)?.probability);
+  return names.length
+    ? `The limit on ${names.join(", ")} has a probability. Built parts must then keep the new limit too, so some of the designs shown may leave the front.`
+    : "";
+}
+
 function offer(id, text) {
   byId(id).textContent = text;
   byId(id).parentElement.hidden = !text;
@@ -95,7 +103,7 @@ export function drawHandover({ choice }) {
   const onVariables = [...view.limits].filter(([column]) => column.is_variable);
   const fault = contradiction(tables);
   byId("as-constraints").hidden = view.limits.size === 0;
-  byId("lines-fault").textContent = fault;
+  byId("lines-fault").textContent = fault || stricterThanShown(tables);
   offer("constraint-lines", !fault && view.limits.size > onVariables.length ? constraintLines(tables) : "");
   offer("rule-lines", !fault && onVariables.length ? ruleLines(onVariables) : "");
   const isSteered = view.limits.size || view.weights.some((weight) => weight !== 1);
