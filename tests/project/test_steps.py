@@ -364,3 +364,25 @@ def test_a_limit_may_name_the_value_at_one_point_as_the_report_offers_it(chain):
     chain.edit('key = "mass" }', 'key = "mass", step = "mesh" }')
     chain("reread")
     assert all(row["stress@low"] == row["mass"] for row in results(chain.file))
+
+
+def test_the_guides_chain_meshes_each_depth_once_and_then_gains_a_coarse_level(tmp_path):
+    guide = (Path(__file__).parents[2] / "docs" / "steps.md").read_text("utf-8")
+    plate, levels = re.findall(r"(?ms)^```toml\n(.*?)^```", guide)
+    (study := tmp_path / "plate.toml").write_text(plate)
+    project = Project.load(study, on_message=len)
+    project.add({"depth": 30, "load": 100})
+    rows = list(project.run().history)
+    solved = [it for it in rows if it["depth"] <= 25]
+    mesh, solve = project.status().to_dict()["times"]
+    assert (mesh["runs"], solve["runs"]) == (len({it["depth"] for it in rows}), len(solved))
+    assert len(solved) < len(rows) == 12
+    assert [it["stress"] for it in solved] == [
+        pytest.approx(it["load"] / it["depth"], rel=1e-5) for it in solved
+    ]
+    study.write_text(plate.replace("{{load}}", "{{load * (1 + size / 100)}}") + levels)
+    stresses = [
+        project.check(depth=10, load=100, fidelity=it).outputs["stress"]
+        for it in ("coarse", "fine")
+    ]
+    assert stresses == pytest.approx([10.8, 10.11])
