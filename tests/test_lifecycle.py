@@ -131,7 +131,15 @@ def test_a_template_that_is_the_program_is_never_run_unfilled(study, monkeypatch
     assert check.outputs == {"f": 1.5, "g": 1} and str(check.folder / name) in check.text
 
 
-@pytest.mark.parametrize("line", [r'command = "C:\tools\nastran"', r'link = ["a", "D:\runs"]'])
+@pytest.mark.parametrize(
+    "line",
+    [
+        r'command = "C:\tools\nastran"',
+        r'link = ["a", "D:\runs"]',
+        r'command = "..\bin\run.exe"',
+        r'command = "{{study_dir}}\tools\run.bat"',
+    ],
+)
 def test_a_windows_path_in_double_quotes_is_explained(study, line):
     study.write_text(STUDY.replace('link = "data"', line), "utf-8")
     with pytest.raises(InputError, match="single quotes"):

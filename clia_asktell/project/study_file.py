@@ -32,7 +32,10 @@ from clia_asktell.text.wording import printable_lines, shell_word
 logger = logging.getLogger(__name__)
 
 STORE_SUFFIX = ".clia"
-_ESCAPED_PATH = re.compile(r"""(?m)^[^'#\n]*?"(?:[^"'\n]*?\W)??([A-Za-z]:\\[bfnrt]\w[^"\s]*)""")
+_ESCAPED_PATH = re.compile(
+    r"""(?m)^[^'#\n]*?"(?:[^"'\n]*?[^\w.\\{}])??"""
+    r"""([A-Za-z]:\\[bfnrt]\w[^"\s]*|[\w.\\{}]{0,200}[\w.}]\\[bfnrt][\w\\]*\.(?:exe|bat|cmd)\b)"""
+)
 Say = Callable[[str], object]  # hears each message for the user
 
 
