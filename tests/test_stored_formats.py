@@ -69,3 +69,14 @@ def test_curves_and_formulas_of_version_3_open(suffix, tmp_path):
     history = optimizer.history
     assert (optimizer.problem, history.status) == (swept(), ["ok", "infeasible"])
     assert history.curves["gain"][0].tolist() == sweep(**history.values[0])["gain"].tolist()
+
+
+@pytest.mark.parametrize("suffix", ["checkpoint", "clia"])
+def test_plans_coarse_results_and_built_copies_of_version_3_open(suffix, tmp_path):
+    optimizer = opened(f"built-v3.{suffix}", tmp_path)
+    history = optimizer.history
+    assert history.status[::2] == ["coarse", "copy"]  # The design itself is judged by models.
+    assert history.outputs.tolist() == [[1, 2], [3, 4], [5, 6]]
+    assert history.x[:2, 0].tolist() == [0.25, 0.5] and 0 < abs(history.x[2, 0] - 0.5) <= 0.1
+    assert optimizer.pending.ids.tolist() == [5]
+    assert optimizer.ask(1).values == [{"a": 0.75}]
