@@ -150,8 +150,9 @@ def test_limits_on_curves_and_on_variables_alone():
     assert choice["a"] <= 0.925 and 1.4 < choice["a"] + choice["b"] <= 1.455
 
 
-def test_only_the_last_fidelity_judges_a_design():
-    optimizer = Optimizer(changed(ROD, fidelities={"coarse": 1, "fine": 5}), 22, seed=1)
+@pytest.mark.parametrize("seed", [1, 2, 7, 8])
+def test_only_the_last_fidelity_judges_a_design_and_its_runs_go_to_robust_ones(seed):
+    optimizer = Optimizer(changed(ROD, fidelities={"coarse": 1, "fine": 5}), 22, seed=seed)
     while batch := optimizer.ask(5):
         for design in batch:
             outputs = rod(**design.values)

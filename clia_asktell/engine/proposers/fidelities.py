@@ -21,6 +21,7 @@ from clia_asktell.algorithm.surrogate.acquisition import (
 )
 from clia_asktell.algorithm.surrogate.threads import one_blas_thread
 from clia_asktell.arrays import Ints
+from clia_asktell.engine.modelling.margins import judging
 from clia_asktell.engine.proposers.base import Proposer, Request
 from clia_asktell.engine.records.ledger import Ledger, Stage
 
@@ -113,7 +114,7 @@ def _schedule(request: Request, level: int) -> tuple[int, bool]:
 
 def _promising(request: Request, coarse: "CoarseLevel", n: int) -> Ints:
     """Up to n rows of coarse results, by the expected hypervolume improvement of a promotion."""
-    ledger, problem = request.ledger, request.ledger.problem
+    ledger, problem = request.ledger, judging(request.ledger)
     x, (outputs, deviations) = ledger.x[coarse.rows], coarse.outputs
     is_open = ~coarse.has_twin & request.space.can_issue(x) & request.space.has_fixed_values(x)
     if n <= 0 or not is_open.any():
@@ -141,7 +142,10 @@ def _promising(request: Request, coarse: "CoarseLevel", n: int) -> Ints:
         SAMPLES,
         request.rng,
     )
-    is_broken = problem.excess(designs, samples).any(axis=1).reshape(shape)
+    is_broken = ledger.problem.excess(designs, samples).any(axis=1).reshape(shape)
+    if margins := problem.margins:  # These depend on the design alone, and are slow to find.
+        for name in problem.probabilities:
+            is_broken |= margins.excess(name, x[places]) > 0
     gains = HypervolumeImprovement(
         problem.minimised(samples, designs).reshape(*shape, -1), is_broken.astype(float), rays, 0.0
     )
