@@ -118,3 +118,13 @@ def test_a_curve_is_predicted_with_its_band_and_a_formula_of_variables_exactly()
     assert guess.lower["size"] == guess.upper["size"] == 0.7
     assert guess.to_dict()["axes"]["gain"] == AXIS.tolist()
     assert "gain at" in repr(guess)
+
+
+def test_a_fit_that_is_told_only_its_misfit_is_searched_like_any_number():
+    problem = fitting()
+
+    def misfit(**values):
+        return {"misfit": np.sqrt(np.mean((decay(**values)["y"] - problem.data["lab"]) ** 2))}
+
+    optimizer = finished(Optimizer(problem, 50, seed=1), simulate=misfit)
+    assert optimizer.history.objectives.min() < 0.03  # The noise is 0.01.

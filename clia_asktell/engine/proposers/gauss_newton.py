@@ -98,6 +98,8 @@ class _Turn:
 
     def taken(self) -> _Descent:
         """Offer designs, and return the descent as it then stands."""
+        if self._is_told_numbers_only():
+            return self._descent
         if not (self._descent.ids or self._join_best()):
             self._start()
         self._join_best()
@@ -108,6 +110,13 @@ class _Turn:
             self._start()
             self._continued()
         return self._descent
+
+    def _is_told_numbers_only(self) -> bool:
+        """Results from a sheet may have the misfit, and not the curves that give its residuals."""
+        if not np.isin(self._ids, self._descent.ids).any():
+            return False
+        latest, structure = np.array([len(self._ids) - 1]), self._structure
+        return any(np.isnan(structure.values(it, latest)).all() for it in structure.inputs_of([0]))
 
     def _join_best(self) -> bool:
         """A result from elsewhere that beats all of the descents' is where to go on from."""
