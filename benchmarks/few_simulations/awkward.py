@@ -39,15 +39,17 @@ def on_sphere(x, distance):
     return (np.array(direction) * (1 + distance)).T
 
 
+def offsets(x):
+    """Each variable after the first two has its own best value, away from the centre."""
+    return x[:, 2:] - (0.15 + 0.7 * (0.382 * np.arange(x.shape[1] - 2) % 1))
+
+
 def bowl(x):
-    """Each variable has its own weight and its own best value, away from the centre."""
-    place = np.arange(x.shape[1] - 2)
-    best, weight = 0.15 + 0.7 * (0.382 * place % 1), 0.3 + 1.4 * (0.7 * place % 1)
-    return (x[:, 2:] - best) ** 2 @ weight
+    return offsets(x) ** 2 @ (0.3 + 1.4 * (0.7 * np.arange(x.shape[1] - 2) % 1))
 
 
 def rugged(x):
-    off = x[:, 2:] - 0.5
+    off = offsets(x)
     return 100 * (off**2 + 1 - np.cos(20 * np.pi * off)).sum(axis=1)
 
 
@@ -125,7 +127,7 @@ TASKS = {
     "ZDT1, 50 variables": Task(box(50, 2), zdt, zdt_front()),
     "Bowl, 50 variables": Task(box(50), smooth, SPHERE),
     "A third crashes": Task(box(8), crashing, SPHERE),
-    "DTLZ3, long": Task(box(12), dtlz3, SPHERE, budget=2_000, seeds=15),
+    "DTLZ3, long": Task(box(12), dtlz3, SPHERE, budget=2_000, seeds=3),
     "Bowl, 20 variables, long": Task(box(20), smooth, SPHERE, budget=2_000, seeds=1),
 }
 
