@@ -1,4 +1,4 @@
-"""Six physical problems, six engineering ones from other packages, and nine of many objectives.
+"""Physical problems of our own, engineering ones from other packages, and some of many objectives.
 
 Every objective is minimised, and a constraint is met at or below zero. `best_known.json` holds the
 ideal point, nadir point and hypervolume of each problem's best known front. Those fronts are the
@@ -117,6 +117,10 @@ def from_maf(number, n_objectives):
     return Task(Problem.box(source.lower, source.upper, n_objectives), source.evaluate)
 
 
+def twin(make, seed):
+    return off_centre(make(), seed)
+
+
 ENGINEERING = {
     "actuator-cs1": partial(actuator, "cs1"),
     "actuator-ct1": partial(actuator, "ct1"),
@@ -125,20 +129,33 @@ ENGINEERING = {
     "airfoil-6": partial(airfoil, 5e5, [0.2, 0.5, 0.8, 1.1]),
     "airfoil-10": partial(airfoil, 2e6, [0.1, 0.25, 0.4, 0.55, 0.7, 0.9, 1.1, 1.3]),
 }
-MANY_OBJECTIVES = {
-    "wfg4-5": partial(from_pymoo, "wfg4", 12, 5),
-    "wfg7-5": partial(from_pymoo, "wfg7", 12, 5),
-    "maf13-8": partial(from_maf, 13, 8),
+CENTRED = {
     "dtlz2-8": partial(from_pymoo, "dtlz2", 14, 8),
     "dtlz2-10": partial(from_pymoo, "dtlz2", 15, 10),
     "dtlz2-15": partial(from_pymoo, "dtlz2", 20, 15),
 }
 # DTLZ2 is best in the middle of most ranges, which real problems do not reward.
-OFF_CENTRE = {
-    f"dtlz2-{m}-off": lambda m=m: off_centre(MANY_OBJECTIVES[f"dtlz2-{m}"](), seed=m)
-    for m in (8, 10, 15)
+OFF_CENTRE = {f"dtlz2-{m}-off": partial(twin, CENTRED[f"dtlz2-{m}"], m) for m in (8, 10, 15)}
+MANY_OBJECTIVES = {
+    "wfg4-5": partial(from_pymoo, "wfg4", 12, 5),
+    "wfg7-5": partial(from_pymoo, "wfg7", 12, 5),
+    "maf13-8": partial(from_maf, 13, 8),
 }
-PROBLEMS = PHYSICAL | WITH_CURVES | ENGINEERING | OFF_CENTRE | MANY_OBJECTIVES
+# The first front is a curve, and the second has 128 pieces.
+THIN = {"maf6-8-off": partial(twin, partial(from_maf, 6, 8), 8), "maf7-8": partial(from_maf, 7, 8)}
+# Like variables are no longer best at like values, so linking them misleads.
+UNLIKE = {f"{name}-off": partial(twin, PHYSICAL[name], 3) for name in ("tower-80", "lowpass-9")}
+GROUPS = {
+    "Physical": PHYSICAL,
+    "With curves": WITH_CURVES,
+    "Physical, off centre": UNLIKE,
+    "Engineering": ENGINEERING,
+    "DTLZ2, off centre": OFF_CENTRE,
+    "DTLZ2, centred": CENTRED,
+    "WFG and MaF13": MANY_OBJECTIVES,
+    "Thin or in pieces": THIN,
+}
+PROBLEMS = {name: make for group in GROUPS.values() for name, make in group.items()}
 
 
 @cache

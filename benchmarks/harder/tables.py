@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from benchmarks.harder.problems import BEST_KNOWN, ENGINEERING, MANY_OBJECTIVES, PROBLEMS
+from benchmarks.harder.problems import GROUPS, PROBLEMS
 from benchmarks.records import column, markdown
 
 TITLES = {
@@ -16,13 +16,11 @@ TITLES = {
 ABLATIONS = {
     "no-learning": "Learning reference points",
     "no-svm": "The SVM, within that learning",
-    "no-trust-regions": "Trust regions",
-    "no-source-weights": "Weighing the sources",
+    "no-linking": "Linking like variables",
     "no-distance-model": "The distance model",
+    "no-range-guard": "Guarding the objectives' ranges",
     "one-margin": "Several reference points for the hypervolume",
-    "wide-start": "Keeping the first designs nearer the centre",
 }
-GROUPS = {"Engineering": ENGINEERING, "Many objectives": MANY_OBJECTIVES}
 
 
 def median(rows, method, problem, name="score"):
@@ -35,22 +33,19 @@ def cell(value, spec=".2f"):
 
 
 def scores(rows):
-    body = []
+    columns = [*((method, "score") for method in TITLES), ("clia", "first"), ("clia", "ms")]
+    specs, body = [".2f"] * len(TITLES) + [".0f"] * 2, []
     for title, problems in GROUPS.items():
-        table = np.array([[median(rows, method, p) for method in TITLES] for p in problems])
-        for problem, line in zip(problems, table, strict=True):
-            body.append([problem, len(BEST_KNOWN[problem]["ideal"]), *map(cell, line)])
-        body.append([f"**{title}, mean**", "", *map(cell, table.mean(axis=0))])
-    return markdown(["Problem", "Objectives", *TITLES.values()], body)
+        table = np.array([[median(rows, m, p, name) for m, name in columns] for p in problems])
+        body += [[p, *map(cell, line, specs)] for p, line in zip(problems, table, strict=True)]
+        body.append([f"**{title}, mean**", *(cell(it, ".3f") for it in table.mean(axis=0)[:-2])])
+    return markdown(["Problem", *TITLES.values(), "First feasible run", "ms a design"], body)
 
 
-def times(rows):
-    def line(problem):
-        ours, singly, theirs = (median(rows, m, problem, "ms") for m in list(TITLES)[:3])
-        return [problem, *(cell(v, ",.0f") for v in (ours, singly, theirs, theirs / ours))]
-
-    header = ["Problem", "CLIA, ms", "One at a time, ms", "BoTorch, ms", "BoTorch over CLIA"]
-    return markdown(header, map(line, PROBLEMS))
+def long_runs(rows):
+    methods = {"clia-1000": "With restarts", "no-restarts-1000": "Without"}
+    line = ["lowpass-9", *(cell(median(rows, method, "lowpass-9")) for method in methods)]
+    return markdown(["1,000 simulations", *methods.values()], [line])
 
 
 def ablations(rows):
@@ -76,7 +71,7 @@ def ablations(rows):
 def plot(rows, path):
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(7.5, 4.8), layout="constrained")
+    figure = Figure(figsize=(7.5, 7), layout="constrained")
     axes = figure.subplots()
     for method, colour, marker in (
         ("clia", "#0072b2", "o"),
@@ -86,7 +81,7 @@ def plot(rows, path):
     ):
         values = [median(rows, method, problem) for problem in PROBLEMS]
         axes.plot(values, list(PROBLEMS), marker, color=colour, label=TITLES[method])
-    axes.set(xlim=(-0.02, 1.02), xlabel="Share of the best known hypervolume")
+    axes.set(xlim=(-0.02, 1.05), xlabel="Share of the best known hypervolume")
     axes.set_title("After 200 simulations (NSGA-II: 2,000)", loc="left")
     axes.invert_yaxis()
     axes.spines[["top", "right"]].set_visible(False)

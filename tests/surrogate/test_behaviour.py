@@ -219,16 +219,6 @@ def test_a_budget_raised_far_goes_on_without_models_and_loses_nothing(monkeypatc
     assert finish(Optimizer(box(2, 6), 40, seed=1, settings=Settings.paper())).done
 
 
-@pytest.mark.parametrize(
-    ("variables", "settings", "alike"), [(8, None, 0), (30, None, 9), (30, PLAIN, 0)]
-)
-def test_with_many_variables_and_a_limit_half_the_start_is_diagonal(variables, settings, alike):
-    problem = Problem.box([0] * variables, [1] * variables, 2, 1)
-    x = Optimizer(problem, 400, seed=1, settings=settings).ask(18).x
-    assert np.count_nonzero(np.ptp(x, axis=1) <= 0.4) == alike
-    assert np.ptp(x) == pytest.approx(1, abs=0.03)
-
-
 @pytest.mark.parametrize("seed", range(8))
 def test_a_weak_variable_is_optimized_beside_strong_ones_without_near_copies(seed):
     def simulate(x):

@@ -23,7 +23,6 @@ from clia_asktell.algorithm.surrogate.regression.gaussian_process import Gaussia
 from clia_asktell.algorithm.surrogate.regression.likelihood import Posterior, map_fit, matern
 from clia_asktell.algorithm.surrogate.regression.warping import Warp, warps_for
 from clia_asktell.algorithm.surrogate.results import Results
-from clia_asktell.algorithm.surrogate.sources import improved, source_weights
 from clia_asktell.testproblems.dtlz import dtlz2
 
 X = np.random.default_rng(0).random((60, 3))
@@ -102,9 +101,9 @@ def test_the_process_predicts_as_scikit_learns_and_leaves_one_out_exactly():
 
 
 def models_of(space, unit, objectives, with_distance=True):
-    m, none = objectives.shape[1], np.empty(0, int)
+    m = objectives.shape[1]
     limits, empty = np.tile([-np.inf, np.inf], (m, 1)), unit[:0]
-    results = Results(unit, objectives, m, limits, np.zeros(len(unit)), empty, empty, none, none)
+    results = Results(unit, objectives, m, limits, np.zeros(len(unit)), empty, empty)
     features, rng = Features(space, unit), np.random.default_rng(0)
     fitter = Fitter(features.groups, empty_table(m, features), True)
     return [Models(features, results, fitter, with_distance, rng) for _ in range(2)][-1]
@@ -157,7 +156,7 @@ def test_the_models_gradients_are_those_of_their_predictions(make):
     np.testing.assert_allclose(exact, numeric, atol=0.02 * np.abs(numeric).max())
 
 
-def test_a_search_stays_in_its_trust_region_or_slides_along_a_rule():
+def test_a_search_stays_within_its_radius_or_slides_along_a_rule():
     (models, _), rng = mixed_models(), np.random.default_rng(0)
     centres, targets = np.full((20, 4), 0.25), np.tile(models.known.min(axis=0), (20, 1))
     near = climb(centres, np.full(20, 0.1), targets, 20, models, MIXED, rng)
@@ -186,14 +185,3 @@ def test_whatever_beats_a_target_is_not_dominated():
     boxes = boxes_around(front, (0.1, 2.0))
     targets, _ = ReferenceSet.drawn(4, rng).targets(200, front, boxes, rng)
     assert not (front[None] <= targets[:, None] - 1e-9).all(axis=2).any()
-
-
-def test_a_source_is_weighed_by_its_latest_successes():
-    objectives = np.array([[1, 1], [0, 2], [2, 2], [0.5, 0.5], [0, 0.0]])
-    rays = Rays(objectives[:0], [Box(np.zeros(2), np.full(2, 3.0))], 1, np.random.default_rng(0))
-    feasible = np.arange(5) < 4
-    assert improved(objectives, feasible, rays).tolist() == [False, True, False, True, False]
-    sources = np.tile([0, 1], 60)
-    succeeded = np.where(np.arange(120) < 60, sources == 0, sources == 1)
-    earlier, lately, untried = source_weights(sources, succeeded, 3)
-    assert earlier < untried == pytest.approx(1) and untried < lately

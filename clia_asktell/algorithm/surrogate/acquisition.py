@@ -35,9 +35,12 @@ class Box:
         return (objectives - self.ideal) / self.size
 
 
-def boxes_around(front: Floats, margins: tuple[float, ...]) -> list[Box]:
+def boxes_around(
+    front: Floats, margins: tuple[float, ...], least_range: Floats | float = 0.0
+) -> list[Box]:
     """A box for each margin, which is a share of the front's range in each objective."""
     extent = np.where(np.ptp(front, axis=0) > 1e-6, np.ptp(front, axis=0), 1.0)
+    extent = np.maximum(extent, least_range)
     return [Box(front.min(axis=0), extent * (1 + margin)) for margin in margins]
 
 

@@ -27,7 +27,7 @@ class GreedySelection:
         self._rays = Rays(front, boxes, SAMPLES, rng)
         self._least_violation = 0.0 if len(front) else float(models.known_violation.min())
 
-    def best(self, pool: Floats, weights: Floats, n: int) -> Ints:
+    def best(self, pool: Floats, n: int) -> Ints:
         """Up to `n` rows, the best first; fewer if the others would add nothing."""
         picked: list[int] = []
         if len(pool):
@@ -44,7 +44,7 @@ class GreedySelection:
             for _ in range(n):
                 left = gains.expected()[: len(pool)]
                 is_copy = (clearance < _NEAR) & (left < _MOSTLY_TAKEN * alone)
-                scores = left * weights * ~is_copy
+                scores = left * ~is_copy
                 if not scores.any():
                     break
                 picked.append(int(scores.argmax()))

@@ -1,9 +1,8 @@
-"""Gradient ascent on the models, each start within its own trust region.
+"""Gradient ascent on the models, from many starts at once.
 
-A model is only good near its data, and an optimizer left free finds its errors first. So, as in
-TuRBO (Eriksson and others, 2019) and MORBO (Daulton and others, 2022), each search stays in a box
-around a good result. It climbs the logarithm of the product of the objectives' expected
-improvements over a target (mEI; Gaudrie and others, 2020), times the chance of meeting each limit.
+Each search climbs the logarithm of the product of the objectives' expected improvements over a
+target (mEI; Gaudrie and others, 2020), times the chance of meeting each limit. A model is only good
+near its data, so the steps are few and shrink.
 """
 
 import numpy as np
@@ -33,11 +32,20 @@ def climb(
     models: Models,
     space: Space,
     rng: np.random.Generator,
+    links: Floats | None = None,
 ) -> Floats:
-    """A design for each target, within its radius of its centre."""
+    """A design for each target, within its radius of its centre.
+
+    With `links`, the projection on the linked designs, it moves only along those.
+    """
     reach = np.minimum(radii, _LONGEST_REACH)[:, None]
     lower, upper = np.clip([centres - radii[:, None], centres + radii[:, None]], 0.0, 1.0)
-    unit = np.clip(centres + _JITTER * reach * rng.standard_normal(centres.shape), lower, upper)
+
+    def linked(moves: Floats) -> Floats:
+        return moves if links is None else moves @ links
+
+    jitter = _JITTER * reach * linked(rng.standard_normal(centres.shape))
+    unit = np.clip(centres + jitter, lower, upper)
     is_kept = rng.random(unit.shape) >= _NEW_LABEL
     unit = np.where(space.categorical, np.where(is_kept, centres, rng.random(unit.shape)), unit)
     unit = np.where(space.levels == 1, centres, unit)
@@ -45,7 +53,7 @@ def climb(
     velocity, is_free = np.zeros_like(unit), (space.levels != 1) & ~space.categorical
     first_step = _FIRST_STEP * reach * np.sqrt(np.count_nonzero(is_free))
     for step in range(steps):
-        gradient = np.nan_to_num(_gradient(unit, targets, models), False, 0, 0, 0)
+        gradient = linked(np.nan_to_num(_gradient(unit, targets, models), False, 0, 0, 0))
         # A variable that presses on its bound must not take the step from the others.
         is_blocked = np.where(gradient > 0, unit >= upper, unit <= lower)
         gradient = directions(gradient * (is_free & ~is_blocked))

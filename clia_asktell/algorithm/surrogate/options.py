@@ -9,14 +9,12 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True, kw_only=True)
 class SurrogateOptions:
-    # Keep half of the first designs near the diagonal, in a problem of many variables.
-    diagonal_start: bool = True
+    # Among many variables with limits, begin with like variables linked.
+    linking: bool = True
     # Start afresh elsewhere, and try single variables anew, once the search has stalled.
     restarts: bool = True
-    # Half the width of each trust region, in the unit cube. The last is the whole space.
-    trust_regions: tuple[float, ...] = (0.2, 0.5, 1.0)
-    # Weigh each source of candidates by how often its designs have lately improved the front.
-    weigh_sources: bool = True
+    # Keep an objective's range from collapsing while the front has not spread along it.
+    range_guard: bool = True
     # Model the distance from the ideal point, beside the objectives.
     distance_model: bool = True
     # Let the SVM choose among new reference points, where the settings allow learning.

@@ -1,11 +1,10 @@
 """One ask of the search on models: aim, search, select and learn.
 
 1. Each reference vector gives a target on the edge of what the front dominates (`references.py`).
-2. From the result nearest to each target, a local search climbs the models within a trust region
-   (`local_search.py`). Offspring of the front join the designs that it finds.
+2. From the result nearest to each target, a local search climbs the models (`local_search.py`).
+   Offspring of the front join the designs that it finds.
 3. A batch is selected from these candidates by expected hypervolume improvement (`acquisition.py`,
-   `batch.py`), weighted by what each source has lately delivered (`sources.py`). Its designs then
-   compete with their own neighbours.
+   `batch.py`). Its designs then compete with their own neighbours.
 4. The reference points learn from the front that the models predict.
 """
 
@@ -18,7 +17,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from clia_asktell.algorithm.dominance import nondominated
-from clia_asktell.algorithm.surrogate.acquisition import Box, Rays, boxes_around
+from clia_asktell.algorithm.surrogate.acquisition import Box, boxes_around
 from clia_asktell.algorithm.surrogate.batch import GreedySelection, farthest
 from clia_asktell.algorithm.surrogate.local_search import climb
 from clia_asktell.algorithm.surrogate.models import Models
@@ -26,33 +25,24 @@ from clia_asktell.algorithm.surrogate.mutation import neighbours, offspring, pro
 from clia_asktell.algorithm.surrogate.options import SurrogateOptions
 from clia_asktell.algorithm.surrogate.references import ReferenceSet
 from clia_asktell.algorithm.surrogate.results import FEWEST_RESULTS, Results
-from clia_asktell.algorithm.surrogate.sources import improved, source_weights
 from clia_asktell.arrays import Floats, Ints, Mask
 from clia_asktell.problem.design_space.space import Space
 
 LARGEST_BATCH = 250  # a joint sample of the candidates for more would take many seconds
 _MOST_PENDING = 200  # the latest count, for the same reason
 _MOST_LEADERS = 500  # of a larger front, so many show its shape
-_RESTART_RADIUS = 0.35  # a search from a random place must not just slide to the known front
+# This share of the local searches starts anywhere, and stays within this distance in each variable,
+# lest it just slide to the known front.
+_ANYWHERE, _ANYWHERE_RADIUS = 0.25, 0.35
 _MOST_SCREENED = 2_000  # rows of a table of candidates, drawn anew at each ask
 # A design this near to a result, in the unit cube, only polishes it. A few of those are enough.
 _NEAR_COPY, _MOST_COPIES = 2e-3, 3
+# The front covers a share of each objective's results. No range counts as less than this quantile.
+_USUAL_SHARE = 0.75
+_MANY_OBJECTIVES = 4  # with more, the local searches end farther from the best, and polishing pays
 _PROBES = 60  # designs with one variable changed, of which those farthest from any result run
 _GUIDES = 60  # good results that neighbours may borrow from, about as many as the candidates
 _RUNNERS_UP = 2  # picked beyond the batch, as their neighbours may win
-
-
-class Candidates(NamedTuple):
-    """Designs in the unit cube. The sources are the trust regions, restarts and offspring."""
-
-    unit: Floats
-    sources: Ints
-
-    def take(self, rows: Ints | Mask) -> "Candidates":
-        return Candidates(self.unit[rows], self.sources[rows])
-
-    def join(self, unit: Floats, sources: Ints) -> "Candidates":
-        return Candidates(np.vstack([self.unit, unit]), np.append(self.sources, sources))
 
 
 class Effort(NamedTuple):
@@ -65,14 +55,20 @@ class Effort(NamedTuple):
     polishes: int
 
     @classmethod
-    def for_batch(cls, n: int) -> "Effort":
+    def for_batch(cls, n: int, n_objectives: int) -> "Effort":
         searches, bred, near = (min(count, 300) for count in (10 + 4 * n, 20 + 4 * n, 40 + 6 * n))
-        return cls(searches, min(10 + 2 * n, 24), bred, near, 1 if n < 4 else 2)
+        polishes = 1 if n < 4 else 4 if n_objectives > _MANY_OBJECTIVES else 2
+        return cls(searches, min(10 + 2 * n, 20), bred, near, polishes)
 
 
 @dataclass(frozen=True)
 class Planner:
-    """`is_new` says which designs obey the rules and have not been issued."""
+    """Proposes the designs of one ask.
+
+    Attributes:
+        is_new: Says which designs obey the rules and have not been issued.
+        links: While variables are linked, the matrix that gives the nearest linked design.
+    """
 
     models: Models
     results: Results
@@ -80,11 +76,15 @@ class Planner:
     is_new: Callable[[Floats], Mask]
     options: SurrogateOptions
     rng: np.random.Generator
+    links: Floats | None = None
 
-    def plan(self, n: int, references: ReferenceSet) -> tuple[Candidates, Floats]:
+    def plan(self, n: int, references: ReferenceSet) -> tuple[Floats, Floats]:
         """Up to `n` new designs, and the predicted front in normalised objectives."""
         models, results, n = self.models, self.results, min(n, LARGEST_BATCH)
-        effort, pending = Effort.for_batch(n), results.pending[-_MOST_PENDING:]
+        effort, pending = (
+            Effort.for_batch(n, results.n_objectives),
+            results.pending[-_MOST_PENDING:],
+        )
         front_rows = np.flatnonzero(results.violation == 0)
         front_rows = front_rows[nondominated(models.known[front_rows])]
         front = models.known[front_rows]
@@ -93,20 +93,18 @@ class Planner:
         leaders = self.rng.permutation(front_rows)[:_MOST_LEADERS] if len(front) else nearest
         pool = self._search(leaders, references, effort)
 
-        objectives, violation = models.predict(pool.unit)
+        objectives, violation = models.predict(pool)
         predicted = np.minimum(objectives[violation == 0], models.known.max(axis=0))
         predicted = np.vstack([models.known[leaders], predicted])
         predicted = predicted[nondominated(predicted)]
-        boxes = boxes_around(self._with_misses(predicted, leaders), self.options.margins)
+        boxes = self._boxes(self._with_misses(predicted, leaders))
         selection = GreedySelection(models, front, pending, boxes, self.rng)
 
         parents = self.space.snap(results.unit[np.union1d(leaders, nearest)])
-        bred = np.full(effort.offspring, len(self.options.trust_regions) + 1)
-        pool = pool.join(offspring(parents, effort.offspring, self.space, self.rng), bred)
+        pool = np.vstack([pool, offspring(parents, effort.offspring, self.space, self.rng)])
         if self.space.listed:
-            screened = self._screened(self.space.listed.unit, effort.neighbours)
-            pool = pool.join(screened, np.full(len(screened), len(self.options.trust_regions)))
-        picked = self._select(n, pool, selection, self._weights(boxes), effort)
+            pool = np.vstack([pool, self._screened(self.space.listed.unit, effort.neighbours)])
+        picked = self._select(n, pool, selection, effort)
         return picked, boxes[0].normalised(predicted)
 
     def probing(self, n: int) -> Floats:
@@ -118,6 +116,16 @@ class Planner:
         return np.asarray(
             pool[farthest(pool, np.vstack([results.unit, results.failed, results.pending]), n)]
         )
+
+    def _boxes(self, front: Floats) -> list[Box]:
+        """No objective's range on the front may collapse, or the search would never widen it."""
+        feasible = self.models.known[self.results.violation == 0]
+        least = np.zeros(front.shape[1])
+        if self.options.range_guard and len(feasible) > 1:
+            seen = np.ptp(feasible, axis=0)
+            shares = np.ptp(front, axis=0) / np.where(seen > 0, seen, np.inf)
+            least = seen * np.quantile(shares, _USUAL_SHARE, method="lower")
+        return boxes_around(front, self.options.margins, least)
 
     def _with_misses(self, predicted: Floats, leaders: Ints) -> Floats:
         """Models promise to hit a target exactly, so its range must come from the results."""
@@ -135,50 +143,44 @@ class Planner:
         objectives, violation = self.models.predict(unit)
         return unit[np.lexsort([moocore.pareto_rank(objectives), violation])[:count]]
 
-    def _search(self, leaders: Ints, references: ReferenceSet, effort: Effort) -> Candidates:
-        front, regions = self.models.known[leaders], self.options.trust_regions
-        boxes = boxes_around(front, self.options.margins)
+    def _search(self, leaders: Ints, references: ReferenceSet, effort: Effort) -> Floats:
+        front = self.models.known[leaders]
+        boxes = self._boxes(front)
         targets, nearest = references.targets(effort.searches, front, boxes, self.rng)
-        sources = self.rng.integers(len(regions) + 1, size=len(targets))
-        centres, is_restart = self.results.unit[leaders[nearest]], sources == len(regions)
-        centres[is_restart] = self.rng.random(centres[is_restart].shape)
-        centres, radii = self.space.snap(centres), np.append(regions, _RESTART_RADIUS)[sources]
-        found = climb(centres, radii, targets, effort.steps, self.models, self.space, self.rng)
-        return Candidates(found, sources)
+        centres = self.results.unit[leaders[nearest]]
+        is_anywhere = self.rng.random(len(targets)) < _ANYWHERE
+        centres[is_anywhere] = self.rng.random(centres[is_anywhere].shape)
+        centres = self._linked(self.space.snap(centres))
+        radii = np.where(is_anywhere, _ANYWHERE_RADIUS, 1.0)
+        return climb(
+            centres, radii, targets, effort.steps, self.models, self.space, self.rng, self.links
+        )
 
-    def _select(
-        self, n: int, pool: Candidates, selection: GreedySelection, weights: Floats, effort: Effort
-    ) -> Candidates:
-        def best_of(candidates: Candidates) -> Candidates:
+    def _select(self, n: int, pool: Floats, selection: GreedySelection, effort: Effort) -> Floats:
+        def best_of(candidates: Floats) -> Floats:
             new = self._only_new(candidates)
-            return new.take(selection.best(new.unit, weights[new.sources], n + _RUNNERS_UP))
+            return new[selection.best(new, n + _RUNNERS_UP)]
 
         picked = best_of(pool)
-        for _ in range(effort.polishes if len(picked.unit) else 0):
-            starts = picked.take(np.arange(effort.neighbours) % len(picked.unit))
+        for _ in range(effort.polishes if len(picked) else 0):
+            starts = picked[np.arange(effort.neighbours) % len(picked)]
             good = self.space.snap(self.results.unit[self.results.best(_GUIDES, self.rng)])
-            nearby = neighbours(starts.unit, np.vstack([pool.unit, good]), self.space, self.rng)
-            polished = best_of(picked.join(nearby, starts.sources))
-            picked = polished if len(polished.unit) >= min(n, len(picked.unit)) else picked
-        if (missing := n - len(picked.unit)) > 0:
+            nearby = neighbours(starts, np.vstack([pool, good]), self.space, self.rng)
+            polished = best_of(np.vstack([picked, nearby]))
+            picked = polished if len(polished) >= min(n, len(picked)) else picked
+        if (missing := n - len(picked)) > 0:
             # The models see nothing more to gain. Only a look elsewhere can prove them wrong.
-            anywhere = self.space.snap(self.rng.random(pool.unit.shape))
-            results, pool = self.results, self._only_new(pool.join(anywhere, pool.sources))
-            tried = np.vstack([results.unit, results.failed, results.pending, picked.unit])
-            picked = picked.join(*pool.take(farthest(pool.unit, tried, missing)))
-        return picked.take(np.arange(min(n, len(picked.unit))))
+            anywhere = self.space.snap(self.rng.random(pool.shape))
+            results, pool = self.results, self._only_new(np.vstack([pool, anywhere]))
+            tried = np.vstack([results.unit, results.failed, results.pending, picked])
+            picked = np.vstack([picked, pool[farthest(pool, tried, missing)]])
+        return picked[:n]
 
-    def _weights(self, boxes: list[Box]) -> Floats:
-        results, count = self.results, len(self.options.trust_regions) + 2
-        if not self.options.weigh_sources or not len(results.recent_rows):
-            return np.ones(count)
-        rays = Rays(self.models.known[:0], boxes, len(boxes), self.rng)
-        # A failed design has the row -1, and so finds the False at the end.
-        added = np.append(improved(self.models.known, results.violation == 0, rays), False)
-        return source_weights(results.recent_sources, added[results.recent_rows], count)
+    def _linked(self, unit: Floats) -> Floats:
+        return unit if self.links is None else self.space.snap(np.clip(unit @ self.links, 0.0, 1.0))
 
-    def _only_new(self, candidates: Candidates) -> Candidates:
-        first = np.sort(np.unique(candidates.unit, axis=0, return_index=True)[1])
-        unit = candidates.unit[first]
+    def _only_new(self, unit: Floats) -> Floats:
+        unit = self._linked(unit)
+        unit = unit[np.sort(np.unique(unit, axis=0, return_index=True)[1])]
         copied = np.count_nonzero(cdist(unit, self.results.unit) < _NEAR_COPY, axis=1)
-        return candidates.take(first[self.is_new(unit) & (copied <= _MOST_COPIES)])
+        return np.asarray(unit[self.is_new(unit) & (copied <= _MOST_COPIES)])

@@ -22,7 +22,7 @@ def recent_gain(results: Results) -> float:
     count, feasible = len(results.unit), results.violation == 0
     if count < max(_FEWEST, _PER_VARIABLE * len(np.flatnonzero(np.ptp(results.unit, axis=0)))):
         return 1.0
-    if len(results.recent_sources) < min(_RECENT * count, _MOST_NEEDED):
+    if len(results.searched) < min(_RECENT * count, _MOST_NEEDED):
         return 1.0  # A sampling plan or an import that gains little says nothing of the search.
     is_earlier = np.arange(count) < (1 - _RECENT) * count
     if not feasible[is_earlier].any():

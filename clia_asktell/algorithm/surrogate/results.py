@@ -26,8 +26,7 @@ class Results:
             output was not measured, a typical value stands in.
         limits: The least and the most allowed, a row for each output.
         violation: 0 for results that are complete, and meet all limits, rules and bounds.
-        recent_sources: Where each of the latest finished designs came from, oldest first.
-        recent_rows: The row of each of those, or -1 if it failed.
+        searched: The rows of the latest designs that this search chose itself.
         unmeasured: Which outputs the partial results lack, or None if there are none.
         targets: The value to hit, for each objective that has one.
         exact: The objectives that are variables.
@@ -41,8 +40,7 @@ class Results:
     violation: Floats
     failed: Floats
     pending: Floats
-    recent_sources: Ints = field(default_factory=lambda: np.empty(0, np.int64))
-    recent_rows: Ints = field(default_factory=lambda: np.empty(0, np.int64))
+    searched: Ints = field(default_factory=lambda: np.empty(0, np.int64))
     unmeasured: Mask | None = None
     targets: dict[int, float] = field(default_factory=dict)
     exact: dict[int, ExactObjective] = field(default_factory=dict)
@@ -118,8 +116,7 @@ class Results:
             violation=self.violation[rows],
             unmeasured=None if self.unmeasured is None else self.unmeasured[rows],
             structure=structure,
-            recent_sources=self.recent_sources[is_own := np.isin(self.recent_rows, rows)],
-            recent_rows=np.searchsorted(rows, self.recent_rows[is_own]),
+            searched=np.flatnonzero(np.isin(rows, self.searched)),
         )
 
     def as_failures(self, wrong: Mask) -> "Results":

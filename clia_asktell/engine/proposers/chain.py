@@ -34,9 +34,7 @@ def proposers_for(problem: Problem, setup: Setup, options: SurrogateOptions) -> 
         Copies(),
         GaussNewton(setup),
         Fidelities(models.initial_size),
-        InitialDesign(
-            seed, models.initial_size, options.diagonal_start and bool(problem.constraints), uniform
-        ),
+        InitialDesign(seed, models.initial_size, models.linking, uniform),
         models,
         Offspring(),
         uniform,

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from clia_asktell.algorithm.clia.svm import IncrementalSvm
+from clia_asktell.algorithm.surrogate.linking import Linking
 from clia_asktell.algorithm.surrogate.options import SurrogateOptions
 from clia_asktell.algorithm.surrogate.progress import recent_gain
 from clia_asktell.algorithm.surrogate.references import ReferenceSet
@@ -24,11 +25,11 @@ from clia_asktell.problem.problem import Problem
 SMALL_BUDGET = 2_000  # a larger budget suggests simulations that are quicker than the models
 HANDOVER = 4_000  # a budget raised beyond this ends the modelling
 MOST_RESULTS = 20_000  # and so do more results than this, imported ones too
-_RETUNE_GROWTH, _RETUNE_EVERY = 1.12, 50  # hyperparameters change little over fewer results
+_RETUNE_GROWTH, _RETUNE_EVERY = 1.2, 50  # hyperparameters change little over fewer results
 _MOST_LIMITS = 24  # each takes a model, and so time
-_REMEMBERED = 150  # designs whose source is kept: older ones have next to no weight
-_NO_SOURCES: Ints = np.empty((0, 2), np.int64)  # a row is a design's id and its source
+_REMEMBERED = 150  # ids of the search's own designs: enough to tell whether it has stalled
 _MOST_FIRST = 30  # designs: beyond these, even a poor model chooses better than chance
+_LINKED_UNTIL = 2.5  # times the first designs: by then, a model of the few linked numbers is good
 # Shares of the hypervolume that the latest third of the results brought. Below the first, half of
 # the designs go to a restart if the budget allows one. Below the second, half of the rest probe.
 _SLOW, _CONVERGED, _SHARE = 0.05, 0.001, 0.5
@@ -57,8 +58,8 @@ class _Memory:
 class SurrogateSearch(Proposer):
     """Proposes designs from models that are fitted to the results at every ask.
 
-    It remembers the models' hyperparameters, the reference points with their SVM, and the source
-    of each recent design. The rest follows from the ledger, so a restored study goes on exactly.
+    It remembers the models' hyperparameters, the reference points with their SVM, and the ids
+    of its latest designs. The rest follows from the ledger, so a restored study goes on exactly.
 
     A *restart* is a second such search that sees only its own results, as in TuRBO, so that it may
     find another basin. The main search sees those results too, and takes over if they are good.
@@ -79,7 +80,7 @@ class SurrogateSearch(Proposer):
             FEWEST_RESULTS,
         )
         self._main, self._restart = _Memory(), _Memory()
-        self._sources = _NO_SOURCES
+        self._chosen: Ints = np.empty(0, np.int64)
 
     def initial_size(self, request: Request) -> int | None:
         """How many space-filling designs come before the first model, or None if models are off."""
@@ -89,12 +90,17 @@ class SurrogateSearch(Proposer):
         is_on = (self._suits and is_small) or is_needed if wanted is None else wanted
         return self._initial_size if self._is_possible and is_on else None
 
+    def linking(self, request: Request) -> Linking | None:
+        """Only limits make random designs so poor that linking is worth half of the first ones."""
+        is_on = self._options.linking and request.ledger.problem.constraints
+        return Linking.of(request.space) if is_on else None
+
     def propose(self, request: Request) -> None:
         counts = request.ledger.counts
         if self.initial_size(request) is None or counts.succeeded + counts.partial < FEWEST_RESULTS:
             return
         with one_blas_thread(), np.errstate(all="ignore"):
-            ids, results = _results(request, self._sources)
+            ids, results = _results(request, self._chosen)
             if len(results.unit) < FEWEST_RESULTS:
                 return
             results = results.with_limits_merged(_MOST_LIMITS)
@@ -115,9 +121,8 @@ class SurrogateSearch(Proposer):
         elif len(restart.ids) > _SHARE * (first_id - restart.ids[0]):
             return
         if (lacking := self._initial_size - len(restart.ids)) > 0:
-            points = first_points(
-                request.space, self._initial_size, self._options.diagonal_start, request.rng
-            )
+            linking = self.linking(request)
+            points = first_points(request.space, self._initial_size, linking, request.rng)
             request.offer(points[:lacking])
         elif len(own.unit) >= FEWEST_RESULTS:
             self._search(request, own, restart, is_converged=False)
@@ -150,7 +155,10 @@ class SurrogateSearch(Proposer):
             fitter.table,
             finished if tune else memory.tuned_at,
         )
-        planner = Planner(models, results, request.space, request.is_new, options, rng)
+        is_early = finished + len(results.pending) < _LINKED_UNTIL * self._initial_size
+        linking = self.linking(request) if is_early else None
+        links = linking.projection if linking and linking.pays(results) else None
+        planner = Planner(models, results, request.space, request.is_new, options, rng, links)
         if is_converged:
             request.offer(planner.probing(rng.binomial(request.missing, _SHARE)))
         if not request.missing:
@@ -162,32 +170,27 @@ class SurrogateSearch(Proposer):
         if self._settings.learning:
             memory.references = references.learned(predicted_front, options.use_svm, rng)
         first_id = ledger.next_id + len(request.x)
-        request.offer(picked.unit)
+        request.offer(picked)
         ids = np.arange(first_id, ledger.next_id + len(request.x))
-        new = np.column_stack([ids, picked.sources[: len(ids)]])
-        self._sources = np.vstack([self._sources, new])[-_REMEMBERED:]
+        self._chosen = np.append(self._chosen, ids)[-_REMEMBERED:]
 
     def state(self) -> dict[str, Any]:
-        own = {"suits": self._suits, "initial_size": self._initial_size, "sources": self._sources}
+        own = {"suits": self._suits, "initial_size": self._initial_size, "chosen": self._chosen}
         return {"models": own | asdict(self._main) | {"restart": asdict(self._restart)}}
 
     def restore(self, state: dict[str, Any]) -> None:
         models = state["models"]
         self._suits, self._initial_size = models["suits"], models["initial_size"]
-        self._sources = models.get("sources", _NO_SOURCES)
+        self._chosen = models.get("chosen", np.empty(0, np.int64))  # since version 3
         self._main = _Memory.from_state(models)
         self._restart = _Memory.from_state(models["restart"]) if "restart" in models else _Memory()
 
 
-def _results(request: Request, sources: Ints) -> tuple[Ints, Results]:
+def _results(request: Request, chosen: Ints) -> tuple[Ints, Results]:
     """The results that the models may use, and their ids."""
     ledger, problem, coarse = request.ledger, request.ledger.problem, request.coarse
     used, results = coarse.results() if coarse else usable_at(ledger, 0)
     pending = np.vstack([ledger.x[ledger.rows_at(Stage.PENDING, Stage.QUEUED)], request.x])
-    rows = ledger.rows(sources[:, 0])
-    is_finished = np.isin(ledger.stage[rows], (Stage.SUCCEEDED, Stage.FAILED)) | np.isin(
-        rows, used[ledger.level[used] > 0]
-    )
     if problem.formulas:
         structure = (
             coarse.structure(used)
@@ -205,6 +208,5 @@ def _results(request: Request, sources: Ints) -> tuple[Ints, Results]:
     return ledger.ids[used], replace(
         results,
         pending=np.vstack([results.pending, problem.space.encode(pending)]),
-        recent_sources=sources[is_finished, 1],
-        recent_rows=np.where(np.isin(rows, used), np.searchsorted(used, rows), -1)[is_finished],
+        searched=np.flatnonzero(np.isin(ledger.ids[used], chosen)),
     )
