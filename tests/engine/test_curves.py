@@ -107,8 +107,10 @@ def test_a_first_run_that_stops_inside_its_band_fails_and_one_a_step_short_does_
     assert f"stops at {axes[0][-1]:g}, inside the band from 0.5 to" in optimizer.history.errors[0]
 
 
-def test_a_band_may_be_wider_than_a_declared_axis():
-    optimizer = told({"gain": AXIS, "power": 0}, swept(peak="max(within(gain, -5, 1e9))"))
+@pytest.mark.parametrize(("axis", "end"), [(AXIS, 3), (AXIS, 1e9), (None, 7), (None, 1e9)])
+def test_a_band_may_be_wider_than_a_declared_axis_or_open_ended(axis, end):
+    problem = swept(axis, peak=f"max(within(gain, -5, {end}))")
+    optimizer = told({"gain": (AXIS, AXIS), "power": 0}, problem)
     assert optimizer.history.outputs[0, 0] == 2
 
 

@@ -12,6 +12,7 @@ from clia_asktell.problem.rounding import TOLERANCE
 
 Quantity = Floats | Curve
 _NEXT_STEP = 2  # times a sweep's last step at most, as with one point to an octave
+_OPEN_ENDED = 2  # times a sweep's length: a band that ends farther beyond it means "and above"
 
 
 @dataclass(frozen=True)
@@ -63,7 +64,8 @@ def _within(curve: Curve, low: Floats, high: Floats) -> Curve:
         )
     # A run that dies half way would look best. A whole sweep may end a step short of its band.
     beyond = axis[-1] + _NEXT_STEP * np.diff(axis[-2:]).sum()
-    if curve.may_be_short and inside[-1] and band[0] <= beyond < band[1]:
+    is_open_ended = abs(band[int(axis[-1] > axis[0])] - axis[-1]) > _OPEN_ENDED * np.ptp(axis)
+    if curve.may_be_short and inside[-1] and band[0] <= beyond < band[1] and not is_open_ended:
         raise CurveError(
             f"the curve stops at {axis[-1]:.6g}, inside the band from {band[0]:.6g} to "
             f"{band[1]:.6g}. If it is whole, end the band there"
