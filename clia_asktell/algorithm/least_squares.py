@@ -105,6 +105,8 @@ def _kernel_slope(products: Floats) -> Floats:
 
 
 def _solved(steps: Floats, right: Floats) -> Floats:
+    if not len(steps):  # scipy 1.13 refuses an empty system.
+        return np.zeros(right.shape)
     squares = (steps**2).sum(axis=1)
     unmodelled = (_ROUGH**2 + (squares / _HIGHER**2) ** 2) * (squares / _BEND) ** 2
     covariance = _kernel(steps @ steps.T) + np.diag(unmodelled + _ROUNDING**2 + 1e-12 * squares)
