@@ -2,7 +2,7 @@
 
 The true yields are counted on 4,000 simulated copies. Seeds above 100 were used for tuning.
 
-    python -m benchmarks.tolerances [--seeds 1 2 3 4 5] [--problems tower-20 ride-10] [--nominal]
+    python -m benchmarks.tolerances [--seeds 11 12 13] [--problems tower-20 ride-10] [--nominal]
 """
 
 import argparse
@@ -77,7 +77,7 @@ def estimating_seconds() -> float:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", nargs="+", type=int, default=[1, 2, 3, 4, 5])
+    parser.add_argument("--seeds", nargs="+", type=int, default=[11, 12, 13, 14, 15])
     parser.add_argument("--problems", nargs="+", default=list(PROBLEMS))
     parser.add_argument("--nominal", action="store_true", help="Ask for no probability.")
     given, rows = parser.parse_args(), []

@@ -26,7 +26,7 @@ def is_kept(fact, today):
     return fact in today or any({*ast.literal_eval(it)} <= {*ast.literal_eval(names)} for it in now)
 
 
-@pytest.mark.parametrize("release", ["0.1.0", "0.2.0"])
+@pytest.mark.parametrize("release", ["0.1.0", "0.2.0", "0.3.0"])
 def test_names_signatures_flags_and_keys_are_all_still_there(release):
     released, today = (DATA / f"interface-{release}.txt").read_text("utf-8").splitlines(), facts()
     assert "attribute Optimizer.ask" in released

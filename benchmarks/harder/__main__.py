@@ -17,7 +17,7 @@ _LEARNED = problems.PHYSICAL | problems.OFF_CENTRE | problems.THIN
 # The problems and seeds of each method. A part is taken out where it is meant to help.
 PLAN = {
     "clia": (PROBLEMS, SEEDS),
-    "clia-1000": (["lowpass-9"], SEEDS),
+    "clia-1000": (tables.LONG, SEEDS),
     "clia-workers": (problems.PHYSICAL, SEEDS[:5]),
     "botorch": (problems.ENGINEERING | problems.CENTRED | problems.MANY_OBJECTIVES, [1]),
     **dict.fromkeys(
@@ -30,7 +30,7 @@ PLAN = {
     "no-distance-model": (problems.OFF_CENTRE, SEEDS[:5]),
     "no-range-guard": (problems.OFF_CENTRE, SEEDS),
     "one-margin": (problems.PHYSICAL, SEEDS[:5]),
-    "no-restarts-1000": (["lowpass-9"], SEEDS[:5]),
+    "no-restarts-1000": (tables.LONG, SEEDS[:5]),
 }
 
 

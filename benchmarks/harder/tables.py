@@ -13,6 +13,7 @@ TITLES = {
     "clia-plain": "CLIA, models off",
     "random": "Random",
 }
+LONG = ("lowpass-9", "lowpass-9-off")
 ABLATIONS = {
     "no-learning": "Learning reference points",
     "no-svm": "The SVM, within that learning",
@@ -44,8 +45,8 @@ def scores(rows):
 
 def long_runs(rows):
     methods = {"clia-1000": "With restarts", "no-restarts-1000": "Without"}
-    line = ["lowpass-9", *(cell(median(rows, method, "lowpass-9")) for method in methods)]
-    return markdown(["1,000 simulations", *methods.values()], [line])
+    body = ([name, *(cell(median(rows, it, name)) for it in methods)] for name in LONG)
+    return markdown(["1,000 simulations", *methods.values()], body)
 
 
 def ablations(rows):

@@ -81,10 +81,7 @@ class Planner:
     def plan(self, n: int, references: ReferenceSet) -> tuple[Floats, Floats]:
         """Up to `n` new designs, and the predicted front in normalised objectives."""
         models, results, n = self.models, self.results, min(n, LARGEST_BATCH)
-        effort, pending = (
-            Effort.for_batch(n, results.n_objectives),
-            results.pending[-_MOST_PENDING:],
-        )
+        effort, pending = Effort.for_batch(n, models.n_objectives), results.pending[-_MOST_PENDING:]
         front_rows = np.flatnonzero(results.violation == 0)
         front_rows = front_rows[nondominated(models.known[front_rows])]
         front = models.known[front_rows]
