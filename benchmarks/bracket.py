@@ -68,7 +68,7 @@ def measure(job: Job) -> dict[str, float]:
 
 def main() -> None:
     parser = records.command_line(__doc__, "bracket.csv")
-    parser.add_argument("--seeds", type=int, default=5)
+    parser.add_argument("--seeds", type=int, default=4)
     parser.add_argument("--budget", type=int, default=20, help="in fine runs")
     options = parser.parse_args()
     seeds = range(FIRST_SEED, FIRST_SEED + options.seeds)
