@@ -16,8 +16,9 @@ _LEADERS = 10  # The latest feasible results are nearest the front, and take tur
 class Copies(Proposer):
     def propose(self, request: Request) -> None:
         ledger, problem = request.ledger, request.ledger.problem
-        fixed, done = problem.tolerances.fixed, ledger.rows_at(Stage.SUCCEEDED)
-        if not len(fixed) or request.fixed or len(done) < FEWEST_RESULTS:
+        if not len(fixed := problem.tolerances.fixed) or request.fixed:
+            return
+        if len(done := ledger.rows_at(Stage.SUCCEEDED)) < FEWEST_RESULTS:
             return
         made = sum(not origin for origin in ledger.details.columns["copy_of"].values())
         wanted = min(len(fixed) + 1 + int(_SHARE * ledger.size), ledger.size // 3)

@@ -45,6 +45,9 @@ class _Memory:
     references: ReferenceSet | None = None
     ids: Ints = field(default_factory=lambda: np.empty(0, np.int64))
 
+    def state(self) -> dict[str, Any]:
+        return vars(self) | {"references": self.references and asdict(self.references)}
+
     @classmethod
     def from_state(cls, state: dict[str, Any]) -> "_Memory":
         """Version 1 has no references, and hyperparameters of another shape."""
@@ -176,7 +179,7 @@ class SurrogateSearch(Proposer):
 
     def state(self) -> dict[str, Any]:
         own = {"suits": self._suits, "initial_size": self._initial_size, "chosen": self._chosen}
-        return {"models": own | asdict(self._main) | {"restart": asdict(self._restart)}}
+        return {"models": own | self._main.state() | {"restart": self._restart.state()}}
 
     def restore(self, state: dict[str, Any]) -> None:
         models = state["models"]
